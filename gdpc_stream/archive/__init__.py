@@ -1,0 +1,1 @@
+"""Windows in Zarr: writer, reader, time index, durability."""

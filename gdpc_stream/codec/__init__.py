@@ -1,0 +1,1 @@
+"""One window to bytes and back."""

@@ -1,0 +1,1 @@
+"""Windows in sequence: warm start and refresh."""
