@@ -1,0 +1,142 @@
+"""The spellings of dates and times: where each field stands in a text of a given shape."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+
+# English, German, French, Spanish, Italian, Portuguese, Dutch and the Nordic languages. Three letters or more match.
+_MONTHS = (
+    "january januar januari jänner janvier enero gennaio janeiro",
+    "february februar februari février fevrier febrero febbraio fevereiro",
+    "march märz mrz mars marzo março maart mrt marts",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei maj",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august août aout agosto augustus augusti",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember décembre decembre diciembre dicembre dezembro desember",
+)
+# Hours east of UTC. Abbreviations that several zones share (CST, IST, BST) are left out.
+_ZONES = {
+    **dict.fromkeys(("z", "utc", "gmt", "wet"), 0),
+    **{"west": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2, "eest": 3, "msk": 3},
+    **{"hkt": 8, "sgt": 8, "jst": 9, "kst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13},
+    **{"edt": -4, "est": -5, "cdt": -5, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8},
+}
+
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
+_NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
+_DAY = r"(?P<day>00?)(?:st|nd|rd|th|\.)?"
+_DATES = (
+    r"(?P<year>0000)(?P<mark>[-/._ ]|\. )(?P<month>00?)(?P=mark)(?P<day>00?)\.?",
+    r"(?P<first>00?)(?P<mark>[-/. ]|\. )(?P<second>00?)(?P=mark)(?P<year>0000)\.?",
+    r"(?P<first>00?)(?P<mark>[-/.])(?P<second>00?)(?P=mark)(?P<third>00)",
+    rf"{_DAY}[-/ ]?{_NAME}[-/ ,]? ?(?P<year>0000|00)",
+    rf"{_NAME}[-/ ]+{_DAY}[-/ ,] ?(?P<year>0000|00)",
+    rf"(?P<year>0000)[-/ ]{_NAME}[-/ ](?P<day>00?)",
+    r"(?P<year>0000) ?[年년] ?(?P<month>00?) ?[月월] ?(?P<day>00?) ?[日일]",
+    r"(?P<year>0000)(?P<month>00)(?P<day>00)(?=[^0.])",
+    r"(?P<year>0000)-(?P<ordinal>000)",
+)
+_PERIODS = (
+    r"(?P<year>0000)(?:[-/]|m)(?P<month>00?)",
+    r"(?P<month>00?)[-/](?P<year>0000)",
+    rf"{_NAME}[-/ ](?P<year>0000)",
+    rf"{_NAME}-(?P<year>00)",
+    rf"(?P<year>0000)[-/ ]{_NAME}",
+    r"(?P<year>0000)[-: ]?q(?P<quarter>0)",
+    r"q(?P<quarter>0)[-/ ](?P<year>0000)",
+)
+_FRACTION = r"(?:[.,](?P<fraction>0+))?"
+_HALF = r"(?: ?(?P<half>[ap])\.? ?m\.?)?"
+_CLOCK = rf"(?P<hour>00?):(?P<minute>00?)(?::(?P<sec>00?)(?:(?:[.,]|:(?=000))(?P<fraction>0+))?)?{_HALF}"
+_DOTTED_CLOCK = rf"(?P<hour>00?)(?P<dot>[-._])(?P<minute>00)(?P=dot)(?P<sec>00){_FRACTION}{_HALF}"
+_LONE_CLOCKS = (_CLOCK, rf"(?P<hour>00?)\.(?P<minute>00)\.(?P<sec>00){_FRACTION}")
+_CLOCKS = (
+    _CLOCK,
+    _DOTTED_CLOCK,
+    rf"(?P<hour>00)(?:(?P<minute>00)(?:(?P<sec>00){_FRACTION})?)?{_HALF}",
+    rf"(?P<hour>00?)(?:[.h](?P<minute>00))?{_HALF}",
+)
+_ZONE = (
+    r"(?: ?(?P<zone>[a-z]{1,4}))??(?: ?(?P<sign>[-+])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?)?"
+    r"(?(sign)(?: [a-z]{3,4}| ?\(.*\)|\[.*\])?)"
+)
+_BETWEEN = r"(?:t|,? +(?:at |- )?|[-_:,])"
+_DATED = (
+    *(f"{_WEEKDAY}{date}{_BETWEEN}{clock}{_ZONE}" for clock in _CLOCKS for date in _DATES),
+    *(f"{_WEEKDAY}{date}" for date in _DATES + _PERIODS),
+    rf"{_WEEKDAY}{_NAME} +{_DAY} {_CLOCK}{_ZONE} (?P<year>0000)",
+    *(f"{_CLOCK},? +{date}" for date in _DATES[:5]),
+)
+_COMPACT = r"(?P<year>0000)(?:(?P<month>00)(?:(?P<day>00)(?:(?P<hour>00)(?:(?P<minute>00)(?P<sec>00)?)?)?)?)?"
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """What one shape says. `digits` has the byte span of each field that is written in digits."""
+
+    digits: dict[str, tuple[int, int]]
+    month: int | None
+    half: str | None
+    east: int | None  # seconds, from a zone's name
+    sign: int  # of an offset in digits, or 0
+
+    @property
+    def zoned(self) -> bool:
+        return self.east is not None or self.sign != 0
+
+    @property
+    def timed(self) -> bool:
+        return "hour" in self.digits
+
+
+@lru_cache(maxsize=4096)
+def date_spelling(shape: str) -> Spelling | None:
+    """Read a shape as a date, perhaps with a time of day."""
+    return _first_match(_DATED, shape)
+
+
+@lru_cache(maxsize=4096)
+def clock_spelling(shape: str) -> Spelling | None:
+    """Read a shape as a time of day alone."""
+    return _first_match(tuple(clock + _ZONE for clock in _LONE_CLOCKS), shape)
+
+
+def compact_spelling(shape: str) -> Spelling | None:
+    """Read bare digits as YYYY[MM[DD[hh[mm[ss]]]]]."""
+    return _first_match((_COMPACT + r"(?:\.0)?",), shape)
+
+
+def _first_match(patterns: tuple[str, ...], shape: str) -> Spelling | None:
+    if "0" not in shape or len(shape) > 100:
+        return None
+    plain = re.sub(r"\s", " ", shape)
+    for pattern in patterns:
+        match = re.fullmatch(f" *{pattern} *", plain, re.IGNORECASE)
+        if match and (spelling := _spelling(match, shape)):
+            return spelling
+    return None
+
+
+def _spelling(match: re.Match[str], shape: str) -> Spelling | None:
+    found = {field: text.lower() for field, text in match.groupdict().items() if text}
+    month = east = None
+    if "name" in found:
+        months = [n for n, names in enumerate(_MONTHS, 1) if f" {found['name']}" in f" {names}"]
+        if len(months) != 1:
+            return None
+        month = months[0]
+    if "zone" in found:
+        if found["zone"] not in _ZONES or ("sign" in found and _ZONES[found["zone"]]):
+            return None
+        east = 3600 * _ZONES[found["zone"]]
+    digits = {
+        field: (len(shape[: match.start(field)].encode()), len(shape[: match.end(field)].encode()))
+        for field, text in found.items()
+        if text[0] == "0"
+    }
+    return Spelling(digits, month, found.get("half"), east, {"+": 1, "-": -1}.get(found.get("sign", ""), 0))
