@@ -1,13 +1,14 @@
 """The options that the Zarr and numcodecs adapters share."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import InitVar, dataclass, fields
-from numbers import Integral, Real
 from typing import Any, Literal, Self, get_args
+
+import numpy as np
 
 from gdpc_stream.codec.settings import MAX_COMPONENTS, MAX_LAGS, Effort, Fidelity, Settings
 from gdpc_stream.errors import OptionError, VersionError
+from gdpc_stream.models.inputs import choice, integer, number
 
 CODEC_NAME = "gdpc_stream"
 
@@ -33,15 +34,21 @@ class AdapterOptions:
             )
         if self.abs_error is not None and self.rel_error is not None:
             raise OptionError("give one fidelity, not both abs_error and rel_error")
-        if self.effort not in get_args(Effort):
-            raise OptionError(f"effort must be one of {', '.join(get_args(Effort))}, not {self.effort!r}")
-        # NumPy scalars become plain numbers, which JSON can hold.
+        # The checks give plain numbers, which JSON can hold, for NumPy scalars.
+        checked: dict[str, Any] = {"effort": choice("effort", self.effort, get_args(Effort))}
         for name in ("abs_error", "rel_error"):
-            if getattr(self, name) is not None:
-                object.__setattr__(self, name, _bound(name, getattr(self, name)))
-        if self.components != "auto":
-            object.__setattr__(self, "components", _count("components", self.components, MAX_COMPONENTS))
-        object.__setattr__(self, "k_max", _count("k_max", self.k_max, MAX_LAGS))
+            bound = getattr(self, name)
+            if isinstance(bound, Mapping) or np.ndim(bound):
+                raise OptionError(f"{name} must be one number here, since a chunk does not know which series it holds")
+            if bound is not None:
+                checked[name] = number(name, bound, closed=True)
+        for name, count, most in (("components", self.components, MAX_COMPONENTS), ("k_max", self.k_max, MAX_LAGS)):
+            if (name, count) != ("components", "auto"):
+                checked[name] = integer(name, count)
+                if checked[name] > most:
+                    raise OptionError(f"{name} must be at most {most}, not {count}")
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
 
     @classmethod
     def _from_stored(cls, configuration: Mapping[str, Any]) -> Self:
@@ -63,17 +70,3 @@ class AdapterOptions:
         elif self.rel_error:
             fidelity = Fidelity("rel_error", self.rel_error)
         return Settings(fidelity=fidelity, components=self.components, k_max=self.k_max, effort=self.effort)
-
-
-def _bound(name: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise OptionError(f"{name} must be one number, since a chunk does not know which series it holds: {value!r}")
-    if not 0 <= float(value) < math.inf:
-        raise OptionError(f"{name} must be finite and not negative, not {value}")
-    return float(value)
-
-
-def _count(name: str, value: object, most: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not 0 <= int(value) <= most:
-        raise OptionError(f"{name} must be a whole number from 0 to {most}, not {value!r}")
-    return int(value)

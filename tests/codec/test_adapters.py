@@ -156,12 +156,13 @@ def test_an_archive_window_is_padded_and_cast_but_never_written(tmp_path):
         ({"explained_variance": 0.9}, "explained_variance.*append"),
         ({"abs_error": 1, "rel_error": 0.1}, "one fidelity"),
         ({"abs_error": [1, 2]}, "one number"),
-        ({"abs_error": -1}, "negative"),
+        ({"abs_error": -1}, "at least 0"),
         ({"abs_error": np.inf}, "finite"),
         ({"rel_error": np.nan}, "finite"),
         ({"effort": "slow"}, "effort"),
         ({"components": 1.5}, "components"),
         ({"k_max": -1}, "k_max"),
+        ({"k_max": 1000}, "at most"),
     ],
 )
 def test_options_that_cannot_be_honoured_are_refused(adapter, options, reason):
