@@ -13,6 +13,7 @@ from zarr.core.buffer import Buffer, NDBuffer
 from gdpc_stream.codec.adapter_options import CODEC_NAME, AdapterOptions
 from gdpc_stream.codec.chunk import Chunk
 from gdpc_stream.codec.panel import dtype_code, raw_view
+from gdpc_stream.codec.settings import BLOCK_SERIES
 from gdpc_stream.codec.tiles import decode_array, encode_array
 from gdpc_stream.errors import ArchiveError, DamageError
 
@@ -101,10 +102,10 @@ def _plain_values(data: bytes, spec: ArraySpec) -> NDArray[Any]:
 
 
 def _archive_values(data: bytes, spec: ArraySpec) -> NDArray[Any]:
-    """An archive's window may be unfinished, older than some series, or of mixed dtypes."""
+    """An archive's window may be unfinished, of mixed dtypes, and older or newer than the reader's list of series."""
     rows, series = spec.shape
-    chunk = Chunk.parse(data, max_rows=rows, max_series=series)
-    values = np.empty(spec.shape, _dtype(spec))
+    chunk = Chunk.parse(data, max_rows=rows, max_series=max(series, BLOCK_SERIES))
+    values = np.empty((rows, max(series, chunk.series)), _dtype(spec))
     values[chunk.rows :] = values[: chunk.rows, chunk.series :] = spec.fill_value
     chunk.decode(out=values[: chunk.rows, : chunk.series])
-    return values
+    return values[:, :series]

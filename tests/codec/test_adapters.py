@@ -136,8 +136,10 @@ def test_a_chunk_of_another_array_is_damage(tmp_path, stranger):
         array[:]
 
 
-def test_an_archive_window_is_padded_and_cast_but_never_written(tmp_path):
-    array = create(tmp_path, 3, {"managed": True}, shape=(4, 3), chunks=(4, 3), dtype="f8", fill_value=np.nan)
+@pytest.mark.parametrize("series", [1, 2, 3])
+def test_an_archive_window_is_fitted_to_the_chunk_but_never_written(tmp_path, series):
+    shape = (4, series)
+    array = create(tmp_path, 3, {"managed": True}, shape=shape, chunks=shape, dtype="f8", fill_value=np.nan)
     panel = Panel.from_columns([np.array([1.5, 2.5], "f4"), np.array([-3, 4], "i2")])
     (tmp_path / "c/0").mkdir(parents=True)
     (tmp_path / "c/0/0").write_bytes(pack([encode_snapped(panel, Settings())], b"where"))
@@ -145,7 +147,7 @@ def test_an_archive_window_is_padded_and_cast_but_never_written(tmp_path):
         array[0] = 7
     expected = np.full((4, 3), np.nan)
     expected[:2, :2] = [[1.5, -3], [2.5, 4]]
-    np.testing.assert_array_equal(array[:], expected)
+    np.testing.assert_array_equal(array[:], expected[:, :series])
 
 
 @pytest.mark.parametrize("adapter", [GdpcSerializer, GdpcCodec])
