@@ -1,19 +1,16 @@
 """Several generalized dynamic principal components, with their number and their lags chosen from the data."""
 
-from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any, NamedTuple, overload
+from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from gdpc_stream.errors import OptionError
-from gdpc_stream.models import plots
 from gdpc_stream.models.als import Alternation
 from gdpc_stream.models.banded import Floats
 from gdpc_stream.models.criteria import CRITERIA, criterion
-from gdpc_stream.models.fits import lagged_fields
+from gdpc_stream.models.fits import Fits, lagged_fields
 from gdpc_stream.models.gdpc import GdpcFit, checked_lags, summary
 from gdpc_stream.models.inputs import checked_panel, choice, flag, integer, number, standardized
 from gdpc_stream.models.lagged import regress
@@ -22,44 +19,11 @@ from gdpc_stream.models.lagged import regress
 _NOTHING_LEFT = 1e-26
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class GdpcFits(Sequence[GdpcFit]):
+class GdpcFits(Fits[GdpcFit]):
     """Components, each fitted to the residuals of those before it. Their `mse` and `expart` are cumulative."""
-
-    _fits: tuple[GdpcFit, ...]
-
-    def __len__(self) -> int:
-        return len(self._fits)
-
-    @overload
-    def __getitem__(self, index: int) -> GdpcFit: ...
-    @overload
-    def __getitem__(self, index: slice) -> Sequence[GdpcFit]: ...
-    def __getitem__(self, index: int | slice) -> GdpcFit | Sequence[GdpcFit]:
-        return self._fits[index]
 
     def __repr__(self) -> str:
         return summary(self)
-
-    def fitted(self, num_comp: int | None = None) -> Any:
-        """The reconstruction of the panel from the first `num_comp` components, or from all."""
-        count = len(self) if num_comp is None else integer("num_comp", num_comp, minimum=1)
-        if count > len(self):
-            raise OptionError(f"num_comp is {count}, but only {len(self)} components were fitted")
-        return self[0]._labels.panel(np.asarray(sum(np.asarray(fit.fitted()) for fit in self[:count])))
-
-    def components(self, which_comp: int | Sequence[int] | None = None) -> Any:
-        """A column with the f of each component, or of those at the positions `which_comp`, counted from 0."""
-        wanted = range(len(self)) if which_comp is None else np.ravel(which_comp).tolist()
-        positions = [integer("which_comp", position) for position in wanted]
-        if not positions or max(positions) >= len(self):
-            raise OptionError(f"which_comp must name components from 0 to {len(self) - 1}, not {which_comp!r}")
-        columns = np.column_stack([self[position].f for position in positions])
-        return self[0]._labels.over_time(columns, [f"Component {position + 1}" for position in positions])
-
-    def plot(self, which_comp: int | Sequence[int] | None = None, *, ax: Any = None) -> Any:
-        """Draw all components, or those at the positions `which_comp`, and give the matplotlib Axes."""
-        return plots.plot_components(self.components(which_comp), ax=ax)
 
 
 class _Candidate(NamedTuple):
@@ -115,7 +79,7 @@ def auto_gdpc(
     expl_var, num_comp = number("expl_var", expl_var, high=1), integer("num_comp", num_comp, minimum=1)
     search = _Search(
         crit=crit,
-        k_max=checked_lags("k_max", k_max, len(residuals)),
+        k_max=checked_lags("k_max", k_max, residuals),
         tol=number("tol", tol, closed=True),
         niter_max=integer("niter_max", niter_max, minimum=1),
         ncores=integer("ncores", ncores, minimum=1),

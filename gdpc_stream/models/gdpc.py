@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from gdpc_stream.errors import InputError, OptionError
+from gdpc_stream.errors import OptionError
 from gdpc_stream.models.als import Alternation
 from gdpc_stream.models.banded import Floats
 from gdpc_stream.models.criteria import CRITERIA, criterion
 from gdpc_stream.models.fits import LaggedFit, lagged_fields, table
-from gdpc_stream.models.inputs import checked_panel, choice, flag, integer, number, real_array
+from gdpc_stream.models.inputs import check_length, checked_panel, choice, flag, integer, number, real_array
 from gdpc_stream.models.lagged import regress, standardize
 
 
@@ -65,7 +65,7 @@ def gdpc(
     ((200,), (1,), (50, 2), (200, 50))
     """
     values, labels = checked_panel(Z)
-    k = checked_lags("k", k, len(values))
+    k = checked_lags("k", k, values)
     tol, niter_max = number("tol", tol, closed=True), integer("niter_max", niter_max, minimum=1)
     crit, accelerate = choice("crit", crit, CRITERIA), flag("accelerate", accelerate)
 
@@ -92,11 +92,10 @@ def summary(fits: Sequence[GdpcFit]) -> str:
     return table(header, [(fit.k, fit.crit, fit.mse, fit.expart) for fit in fits])
 
 
-def checked_lags(name: str, value: Any, rows: int) -> int:
+def checked_lags(name: str, value: Any, values: Floats) -> int:
     """Check a number of lags: the regression on them and a constant must leave a row to spare."""
     k = integer(name, value)
-    if rows < k + 3:
-        raise InputError(f"Z has {rows} rows, and {name}={k} needs at least {k + 3}: give more rows or lower {name}")
+    check_length(values, k + 3, f"{name}={k}")
     return k
 
 

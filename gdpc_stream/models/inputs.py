@@ -15,7 +15,7 @@ T = TypeVar("T")
 
 _REAL_KINDS = "biuf"
 # Sums of squares of values in this range neither overflow nor vanish.
-_SMALLEST, _LARGEST = 1e-100, 1e100
+_SMALLEST, LARGEST = 1e-100, 1e100
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +62,15 @@ def checked_panel(data: Any, *, name: str = "Z", min_rows: int = 2) -> tuple[NDA
     values = real_array(data, name=name)
     if values.ndim != 2 or values.shape[1] == 0:
         raise InputError(f"{name} must have a row per period and a column per series, but has shape {values.shape}")
-    if len(values) < min_rows:
-        raise InputError(f"{name} has {len(values)} rows, and this fit needs at least {min_rows}")
+    check_length(values, min_rows, "this fit", name=name)
     _check_range(values, labels, name)
     return values, labels
+
+
+def check_length(values: NDArray[np.float64], needed: int, cause: str, *, name: str = "Z") -> None:
+    """Check that the panel has the rows that `cause`, such as "k=3", needs."""
+    if len(values) < needed:
+        raise InputError(f"{name} has {len(values)} rows, and {cause} needs at least {needed}")
 
 
 def real_array(data: Any, *, name: str) -> NDArray[np.float64]:
@@ -95,8 +100,8 @@ def _check_range(values: NDArray[np.float64], labels: Labels, name: str) -> None
         )
     if (values[0] == values[-1]).all() and (values == values[0]).all():
         raise InputError(f"every series of {name} is constant, so there is nothing to fit")
-    if not _SMALLEST <= (size := max(-low, high)) <= _LARGEST:
-        raise InputError(f"the largest value of {name} has size {size:.3g}: rescale it into {_SMALLEST}..{_LARGEST}")
+    if not _SMALLEST <= (size := max(-low, high)) <= LARGEST:
+        raise InputError(f"the largest value of {name} has size {size:.3g}: rescale it into {_SMALLEST}..{LARGEST}")
 
 
 def standardized(values: NDArray[np.float64], labels: Labels) -> tuple[NDArray[np.float64], ...]:

@@ -68,7 +68,7 @@ def robust_gdpc(Z: Any, k: int, *, tol: float = 1e-4, niter_max: int = 500) -> R
     (0.0, 1000.0)
     """
     values, labels = checked_panel(Z)
-    k = checked_lags("k", k, len(values))
+    k = checked_lags("k", k, values)
     tol, niter_max = number("tol", tol, closed=True), integer("niter_max", niter_max, minimum=1)
 
     medians = np.median(values, axis=0)
