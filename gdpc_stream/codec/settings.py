@@ -16,6 +16,7 @@ MAX_COMPONENTS = 64
 MAX_LAGS = 32
 BLOCK_SERIES = 2048  # wider panels are cut into blocks of this many series
 LEVEL_BITS = 11  # a bound loses under 0.1% to this rounding, and costs two bytes a series
+SLACK = 2.0**-10  # the share of a bound that floats leave unused, so that text output can drop spurious digits
 
 
 def tighten(levels: NDArray[np.float64]) -> NDArray[np.float64]:
