@@ -99,7 +99,13 @@ def _start(centred: Floats, k: int, *, spreads: float, lag: int) -> _State:
     whole, _ = alternation.run(whole, tol=_START_TOL, niter_max=_START_NITER, accelerate=True)
     regression = regress(clipped, whole, k)
     state = _state(centred, whole, regression.beta, regression.alpha)
-    return _iterate(centred, state, _huber_weights, _START_TOL, _START_NITER)[0]
+
+    def huber_weights(state: _State) -> Floats:
+        # Without noise the scales are 0, and the clipped cells would have no weight to come back by.
+        sizes, scales = np.abs(state.residuals), np.maximum(state.scales, 1e-3 * limits)
+        return np.asarray(np.divide(scales, sizes, out=np.ones_like(sizes), where=sizes > scales))
+
+    return _iterate(centred, state, huber_weights, _START_TOL, _START_NITER)[0]
 
 
 def _state(values: Floats, whole: Floats, beta: Floats, alpha: Floats) -> _State:
@@ -120,14 +126,9 @@ def _iterate(
         whole = standardize(state.whole + _weighted_step(state, weights))
         following = _state(values, whole, *_weighted_regression(values, whole, weights))
         if has_stalled(state.srs, following.srs, tol):
-            return (following if following.srs <= state.srs else state), niter
+            return following, niter
         state = following
     return state, niter_max
-
-
-def _huber_weights(state: _State) -> Floats:
-    sizes = np.abs(state.residuals)
-    return np.asarray(np.divide(state.scales, sizes, out=np.ones_like(sizes), where=sizes > state.scales))
 
 
 def _scale_weights(state: _State) -> Floats:
