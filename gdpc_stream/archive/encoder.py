@@ -1,0 +1,246 @@
+"""Rows to chunks: an engine for each block of series, and a pool on which their windows are coded."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Future
+from dataclasses import replace
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gdpc_stream.archive import layout
+from gdpc_stream.archive.manifest import UNPINNED, Entry, Manifest, Stored, Totals
+from gdpc_stream.archive.storage import Outbox
+from gdpc_stream.archive.threads import Pool, serial_blas
+from gdpc_stream.codec.chunk import Chunk, Part, pack
+from gdpc_stream.codec.panel import DTYPES, Panel
+from gdpc_stream.codec.settings import Fidelity, Settings
+from gdpc_stream.stream.engine import Engine
+
+
+class _Coded(NamedTuple):
+    data: bytes
+    totals: Totals
+    stand_in: bytes | None = None  # stored in its place until all its rows are published
+
+
+def _coded(parts: Sequence[Part], label: bytes) -> _Coded:
+    data = pack(parts, label)
+    refreshed = Chunk.parse(data).record().origin == "refreshed"
+    return _Coded(data, Totals(len(data), int(refreshed), max(part.worst_error for part in parts)))
+
+
+class _Lane:
+    """The engine of one block. It may be busy sealing on another thread."""
+
+    def __init__(self, settings: Settings, codes: NDArray[np.uint8], extremes: NDArray[np.float64] | None) -> None:
+        self.settings, self.codes, self._extremes = settings, codes, extremes
+        self._engine = Engine(settings, extremes=extremes)
+        self._exact = False
+        self._idle = threading.Event()
+        self._idle.set()
+
+    @property
+    def engine(self) -> Engine:
+        self._idle.wait()
+        return self._engine
+
+    def adapt(self, settings: Settings, codes: NDArray[np.uint8]) -> None:
+        """Take more series, or other dtypes."""
+        engine, retyped = self.engine, not np.array_equal(codes[: len(self.codes)], self.codes)
+        widened = len(codes) > len(self.codes)
+        self.settings, self.codes = settings, codes
+        if retyped:
+            self.restart(Chunk.parse(pack(engine.draft())).decode() if engine.rows else None)
+        elif widened and not self._exact:
+            engine.widen(settings.fidelity)
+
+    def restart(self, rows: Panel | None) -> None:
+        """Start over, from rows in other dtypes. They may have been quantized, so this window loses nothing more."""
+        self._exact = rows is not None
+        if rows is None:
+            self._engine = Engine(self.settings, extremes=self._extremes)
+            return
+        self._engine = Engine(replace(self.settings, fidelity=Fidelity()))
+        columns = [rows.column(j).astype(DTYPES[code]) for j, code in enumerate(self.codes[: rows.series])]
+        self._engine.extend(Panel.from_columns(columns).widened(self.codes))
+
+    def sealing(self, label: bytes, *, stand_in: bool) -> Callable[[], _Coded]:
+        """The task that ends the open window. The engine is free again after its first, sequential half."""
+        self._idle.clear()
+
+        def task() -> _Coded:
+            with serial_blas():
+                try:
+                    draft = self._engine.draft() if stand_in else None
+                    job = self._engine.seal()
+                    if self._exact:
+                        self.restart(None)
+                finally:
+                    self._idle.set()
+                coded = _coded(job(), label)
+            return coded if draft is None else coded._replace(stand_in=pack(draft, label + coded.data[-4:]))
+
+        return task
+
+
+class Encoder:
+    """Codes the rows from `first_row` on. Windows reach `on_window` in order, once they are in the outbox."""
+
+    def __init__(
+        self,
+        manifest: Manifest,
+        outbox: Outbox,
+        on_window: Callable[[Stored], None],
+        *,
+        threads: int,
+        first_row: int = 0,
+        extremes: NDArray[np.float64] | None = None,
+    ) -> None:
+        self.manifest = manifest
+        self.rows = first_row
+        self.published = first_row  # the rows that readers may have been told of
+        self.held_back: dict[str, bytes] = {}  # chunks to store once all rows so far are published
+        self._outbox, self._on_window, self._extremes = outbox, on_window, extremes
+        self._pool = Pool(threads)
+        self._lanes: list[_Lane] = []
+        self._ticks: list[NDArray[np.int64]] = []
+        self._pending: deque[tuple[str, Future[_Coded], Stored | None]] = deque()  # a window ends with its last block
+        self._collected: list[_Coded] = []
+        self._adapt_lanes(gap=0)
+
+    @property
+    def open_rows(self) -> int:
+        return self.rows and self.rows % self.manifest.window
+
+    def resume(self, block: int, finished: Chunk | None, unfinished: Chunk | None) -> None:
+        lane = self._lanes[block]
+        rows = None if unfinished is None else unfinished.decode()
+        # A writer that died before publishing may have left the chunk with more series, or other dtypes.
+        if rows is not None and not np.array_equal(rows.codes, lane.codes):
+            lane.restart(rows.take_rows(0, self.open_rows).take_series(slice(len(lane.codes))))
+        else:
+            lane.engine.resume(finished=finished, unfinished=unfinished, rows=self.open_rows)
+
+    def resume_time(self, ticks: NDArray[np.int64]) -> None:
+        self._ticks = [ticks]
+
+    def adapt(self, manifest: Manifest) -> None:
+        table, self.manifest = self.manifest.table, manifest
+        if manifest.table is not table:
+            self._adapt_lanes(gap=self.open_rows)
+
+    def _adapt_lanes(self, *, gap: int) -> None:
+        """A new block has `gap` rows of NaN to catch up on."""
+        manifest = self.manifest
+        for block in range(-(-len(manifest.table) // manifest.block)):
+            series = manifest.series_of(block)
+            settings, codes = manifest.settings(block), manifest.table.codes[series]
+            if block < len(self._lanes):
+                self._lanes[block].adapt(settings, codes)
+                continue
+            self._lanes.append(_Lane(settings, codes, None if self._extremes is None else self._extremes[:, series]))
+            if gap:
+                self._lanes[block].engine.extend(Panel.from_array(np.empty((gap, 0))).widened(codes))
+
+    def add(self, panel: Panel, ticks: NDArray[np.int64] | None, *, copy: bool) -> None:
+        """Any number of rows. Without `copy` they must stay as they are until `drain` returns."""
+        start = 0
+        while start < panel.rows:
+            stop = min(panel.rows, start + self.manifest.window - self.open_rows)
+            rows = panel.take_rows(start, stop)
+            pieces = (rows.take_series(self.manifest.series_of(block)) for block in range(len(self._lanes)))
+            if copy:
+                pieces = (Panel(piece.cells.copy(order="K"), piece.codes) for piece in pieces)
+            self.add_blocks(pieces, rows.rows, None if ticks is None else ticks[start:stop].copy())
+            start = stop
+
+    def add_blocks(
+        self, pieces: Iterable[Panel], rows: int, ticks: NDArray[np.int64] | None, *, final: bool = False
+    ) -> None:
+        """Rows of one window, a block at a time. If they fill it or are `final`, few blocks are in memory at once."""
+        window = self.rows // self.manifest.window
+        held = self.open_rows + rows
+        if ticks is not None:
+            self._ticks.append(ticks)
+        for block, piece in enumerate(pieces):
+            self._lanes[block].engine.extend(piece)
+            if final or held == self.manifest.window:
+                self._seal(window, block, held)
+        self.rows += rows
+
+    def finish(self) -> None:
+        """Seal the open window, short as it is. No rows may follow."""
+        if self._lanes and self._lanes[0].engine.rows:
+            for block in range(len(self._lanes)):
+                self._seal(self.rows // self.manifest.window, block, self.open_rows)
+        self.drain()
+
+    def _seal(self, window: int, block: int, rows: int) -> None:
+        manifest = self.manifest
+        # Explained variance holds for a whole window, so its first rows alone must never be what readers get.
+        stand_in = manifest.kind == "explained_variance" and self.published > window * manifest.window
+        task = self._lanes[block].sealing(layout.label(manifest.identity, window, block), stand_in=stand_in)
+        ending = None
+        if block == len(self._lanes) - 1:
+            ending = self._store_time(window, rows)
+            self._ticks = []
+        self._pending.append((layout.values_key(window, block), self._pool.submit(task), ending))
+        self._collect(leave=self._pool.depth)
+
+    def _collect(self, *, leave: int) -> None:
+        while len(self._pending) > leave:
+            key, future, ending = self._pending.popleft()
+            coded = future.result()
+            if coded.stand_in is not None:
+                self.held_back[key] = coded.data
+            self._outbox.put(key, coded.stand_in or coded.data)
+            self._collected.append(_Coded(coded.data[-4:], coded.totals))
+            if ending is not None:
+                self._on_window(_with_values(ending, self._collected, pinned=True))
+                self._collected = []
+
+    def _store_time(self, window: int, rows: int) -> Stored:
+        """The window's record so far, with no values in it."""
+        if not self._ticks:
+            return Stored(rows, Entry(0, 0, 0, ()), Totals())
+        ticks = np.concatenate(self._ticks)
+        self._ticks = [ticks]
+        chunk = layout.encode_time(ticks, self.manifest.window)
+        self._outbox.put(layout.time_key(window), chunk)
+        return Stored(rows, Entry(int(ticks[-1]), int(ticks[0]), layout.time_pin_of(ticks), ()), Totals(len(chunk)))
+
+    def drain(self) -> None:
+        """Wait for every sealed window."""
+        self._collect(leave=0)
+
+    def store_open(self, *, park: bool) -> Stored | None:
+        """Store the open window's rows and keep it open: in haste, or compactly for a writer that is closing."""
+        self.drain()
+        if not self.open_rows:
+            return None
+        window = self.rows // self.manifest.window
+
+        def task(block: int) -> _Coded:
+            engine = self._lanes[block].engine
+            with serial_blas():
+                parts = engine.park() if park else engine.draft()
+            return _coded(parts, layout.label(self.manifest.identity, window, block))
+
+        blocks = list(self._pool.map(task, range(len(self._lanes))))
+        for block, coded in enumerate(blocks):
+            self._outbox.put(layout.values_key(window, block), coded.data)
+        return _with_values(self._store_time(window, self.open_rows), blocks, pinned=park)
+
+    def close(self) -> None:
+        self._pool.close()
+
+
+def _with_values(stored: Stored, blocks: list[_Coded], *, pinned: bool) -> Stored:
+    pins = tuple(layout.pin_of(coded.data) if pinned else UNPINNED for coded in blocks)
+    totals = reduce(Totals.plus, (coded.totals for coded in blocks), stored.totals)
+    totals = totals._replace(refreshes=min(totals.refreshes, 1))
+    return Stored(stored.rows, stored.entry._replace(pins=pins), totals)

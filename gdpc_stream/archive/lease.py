@@ -1,0 +1,112 @@
+"""The writer's lock in a store: an object created by a conditional write, and renewed while its holder lives."""
+
+import json
+import os
+import secrets
+import socket
+import threading
+import time
+import weakref
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+from gdpc_stream.archive.storage import LOCK, this_writer
+from gdpc_stream.errors import ArchiveError
+
+if TYPE_CHECKING:
+    from gdpc_stream.archive.stores import StoreStorage
+
+TERM = 60.0  # seconds without renewal after which a holder on another machine counts as dead
+RENEWALS_PER_TERM = 4
+
+_held: weakref.WeakValueDictionary[str, "Lease"] = weakref.WeakValueDictionary()
+
+
+class Lease:
+    def __init__(self, storage: "StoreStorage") -> None:
+        self._storage = storage
+        self._token = secrets.token_hex(8)
+        self._holder = this_writer() | {"token": self._token, "machine": _machine()}
+        self._mutex = threading.Lock()
+        self._ended = threading.Event()
+        _held[self._token] = self
+        try:
+            self._claim(LOCK)
+        except BaseException:
+            del _held[self._token]
+            raise
+        threading.Thread(target=_renew_until, args=(self._ended, weakref.ref(self)), daemon=True).start()
+
+    def _document(self) -> bytes:
+        return json.dumps(self._holder | {"expires": time.time() + TERM}).encode()
+
+    def _holder_of(self, key: str) -> dict[str, Any]:
+        try:
+            return dict(json.loads(self._storage.get(key) or b"{}"))
+        except (ValueError, TypeError):
+            return {}
+
+    def _claim(self, key: str) -> None:
+        self._storage.put({key: self._document()}, replace=False)
+        holder = self._holder_of(key)
+        if holder.get("token") == self._token:
+            return
+        if _alive(holder):
+            raise self._storage.busy(holder)
+        # Several writers may find the same dead holder. The right to succeed it is itself a lock.
+        succession = f"{key}.{holder.get('token', 'unknown')}"
+        self._claim(succession)
+        try:
+            if (current := self._holder_of(key)) != holder:
+                raise self._storage.busy(current)
+            self._storage.put({key: self._document()})
+        finally:
+            self._storage.delete([succession])
+
+    def confirm(self, *, renew: bool = False) -> None:
+        """Raise unless the lock is still ours, and make sure that half its term is left."""
+        with self._mutex:
+            holder = self._holder_of(LOCK)
+            if holder.get("token") != self._token:
+                raise ArchiveError(
+                    f"this writer has lost its lock on {self._storage.name}: it was removed or taken over"
+                )
+            if renew or holder["expires"] < time.time() + TERM / 2:
+                self._storage.put({LOCK: self._document()})
+
+    def release(self) -> None:
+        self._ended.set()
+        with self._mutex, suppress(ArchiveError):  # if the store is down, the lease runs out by itself
+            if self._holder_of(LOCK).get("token") == self._token:
+                self._storage.delete([LOCK])
+        _held.pop(self._token, None)
+
+
+def _renew_until(ended: threading.Event, reference: weakref.ref[Lease]) -> None:
+    while not ended.wait(TERM / RENEWALS_PER_TERM) and (lease := reference()) is not None:
+        with suppress(ArchiveError):  # the writer's next write reports it
+            lease.confirm(renew=True)
+        del lease
+
+
+def _machine() -> str:
+    """Names the scope of our process ids: containers may share a host name."""
+    try:
+        return f"{socket.gethostname()} {os.readlink('/proc/self/ns/pid')}"
+    except OSError:
+        return socket.gethostname()
+
+
+def _alive(holder: dict[str, Any]) -> bool:
+    if holder.get("expires", 0) < time.time():
+        return False
+    if holder.get("machine") != _machine():
+        return True
+    if holder["pid"] == os.getpid():
+        return holder["token"] in _held
+    if os.name == "posix":  # on Windows, os.kill ends the process whatever the signal
+        try:
+            os.kill(holder["pid"], 0)
+        except OSError as error:
+            return not isinstance(error, ProcessLookupError)
+    return True
