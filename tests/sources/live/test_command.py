@@ -1,0 +1,81 @@
+"""The command's flags, logs and refusals."""
+
+import datetime
+import os
+import re
+import threading
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from zarr.storage import MemoryStore
+
+import gdpc_stream as gs
+from gdpc_stream.cli.main import main
+from gdpc_stream.sources.live.options import nanoseconds, rejects_path
+from tests.sources.live.conftest import csv_rows
+
+
+def ingest(store, *flags, source="-", text=""):
+    return CliRunner().invoke(main, ["ingest", str(source), str(store.path), *map(str, flags)], input=text)
+
+
+def test_progress_is_logged_as_it_goes(store, tmp_path):
+    text = "time,a\n" + csv_rows([0, 2, 1, 9, 3])
+    result = ingest(
+        store, "--abs-error", 0.1, "--lateness", "2s", "--log-every", "1ns", "--rejects", tmp_path / "r", text=text
+    )
+    assert (result.exit_code, result.stdout) == (0, "")
+    assert "reading CSV: time from 'time', values from 'a'" in result.stderr
+    assert "standard input, line 6: it is late: 6 s" in result.stderr
+    assert len(re.findall(r"\d rows \(\d new\) of \d series, ratio \S+, 0 refreshes, 1 rejects", result.stderr)) > 1
+    assert np.abs(np.subtract(store.column(), [0, 1, 2, 9])).max() <= 0.1
+    assert "late" in (tmp_path / "r").read_text()
+
+
+def test_quiet_says_nothing_when_all_is_well(store):
+    assert ingest(store, "-q", "--encoding", "cp1252", text=f"time,°C\n{csv_rows([0])}".encode("cp1252")).output == ""
+    assert store.column("°C") == [0]
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("--every 0", "every must be a positive duration"),
+        ("--lateness -1s", "lateness must be"),
+        ("--flush-every soon", "flush_every must be"),
+        ("--timezone Mars/Base", "no time zone"),
+        ("--encoding utf-16", "convert it to UTF-8"),
+        ("--encoding nothing", "no text encoding"),
+        ("--header time,a --key b", "it has no 'b'"),
+        ("--tls-ca ca.pem", "for an MQTT source only"),
+        ("--rejects no/such/folder", "--rejects"),
+    ],
+)
+def test_a_bad_flag_is_refused_before_anything_is_created(store, flags, cause):
+    result = ingest(store, *flags.split())
+    assert (result.exit_code, cause in result.output, store.path.exists()) == (1, True, False)
+
+
+@pytest.mark.parametrize(
+    "duration", ["1.5s", "1500 ms", "0.025min", 1.5, np.float32(1.5), datetime.timedelta(seconds=1.5)]
+)
+def test_durations(duration):
+    assert nanoseconds("every", duration) == 1_500_000_000
+
+
+def test_an_archive_may_be_any_store_and_its_rejects_go_to_the_working_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    memory = MemoryStore()
+    gs.ingest(["time,a", csv_rows([1, 0])], memory)
+    gs.ingest([csv_rows([2])], memory)
+    assert gs.open(memory)[:].tolist() == [[1], [2]]
+    assert os.listdir() == ["gdpc-stream.rejects.jsonl"]
+    assert rejects_path("s3://bucket/site/plant.zarr/", None) == tmp_path / "plant.zarr.rejects.jsonl"
+
+
+def test_a_named_pipe_is_read_to_its_end(store, tmp_path):
+    os.mkfifo(fifo := tmp_path / "fifo")
+    threading.Thread(target=fifo.write_text, args=("time,a\n" + csv_rows(range(3)),), daemon=True).start()
+    assert ingest(store, source=fifo).exit_code == 0
+    assert store.column() == [0, 1, 2]

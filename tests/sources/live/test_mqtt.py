@@ -1,0 +1,224 @@
+"""MQTT, against a real Mosquitto on loopback."""
+
+import getpass
+import json
+import logging
+import os
+import select
+import shutil
+import socket
+import subprocess
+import threading
+from contextlib import contextmanager, suppress
+
+import pytest
+from click.testing import CliRunner
+from paho.mqtt import publish
+
+import gdpc_stream as gs
+from gdpc_stream.cli.main import main
+from gdpc_stream.sources.live.mqtt import Subscription
+from tests.conftest import unavailable
+from tests.sources.live.conftest import eventually, stamp
+
+PASSWORD = "s3cr/et@x#9"
+
+
+def binary(name):
+    return shutil.which(name, path=os.pathsep.join([*os.get_exec_path(), "/usr/sbin"])) or unavailable(f"needs {name}")
+
+
+class Mosquitto:
+    def __init__(self, folder):
+        self.folder, self.process = folder, None
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            self.port = probe.getsockname()[1]
+        self.url = f"mqtt://127.0.0.1:{self.port}/plant/#"
+
+    def start(self, *settings):
+        config = self.folder / "mosquitto.conf"
+        common = [f"user {getpass.getuser()}", f"listener {self.port} 127.0.0.1", "max_queued_messages 0"]
+        saving = ["persistence true", f"persistence_location {self.folder}/"]
+        config.write_text("\n".join([*common, *saving, *(settings or ["allow_anonymous true"]), ""]))
+        self.process = subprocess.Popen([binary("mosquitto"), "-c", config], stderr=subprocess.DEVNULL)
+        eventually(self._listening)
+
+    def _listening(self):
+        assert self.process.poll() is None
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+    def stop(self):
+        if self.process:
+            self.process.terminate()
+            self.process.wait()
+
+    def send(self, payloads, topic="plant/a", retain=False, **options):
+        messages = [(topic, payload, 1, retain) for payload in payloads]
+        publish.multiple(messages, "127.0.0.1", self.port, **options)
+
+
+@pytest.fixture
+def broker(tmp_path, caplog):
+    caplog.set_level(logging.INFO)
+    server = Mosquitto(tmp_path)
+    yield server
+    server.stop()
+
+
+def rows(seconds):
+    return [json.dumps({"time": stamp(second), "a": second}) for second in seconds]
+
+
+def subscribed(caplog, times=1):
+    eventually(lambda: caplog.text.count("subscribed to") >= times)
+
+
+def test_the_feed_survives_a_broker_restart_and_our_own(store, broker, caplog):
+    broker.start()
+    broker.send(rows([0]), retain=True)
+    with store.running(broker.url):
+        store.wait_for(1)
+        broker.stop()
+        broker.start()
+        broker.send(rows(range(1, 50)))
+        store.wait_for(50)
+    broker.send(rows(range(50, 100)))
+    with store.running(broker.url):
+        store.wait_for(100)
+    assert (store.column(), store.rejects()) == (list(range(100)), [])
+
+
+@pytest.mark.parametrize(("victim", "step"), [(gs.Writer, "flush"), (Subscription, "acknowledge")])
+def test_a_death_either_side_of_the_flush_loses_and_doubles_nothing(store, broker, caplog, monkeypatch, victim, step):
+    broker.start()
+    with store.running(broker.url):
+        subscribed(caplog)
+    broker.send([*rows(range(30)), "{bad"])
+    real, calls = getattr(victim, step), []
+
+    def die_the_second_time(*args, **options):
+        calls.append(None)
+        if len(calls) > 1:
+            raise SystemExit
+        real(*args, **options)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(victim, step, die_the_second_time)
+        with pytest.raises(SystemExit):
+            store.ingest(broker.url, lateness="5s")
+    broker.send(rows([30]))
+    with store.running(broker.url, lateness="5s"):
+        store.wait_for(26)
+    assert store.column() == list(range(31))
+    assert [reject["record"] for reject in store.rejects()] == ["{bad"]
+
+
+@contextmanager
+def old_broker(port):
+    """The port of a relay to the broker that refuses MQTT 5, as a broker of 3.1.1 does."""
+
+    def relay(server):
+        with suppress(OSError):
+            while True:
+                with server.accept()[0] as client:
+                    data = client.recv(4096)
+                    if b"MQTT\x05" in data:
+                        client.sendall(b"\x20\x02\x00\x01")
+                        continue
+                    with socket.create_connection(("127.0.0.1", port)) as upstream:
+                        other, ready = {client: upstream, upstream: client}, client
+                        for end in other:
+                            end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                        while data:
+                            other[ready].sendall(data)
+                            ready = select.select(list(other), [], [])[0][0]
+                            data = ready.recv(1 << 16)
+                    return
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        threading.Thread(target=relay, args=(server,), daemon=True).start()
+        yield server.getsockname()[1]
+
+
+def test_a_limit_of_five_in_flight_neither_throttles_nor_blocks_rows_of_twenty(store, broker, caplog):
+    broker.start("allow_anonymous true", "max_inflight_messages 5")
+    with old_broker(broker.port) as port, store.running(f"mqtt://127.0.0.1:{port}/plant/+", flush_every="1h"):
+        subscribed(caplog)
+        broker.send([f"m s{series}={second} {1709251200 + second}" for second in range(6) for series in range(20)])
+        store.wait_for(5)
+    assert store.frame().to_numpy()[:5].tolist() == [[second] * 20 for second in range(5)]
+
+
+def test_an_mqtt_5_broker_sends_on_without_acknowledgements(store, broker, caplog, monkeypatch):
+    monkeypatch.setattr(Subscription, "acknowledge", lambda _: None)
+    broker.start("allow_anonymous true", "max_inflight_messages 5")
+    with store.running(broker.url):
+        subscribed(caplog)
+        broker.send(rows(range(200)))
+        store.wait_for(200)
+    assert store.column() == list(range(200))
+
+
+def test_topics_name_series(store, broker, caplog):
+    broker.start()
+    with store.running(broker.url, key="topic"):
+        subscribed(caplog)
+        broker.send(["21.5"], "plant/hall")
+        broker.send([json.dumps({"rpm": 900}, indent=2)], "plant/pump")
+        store.wait_for(2)
+    assert store.frame().max().to_dict() == {"plant/hall": 21.5, "plant/pump.rpm": 900}
+
+
+def test_topics_that_share_a_series_are_pointed_out(store, broker, caplog):
+    broker.start()
+    with store.running(broker.url):
+        subscribed(caplog)
+        broker.send(rows([0]), "plant/hall")
+        broker.send(rows([1]), "plant/pump")
+        store.wait_for(2)
+    assert "--key topic keeps them apart" in caplog.text
+
+
+def test_tls_and_a_password_that_shows_nowhere(store, broker, caplog, tmp_path, monkeypatch):
+    cert, key, users = (str(tmp_path / name) for name in ("cert.pem", "key.pem", "users"))
+    request = (
+        "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=b -addext subjectAltName=IP:127.0.0.1"
+    )
+    subprocess.run([binary("openssl"), *request.split(), "-out", cert, "-keyout", key], check=True, capture_output=True)
+    subprocess.run([binary("mosquitto_passwd"), "-b", "-c", users, "ann", PASSWORD], check=True)
+    broker.start(
+        f"password_file {users}", f"cafile {cert}", f"certfile {cert}", f"keyfile {key}", "require_certificate true"
+    )
+    address, tls = f"127.0.0.1:{broker.port}/plant/#", {"tls_ca": cert, "tls_cert": cert, "tls_key": key}
+    sender = {
+        "auth": {"username": "ann", "password": PASSWORD},
+        "tls": {"ca_certs": cert, "certfile": cert, "keyfile": key},
+    }
+
+    with store.running(f"mqtts://ann:{PASSWORD}@{address}", **tls):
+        subscribed(caplog)
+        broker.send(["{bad", *rows([0])], **sender)
+        store.wait_for(1)
+    monkeypatch.setenv("GDPC_STREAM_MQTT_PASSWORD", PASSWORD)
+    with store.running(f"mqtts://ann@{address}", **tls):
+        broker.send(rows([1]), **sender)
+        store.wait_for(2)
+
+    flags, said = ["--tls-ca", cert, "--tls-cert", cert, "--tls-key", key], caplog.text
+    for arguments, cause in [
+        ([f"mqtts://bob:{PASSWORD}@{address}", store.path, *flags], "Not authorized"),
+        ([f"mqtts://ann:{PASSWORD}@{address}", store.path], "certificate verify failed"),
+        ([f"mqtt://ann:{PASSWORD}@{address}", store.path], "cannot subscribe"),
+        ([f"mqtt://ann:{PASSWORD}@{address}", store.path, *flags], "write mqtts://"),
+        ([f"mqtt://ann:{PASSWORD}@127.0.0.1", store.path], "is written mqtt://"),
+        ([f"mqqt://ann:{PASSWORD}@{address}", store.path], "not a source"),
+        ([store.path, f"mqtt://ann:{PASSWORD}@{address}"], "the source comes first"),
+    ]:
+        result = CliRunner().invoke(main, ["ingest", *map(str, arguments)])
+        assert (result.exit_code, cause in result.output) == (1, True), result.output
+        said += result.output
+    with gs.Writer(store.path) as writer:
+        said += json.dumps(writer.checkpoint) + store.rejects_path.read_text()
+    said += "".join(file.read_bytes().decode("latin-1") for file in store.path.rglob("*") if file.is_file())
+    assert "s3cr" not in said
