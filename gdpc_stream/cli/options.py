@@ -45,6 +45,10 @@ def _listed(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> tu
     return texts or None
 
 
+def flag_of(keyword: str) -> str:
+    return f"--{keyword.replace('_', '-')}"
+
+
 def _together(*options: Callable[[Any], Any]) -> Callable[[F], F]:
     def decorate(command: F) -> F:
         for option in reversed(options):
@@ -106,9 +110,7 @@ _READING: dict[str, dict[str, Any]] = {
 
 reading_options = _together(
     *(
-        click.option(
-            f"--{name.replace('_', '-')}", default=None, callback=_listed if "multiple" in flag else None, **flag
-        )
+        click.option(flag_of(name), default=None, callback=_listed if "multiple" in flag else None, **flag)
         for name, flag in _READING.items()
     )
 )
@@ -118,3 +120,12 @@ def take_reading(options: dict[str, Any]) -> dict[str, Any]:
     """Remove the keywords of `reading_options` from a command's own, and return those that were given."""
     taken = {name: options.pop(name) for name in _READING}
     return {name: value for name, value in taken.items() if value is not None}
+
+
+def take_fidelity(options: dict[str, Any]) -> dict[str, Any]:
+    """Likewise for `fidelity_options`, of which there may be one."""
+    taken = {name: options.pop(name) for name in ("abs_error", "range_error", "rel_error", "explained_variance")}
+    given = {name: value for name, value in taken.items() if value is not None}
+    if len(given) > 1:
+        raise click.UsageError(f"choose one fidelity, not {' and '.join(map(flag_of, given))}")
+    return given

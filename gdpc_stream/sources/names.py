@@ -1,4 +1,4 @@
-"""Names of columns and series, as people type them and as spreadsheets take them."""
+"""Names of columns, series and files, as people type them and as spreadsheets take them."""
 
 import re
 from collections import Counter
@@ -62,6 +62,10 @@ def distinct(names: Sequence[str]) -> list[str]:
             seen[name] += 1
         out.append(name if seen[name] == 1 else f"{name}.{seen[name]}")
     return out
+
+
+def is_url(name: str) -> bool:
+    return re.match(r"[a-z][a-z0-9+]+://", name) is not None
 
 
 def guard(name: str) -> str:

@@ -20,12 +20,24 @@ _MONTHS = (
     "december dezember décembre decembre diciembre dicembre dezembro desember",
 )
 # Hours east of UTC. Abbreviations that several zones share (CST, IST, BST) are left out.
-_ZONES = {
-    **dict.fromkeys(("z", "utc", "gmt", "wet"), 0),
-    **{"west": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2, "eest": 3, "msk": 3},
-    **{"hkt": 8, "sgt": 8, "jst": 9, "kst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13},
-    **{"edt": -4, "est": -5, "cdt": -5, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8},
+_ZONE_NAMES = {
+    -8: "pst",
+    -7: "pdt mst",
+    -6: "mdt",
+    -5: "est cdt",
+    -4: "edt",
+    0: "z utc gmt wet",
+    1: "cet mez west",
+    2: "cest mesz eet",
+    3: "eest msk",
+    8: "hkt sgt",
+    9: "jst kst",
+    10: "aest",
+    11: "aedt",
+    12: "nzst",
+    13: "nzdt",
 }
+_ZONES = {name: hours for hours, names in _ZONE_NAMES.items() for name in names.split()}
 
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
 _NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
@@ -58,8 +70,8 @@ _LONE_CLOCKS = (_CLOCK, rf"(?P<hour>00?)\.(?P<minute>00)\.(?P<sec>00){_FRACTION}
 _CLOCKS = (
     _CLOCK,
     _DOTTED_CLOCK,
-    rf"(?P<hour>00)(?:(?P<minute>00)(?:(?P<sec>00){_FRACTION})?)?{_HALF}",
-    rf"(?P<hour>00?)(?:[.h](?P<minute>00))?{_HALF}",
+    rf"(?P<hour>00)(?!-)(?:(?P<minute>00)(?:(?P<sec>00){_FRACTION})?)?{_HALF}",
+    rf"(?P<hour>00?)(?![-0])(?:[.h](?P<minute>00))?{_HALF}",
 )
 _ZONE = (
     r"(?: ?(?P<zone>[a-z]{1,4}))??(?: ?(?P<sign>[-+])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?)?"

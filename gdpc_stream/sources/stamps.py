@@ -113,10 +113,10 @@ def _from_number(shape: re.Match[str], digits: _Digits, unit: Unit | None) -> tu
     whole, fraction = digits.number(*shape.span("whole")), digits.billionths(*shape.span("fraction"))
     valid = (whole >= 0) & (len(shape["whole"]) <= 19)  # 19 digits that overflow come out negative
     if unit == "excel":
-        # A day's fraction in a double is good to about a microsecond, and spreadsheets keep milliseconds.
+        # Spreadsheets keep milliseconds, but often show just enough of a day's fraction to tell the second.
         start, stop = shape.span("fraction")
         places = min(stop - start, 15)
-        grain = next(ms for ms in (1, 1000, 60_000) if ms == 60_000 or ms * 10**places > 86_400_000)
+        grain = 1000 if 5 <= places <= 7 else 1
         steps = np.rint(digits.number(start, start + places) / 10**places * (86_400_000 // grain))
         millis = (whole - _EXCEL_1970) * 86_400_000 + steps.astype(np.int64) * grain
         return millis * 10**6, valid & (whole > 60) & (whole < 130_000) & (shape["sign"] != "-")

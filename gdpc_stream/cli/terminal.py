@@ -1,0 +1,31 @@
+"""Progress and figures for people."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from gdpc_stream.sources.files import Tables
+
+
+@contextmanager
+def progress_bar(label: str, rows: int | None) -> Iterator[Callable[[int], None]]:
+    """A function to call with the rows done so far. It draws only on a terminal, and only if the total is known."""
+    hidden = not rows or not sys.stderr.isatty()
+    with click.progressbar(length=rows or 1, label=label, hidden=hidden, file=sys.stderr) as bar:
+        yield lambda done: bar.update(done - bar.pos)
+
+
+def read_inputs(inputs: tuple[str, ...], reading: dict[str, Any], *, quiet: bool = False) -> "Tables":
+    """Read the files, and say what was understood."""
+    from gdpc_stream.sources.files import read_files
+
+    if sys.stderr.isatty() and not quiet:
+        click.echo("Looking through the input...", err=True)
+    tables = read_files(inputs, **reading)
+    for note in [] if quiet else tables.notes:
+        click.echo(note, err=True)
+    return tables

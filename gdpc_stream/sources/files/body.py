@@ -1,0 +1,108 @@
+"""What the rows of data in a table look like, so that titles, labels and totals can be told from them."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+from gdpc_stream.sources.files.dialect import Row
+from gdpc_stream.sources.files.forms import Kind, kind_of
+
+_SAMPLE_ROWS = 30
+_TOTALS = re.compile(
+    r"\W*(?:(?:grand |sub)?totals?|sum|mean|average|avg|median|min|max|minimum|maximum|count|st\.? ?dev|std|rows"
+    r"|summe|gesamt|mittelwert|somme|moyenne|suma|totale|totaal|итого|合计|合計)\b",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Body:
+    """The usual kind of cell in each column."""
+
+    kinds: list[Kind]
+    missing: frozenset[str]
+
+    @classmethod
+    def of(cls, rows: Sequence[Row], missing: frozenset[str]) -> Self:
+        """From the rows, among the last, that have the usual length and are rich in numbers and times."""
+        filled = [row for row in rows if any(map(str.strip, row.cells))][-_SAMPLE_ROWS:]
+        sample = [[kind_of(cell, missing) for cell in row.cells] for row in filled]
+        readings = [kinds.count(Kind.NUMBER) + kinds.count(Kind.MISSING) + kinds.count(Kind.STAMP) for kinds in sample]
+        by_width = Counter[int]()
+        for kinds, count in zip(sample, readings, strict=True):
+            by_width[len(kinds)] += count
+        width = max(by_width, key=by_width.__getitem__, default=0)
+        alike = [(kinds, count) for kinds, count in zip(sample, readings, strict=True) if len(kinds) == width]
+        most = max((count for _, count in alike), default=0)
+        return cls([_usual(column) for column in zip(*(k for k, n in alike if 2 * n > most), strict=True)], missing)
+
+    @cached_property
+    def numeric(self) -> list[int]:
+        return [index for index, kind in enumerate(self.kinds) if kind in (Kind.NUMBER, Kind.MISSING)]
+
+    @cached_property
+    def stamp(self) -> int | None:
+        return self.kinds.index(Kind.STAMP) if Kind.STAMP in self.kinds else None
+
+    @cached_property
+    def used(self) -> int:
+        """The width without empty columns at the end."""
+        return max((index + 1 for index, kind in enumerate(self.kinds) if kind != Kind.BLANK), default=0)
+
+    def kind(self, row: Row, index: int) -> Kind:
+        return kind_of(row.cells[index], self.missing) if index < len(row.cells) else Kind.BLANK
+
+    def tally(self, row: Row) -> Counter[Kind]:
+        """What the row has in the columns of numbers."""
+        return Counter(self.kind(row, index) for index in self.numeric)
+
+    def is_stamped(self, row: Row) -> bool:
+        return self.stamp is not None and self.kind(row, self.stamp) == Kind.STAMP
+
+    def is_data(self, row: Row) -> bool:
+        tally = self.tally(row)
+        if len(row.cells) < self.used or is_comment(row):
+            return False
+        if self.stamp is not None:
+            return self.is_stamped(row) and (tally[Kind.NUMBER] + tally[Kind.MISSING] > 0 or not self.numeric)
+        return tally[Kind.NUMBER] > tally[Kind.TEXT] or (tally[Kind.MISSING] > 0 and not tally[Kind.TEXT])
+
+    def is_label(self, row: Row) -> bool:
+        """Whether a row between the names and the first plain row of data only describes the columns."""
+        if is_comment(row):
+            return True
+        tally = self.tally(row)
+        titled = self.stamp is not None and self.kind(row, self.stamp) == Kind.TEXT
+        if titled and not re.search(r"\d\d", row.cells[self.stamp or 0]):
+            return True
+        return not self.is_stamped(row) and tally[Kind.NUMBER] < max(tally[Kind.TEXT], 1)
+
+    def is_footer(self, row: Row) -> bool:
+        """Whether a row at the end is blank, a remark or a total."""
+        first = next((index for index in range(len(row.cells)) if self.kind(row, index) != Kind.BLANK), None)
+        if first is None or is_comment(row):
+            return True
+        text = row.cells[first].strip()
+        if self.kind(row, first) != Kind.TEXT or self.is_stamped(row) or re.match(r"[-+.]?\d+(?! rows)\b", text):
+            return False
+        if not self.tally(row)[Kind.NUMBER]:
+            named = self.kinds[first : first + 1] == [Kind.TEXT] and self.is_data(row)
+            return not named and (self.used > 1 or not text.isalnum())
+        in_text_column = self.kinds[first : first + 1] == [Kind.TEXT]
+        return bool(_TOTALS.match(text)) and (self.stamp is not None or not in_text_column)
+
+
+def is_comment(row: Row) -> bool:
+    first = row.cells[0].strip() if row.cells else ""
+    return first.startswith("#") and kind_of(first) != Kind.MISSING and not first[1:].isdigit()
+
+
+def _usual(column: Sequence[Kind]) -> Kind:
+    # A tie is a header beside one row of data, so text loses it.
+    usual = max((Kind.STAMP, Kind.NUMBER, Kind.TEXT), key=column.count)
+    if usual == Kind.TEXT and column.count(Kind.MISSING) > column.count(Kind.TEXT):
+        return Kind.MISSING
+    return usual if usual in column else Kind.MISSING if Kind.MISSING in column else Kind.BLANK

@@ -1,0 +1,112 @@
+"""What parts the fields of a text table, and the splitting itself."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+from gdpc_stream.errors import InputError, OptionError
+from gdpc_stream.sources.files.encodings import Block
+from gdpc_stream.sources.files.forms import Kind, kind_of
+
+SPACES, WIDE_SPACES = " ", "  "  # any run of white space, and only runs of two or more
+_CANDIDATES = (",", ";", "\t", "|", WIDE_SPACES, SPACES)
+_NAMED = {"tab": "\t", "\\t": "\t", "space": SPACES, "comma": ",", "semicolon": ";"}
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*')
+_SAMPLE_LINES = 30
+_SAMPLE_CHARACTERS = 2000  # of a line, which is enough to tell its delimiter
+
+
+@dataclass(frozen=True)
+class Row:
+    line: int
+    cells: list[str]
+
+
+@dataclass(frozen=True)
+class Dialect:
+    delimiter: str
+
+    @classmethod
+    def given(cls, name: str) -> Self:
+        delimiter = _NAMED.get(name.lower(), name)
+        if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n\0':
+            raise OptionError(f"--delimiter must be one ASCII character, 'tab' or 'space', not {name!r}")
+        return cls(delimiter)
+
+    @classmethod
+    def sniff(cls, lines: list[str]) -> Self:
+        """The delimiter that makes most of the text into numbers and times, in rows of one length.
+
+        >>> Dialect.sniff(["time;a;b", "2024-03-01;1,5;2,5"]).delimiter
+        ';'
+        """
+        if declared := _DECLARED.fullmatch(lines[0].strip(" ")):
+            return cls.given(declared[1])
+        lines = [line for line in lines if line.strip()]
+        sample = lines[-_SAMPLE_LINES:]
+        if _is_one_column(lines):
+            return cls("\t")
+        scores = {delimiter: cls(delimiter)._score(sample) for delimiter in _CANDIDATES}
+        best = max(scores, key=scores.__getitem__)
+        return cls(best if scores[best][0] else max(",;\t|", key="".join(sample).count))
+
+    @property
+    def aligned(self) -> bool:
+        return self.delimiter in (SPACES, WIDE_SPACES)
+
+    @property
+    def separator(self) -> str:
+        """What parts the fields after `regular`."""
+        return "\t" if self.aligned else self.delimiter
+
+    def regular(self, text: bytes) -> bytes:
+        """The text with a tab for each run of spaces that parts two fields."""
+        if not self.aligned:
+            return text
+        if self.delimiter == SPACES and b'"' not in text:
+            return b"\n".join([b"\t".join(line.split()) for line in text.split(b"\n")])
+        run = rb"[ \t]+" if self.delimiter == SPACES else rb"[ \t]{2,}|\t"
+        text = b"\n".join([line.strip() for line in text.split(b"\n")])
+        return re.sub(rb'("[^"\n]*")|' + run, lambda match: match[1] or b"\t", text)
+
+    def rows(self, block: Block, path: str) -> Iterator[Row]:
+        """Split regular text, slowly but whatever the length of each row."""
+        lines = block.text.decode().split("\n")[:-1]
+        # A quote in a comment or a title must not swallow the lines below it.
+        tamed = (line.replace('"', "") if line.startswith("#") else line for line in lines)
+        reader = csv.reader((f"{line}\n" for line in tamed), delimiter=self.separator, skipinitialspace=True)
+        line = block.line
+        try:
+            for cells in reader:
+                yield Row(line, cells)
+                line = block.line + reader.line_num
+        except csv.Error as error:
+            raise InputError(f"{path}, line {line}: a quote is never closed, or a field is far too long.") from error
+
+    def _score(self, lines: list[str]) -> tuple[int, int]:
+        """How many characters are readings, and in how many rows, at the best length of row."""
+        readings, rows = Counter[int](), Counter[int]()
+        for line in lines:
+            regular = self.regular(line[:_SAMPLE_CHARACTERS].encode()).decode()
+            cells = next(csv.reader([regular], delimiter=self.separator, skipinitialspace=True), [])
+            if len(cells) > 1:
+                width = len(cells) if len(line) <= _SAMPLE_CHARACTERS else 0
+                rows[width] += 1
+                good = (cell for cell in cells if kind_of(cell) not in (Kind.TEXT, Kind.BLANK))
+                readings[width] += sum(len("".join(cell.split()).strip(",")) for cell in good)
+        return max(((readings[width], rows[width]) for width in rows), default=(0, 0))
+
+
+def _is_one_column(lines: list[str]) -> bool:
+    """A lone name over cells such as 20,5 or 1 234."""
+    kinds = [Kind.TEXT if line.strip(" ").endswith(",") else kind_of(line) for line in lines[:_SAMPLE_LINES]]
+    return (
+        kinds[:1] == [Kind.TEXT]
+        and not re.search(r"[,;\t|]", lines[0])
+        and not any("\t" in line for line in lines[:_SAMPLE_LINES])
+        and set(kinds[1:]) <= {Kind.NUMBER, Kind.MISSING}
+        and (len(lines[0].split()) == 1 or all(len(line.split()) == 1 for line in lines[1:_SAMPLE_LINES]))
+    )

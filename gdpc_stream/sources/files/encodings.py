@@ -1,0 +1,135 @@
+"""Text in any encoding and with any line ends, as blocks of whole lines in UTF-8."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from itertools import chain
+from typing import NamedTuple
+
+from gdpc_stream.errors import InputError
+from gdpc_stream.sources.files.reading import Notes, Reading
+from gdpc_stream.sources.files.streams import Input
+
+BLOCK_BYTES = 1 << 21
+MAX_LINE_BYTES = 1 << 28
+_MIN_BLOCK_LINES = 64  # so that the first block of a very wide file holds its header and some rows
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_OTHER_SCRIPTS = ["cp1251", "cp932", "gbk", "cp949", "cp950", "cp1253", "cp1255", "cp1256", "cp874"]
+_PADDING = b"\x00\x1a"  # what a logger's card and DOS leave at the end of a file
+
+
+class Block(NamedTuple):
+    """Whole lines, each ending in "\\n", and the number of the first."""
+
+    text: bytes
+    line: int
+
+
+def read_blocks(source: Input, reading: Reading, notes: Notes, size: int = BLOCK_BYTES) -> Iterator[Block]:
+    """The lines of a text file, after those that the user skips."""
+    chunks = source.chunks(size)
+    first = next(chunks, b"")
+    encoding = _marked(first) or reading.encoding or _unmarked_utf16(first)
+    chunks = chain([first], chunks)
+    if encoding:
+        chunks = _recoded(chunks, encoding, source)
+    line, legacy = 1, None
+    for text in _whole_lines(chunks, source):
+        if not text.isascii():
+            text = text.replace(codecs.BOM_UTF8, b"")  # files that were joined have one at each joint
+            if not _is_utf8(text):
+                legacy = legacy or _guess_code_page(text)
+                notes.add("encoding", f"Read {source.name} as {legacy}; if names look wrong, give --encoding.")
+                text = _mended(text, legacy)
+        if b"\x00" in text:
+            where = line + text.count(b"\n", 0, text.index(b"\x00"))
+            raise InputError(f"{source.name}, line {where}: zero bytes. The file is damaged, or in no format we read.")
+        if (skip := reading.skip_rows - line + 1) > 0:
+            *skipped, text = text.split(b"\n", skip)
+            line += len(skipped)
+        if text:
+            yield Block(text, line)
+            line += text.count(b"\n")
+
+
+def _marked(start: bytes) -> str | None:
+    return next((encoding for mark, encoding in _MARKS.items() if start.startswith(mark)), None)
+
+
+def _unmarked_utf16(start: bytes) -> str | None:
+    even, odd = start[0:2000:2], start[1:2000:2]
+    for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 10:
+            return encoding
+    return None
+
+
+def _recoded(chunks: Iterator[bytes], encoding: str, source: Input) -> Iterator[bytes]:
+    decoder, line = codecs.getincrementaldecoder(encoding)(), 1
+    try:
+        for chunk in chain(chunks, [b""]):
+            text = decoder.decode(chunk, final=not chunk)
+            line += text.count("\n")
+            yield text.encode()
+    except UnicodeError as error:
+        if isinstance(error, UnicodeDecodeError):
+            line += error.object[: error.start].decode(encoding, "replace").count("\n")
+        raise InputError(f"{source.name}, line {line}: this is not {encoding} text. See --encoding.") from error
+
+
+def _whole_lines(chunks: Iterator[bytes], source: Input) -> Iterator[bytes]:
+    """A block is given out only once there is more behind it, so the last one is never just a stub."""
+    held = b""
+    for chunk in chunks:
+        cut = max(held.rfind(b"\n"), held.rstrip(b"\r").rfind(b"\r")) + 1
+        enough = held.count(b"\n") >= _MIN_BLOCK_LINES or held.count(b"\r") >= _MIN_BLOCK_LINES
+        if cut and 2 * len(chunk) >= min(len(held), BLOCK_BYTES // 2) and (enough or len(held) > MAX_LINE_BYTES // 4):
+            yield _unix_lines(held[:cut])
+            held = held[cut:]
+        if len(held) > MAX_LINE_BYTES:
+            raise InputError(f"{source.name} has a line of more than {MAX_LINE_BYTES >> 20} MB.")
+        held += chunk
+    if held := _unix_lines(held.rstrip(_PADDING)):
+        yield held if held.endswith(b"\n") else held + b"\n"
+
+
+def _unix_lines(text: bytes) -> bytes:
+    if b"\r" not in text:
+        return text
+    return text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+def _is_utf8(text: bytes) -> bool:
+    try:
+        text.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _guess_code_page(text: bytes) -> str:
+    """Latin scripts have a high byte here and there, and all others have them in runs. Only names depend on this."""
+    words = re.findall(rb"[\x40-\x7e]?[\x80-\xff][\x40-\xff]*", text)[:500]
+    sample = b" ".join(dict.fromkeys(words))
+    if re.search(rb"[\x80-\xff]{3}|[\x81-\x9f][\x40-\xff][\x81-\x9f]", sample):
+        from charset_normalizer import from_bytes
+
+        fitting = {match.encoding: match.chaos for match in from_bytes(sample, cp_isolation=_OTHER_SCRIPTS)}
+        if fitting:
+            return min(filter(fitting.__contains__, _OTHER_SCRIPTS), key=fitting.__getitem__)
+    return "cp1252"
+
+
+def _mended(text: bytes, legacy: str) -> bytes:
+    """Line by line, since a file may have been added to by another program."""
+
+    def recode(line: bytes) -> bytes:
+        return line if _is_utf8(line) else line.decode(legacy, "backslashreplace").encode()
+
+    return b"\n".join(map(recode, text.split(b"\n")))

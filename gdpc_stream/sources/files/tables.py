@@ -1,0 +1,92 @@
+"""What `read_files` gives, and its short way for one plain array."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gdpc_stream.archive.names import OTHERS
+from gdpc_stream.archive.options import BOUNDS
+from gdpc_stream.sources.files.arrays import Array
+from gdpc_stream.sources.files.cells import batch_rows
+from gdpc_stream.sources.files.reading import Notes, Reading
+from gdpc_stream.sources.files.sentinels import Sentinels
+from gdpc_stream.sources.files.sources import Sources
+from gdpc_stream.sources.names import distinct, listed, select
+
+NO_TIME = "Time: none, so rows go by position."
+
+
+class Tables(ABC):
+    """Iterates, as often as wanted, over DataFrames with the same columns and dtypes, in order of time.
+
+    `notes` says what was understood, and `size` is the inputs' own in bytes. `counter` names a column that is called
+    time but has no dates, and so is kept as a series.
+    """
+
+    notes: list[str]
+    columns: Sequence[Hashable]
+    rows: int
+    size: int
+    counter: str | None = None
+
+    @abstractmethod
+    def __iter__(self) -> Iterator[pd.DataFrame]: ...
+
+    def arguments(self) -> dict[str, Any]:
+        """The keywords that hand these tables to `compress` in the most frugal way."""
+        return {"data": self}
+
+    def fidelity(self, asked: Mapping[str, Any]) -> dict[str, Any]:
+        """Bounds from the command line as keywords for `compress`: by the series' own names, and the counter exact."""
+        names = {str(name): name for name in self.columns} | {OTHERS: OTHERS}
+        keywords = dict(asked)
+        for kind in asked.keys() & BOUNDS:
+            levels = asked[kind] if isinstance(asked[kind], dict) else {OTHERS: asked[kind]}
+            select(levels.keys() - {OTHERS}, list(names)[:-1], flag=f"--{kind.replace('_', '-')}")
+            if self.counter or isinstance(asked[kind], dict):
+                exact = {self.counter: 0} if self.counter else {}
+                keywords[kind] = exact | {names.get(name, name): level for name, level in levels.items()}
+        return keywords
+
+    def _described(self, time: str, notes: Notes) -> list[str]:
+        names = listed([str(name) for name in self.columns], most=4)
+        return [time, f"Series: {len(self.columns):,} ({names}), in {self.rows:,} rows.", *notes]
+
+
+class ArrayTables(Tables):
+    """An array with nothing to interpret, which `compress` can read block by block however wide it is."""
+
+    def __init__(self, sources: Sources, notes: Notes) -> None:
+        assert sources.only_array
+        self._sources, self._array = sources, sources.only_array  # the former keeps any temporary copy
+        array, index = self._array, self._array.index
+        self.columns = distinct(array.names) if array.names else range(array.width)
+        self.rows, self.size = array.rows, array.size
+        first = array.read(array.parts[0], 0, batch_rows(array.width)).T
+        with np.errstate(invalid="ignore"):
+            first = first.astype(np.float64)
+        sentinels = Sentinels()
+        ends = zip(np.fmin.reduce(first, axis=1).tolist(), np.fmax.reduce(first, axis=1).tolist(), strict=True)
+        sentinels.add([str(name) for name in self.columns], first, list(ends))
+        sentinels.report(notes)
+        time = NO_TIME if index is None else f"Time: {index.name!r}, from {index[0]} to {index[-1]}."
+        self.notes = self._described(time, notes)
+
+    @staticmethod
+    def suits(array: Array, reading: Reading) -> bool:
+        in_order = array.index is None or array.index.is_monotonic_increasing
+        return len(array.parts) == 1 and array.rows > 0 and in_order and reading == Reading(variable=reading.variable)
+
+    def __iter__(self) -> Iterator[pd.DataFrame]:
+        array, names = self._array, pd.Index(self.columns)
+        index = pd.RangeIndex(self.rows) if array.index is None else array.index
+        for start in range(0, self.rows, step := 4 * batch_rows(array.width)):
+            values = array.read(array.parts[0], start, start + step)
+            yield pd.DataFrame(values, index[start : start + step], names, copy=False)
+
+    def arguments(self) -> dict[str, Any]:
+        names = self.columns if self._array.names else None
+        return {"data": self._array.parts[0], "time": self._array.index, "columns": names}

@@ -1,0 +1,209 @@
+"""Which columns hold the time."""
+
+import re
+from collections.abc import Callable, Sequence
+from itertools import takewhile
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gdpc_stream.errors import InputError, OptionError
+from gdpc_stream.sources.files.cells import Cells, trimmed
+from gdpc_stream.sources.files.forms import Kind, kind_of, shape_of
+from gdpc_stream.sources.files.numbers import is_typed
+from gdpc_stream.sources.files.reading import Reading
+from gdpc_stream.sources.files.timeparts import MIDNIGHT, TimeColumns
+from gdpc_stream.sources.names import select
+from gdpc_stream.sources.spellings import clock_spelling, date_spelling
+from gdpc_stream.sources.stamps import NANOS, Unit, epoch_unit, parse_stamps
+
+_TIME_WORD = re.compile(
+    r"(?:unix|sas|date|obs)?(?:time(?:stamp)?|date)(?:utc|gmt)?|ts|dt|epoch|unix|utc|when|created|yyyymm\w*"
+    r"|zeit(?:stempel|punkt)?|uhrzeit|datum|fecha|hora|heure|temps|horodat\w+|tijd|tid|czas|dato|время|дата"
+    r"|时间|日期|日時|日付|時刻|時間|날짜|시간"
+)
+_PARTS = {
+    "year": "year yr yyyy yy jahr année annee año ano anno",
+    "month": "month mon mo mm monat mois mes",
+    "day": "day dd dy da tag jour día dia",
+    "ordinal": "doy jday dayofyear yday julianday",
+    "hour": "hour hr hh stunde",
+    "minute": "minute min mn mi",
+    "second": "second sec ss seconds",
+}
+_PART_OF = {name: part for part, names in _PARTS.items() for name in names.split()}
+_LAST_EPOCH = 2.9e18  # 2061: later numbers are more likely to count from 1900 or 1904
+_SAMPLE_ROWS = 200
+
+
+def is_time_name(name: str) -> bool:
+    """
+    >>> [is_time_name(name) for name in ("Date/Time", "open_time", "TimeStamp (UTC)", "uptime")]
+    [True, True, True, False]
+    """
+    return any(_TIME_WORD.fullmatch(word) for word in words(name))
+
+
+def words(name: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+
+
+def sample(column: pa.Array, count: int = _SAMPLE_ROWS) -> list[str]:
+    """Some of a column's values from all along it, without gaps."""
+    picked = column.take(np.unique(np.linspace(0, len(column) - 1, count).astype(np.intp)))
+    return [text for text in trimmed(picked).to_pylist() if kind_of(text) not in (Kind.BLANK, Kind.MISSING)]
+
+
+def is_numeric(column: pa.Array) -> bool:
+    """A quick look, to spare wide tables a closer one."""
+    return is_typed(column) or {kind_of(text) for text in sample(column, 3)} == {Kind.NUMBER}
+
+
+def find_time(cells: Cells, reading: Reading) -> TimeColumns:
+    """From the first rows of the input, or as the user says."""
+    if reading.time == ("none",) and "none" not in cells.columns:
+        return TimeColumns()
+    chosen = select(reading.time, list(cells.columns), flag="--time")
+    if cells.key is not None:  # line protocol, whose stamps are nanoseconds unless their size says otherwise
+        return TimeColumns(
+            {"date": "time"}, reading.time_unit or _epoch_unit("time", sample(cells.column("time"))) or "ns"
+        )
+    if reading.time_format or reading.time_unit:
+        first = chosen or [name for name in cells.columns if is_time_name(name)][:1] or list(cells.columns)[:1]
+        if len(first) > (1 if reading.time_unit else 2):
+            raise OptionError("--time-unit reads one column, and --time-format one or two")
+        return TimeColumns(dict(zip(("date", "clock"), first, strict=False)), reading.time_unit)
+    found = _detect(cells, chosen or list(cells.columns), insist=bool(chosen))
+    if not chosen or set(found.names) == set(chosen):
+        return found
+    parts = ("date", "clock") if len(chosen) < 3 else ("year", "month", "day", "hour", "minute", "second")
+    if len(chosen) > len(parts):
+        raise OptionError(f"--time takes at most {len(parts)} columns: {', '.join(parts)}")
+    return TimeColumns(dict(zip(parts, chosen, strict=False)))
+
+
+def _detect(cells: Cells, names: Sequence[str], *, insist: bool) -> TimeColumns:
+    samples = {name: sample(cells.columns[name]) for name in names if not is_numeric(cells.columns[name])}
+    dates = [name for name, texts in samples.items() if _mostly(texts, date_spelling)]
+    clocks = [name for name, texts in samples.items() if _mostly(texts, clock_spelling)]
+    parts = _named_parts(names)
+    numbers = [name for name in names if name not in dates + clocks and (insist or _may_be_time(name, cells))]
+
+    def rank(name: str) -> tuple[bool, bool, bool]:
+        return name in clocks, not is_time_name(name), not _is_timed(samples[name])
+
+    if dates:
+        date = min(dates, key=rank)
+        if _is_timed(samples[date]):
+            return TimeColumns({"date": date})
+        return TimeColumns({"date": date} | _time_of_day(cells, [date], clocks, parts, numbers))
+    units = {name: unit for name in numbers if (unit := _number_unit(name, cells))}
+    days = {part: parts[part] for part in _date_parts(parts)}
+    if len(days) > 1 and set(units.values()) <= {"compact"}:
+        return TimeColumns(days | _time_of_day(cells, list(days.values()), clocks, parts, numbers))
+    for name, unit in units.items():
+        is_day = unit == "compact" and len(sample(cells.columns[name])[0]) == len("yyyymmdd")
+        if is_day and (clock := _time_of_day(cells, [name], clocks, parts, numbers)):
+            return TimeColumns({"date": name} | clock)
+        return TimeColumns({"date": name}, unit)
+    if clocks:
+        return TimeColumns({"clock": clocks[0]})
+    if "year" in parts and parts["year"] == names[0] and _number_unit(names[0], cells) == "compact":
+        return TimeColumns({"date": names[0]}, "compact")
+    return TimeColumns(counter=next((name for name in numbers if is_time_name(name) and name not in samples), None))
+
+
+def _mostly(texts: list[str], spelling: Callable[[str], object]) -> bool:
+    return 2 * sum(kind_of(text) == Kind.STAMP and bool(spelling(shape_of(text))) for text in texts) >= max(
+        len(texts), 1
+    )
+
+
+def _is_timed(texts: list[str]) -> bool:
+    """Whether some are not at midnight."""
+    return any(
+        (spelling := date_spelling(shape_of(text))) and spelling.timed and not re.search(MIDNIGHT, text)
+        for text in texts
+    )
+
+
+def _may_be_time(name: str, cells: Cells) -> bool:
+    is_first = name == next(iter(cells.columns))
+    return (
+        is_time_name(name)
+        or name.lower() in ("hhmm", "hour_minute")
+        or (is_first and (name in cells.unnamed or name == "t"))
+    )
+
+
+def _named_parts(names: Sequence[str]) -> dict[str, str]:
+    parts: dict[str, str] = {}
+    for name in names:
+        part = _PART_OF.get("".join(words(re.sub(r"[(\[].*", "", name))))
+        if name.lower() == "mm" and "month" in parts:
+            part = "minute"
+        if part and not re.search(r"\d", name):
+            parts.setdefault(part, name)
+    return parts
+
+
+def _date_parts(parts: dict[str, str]) -> tuple[str, ...]:
+    choices = (("year", "month", "day"), ("year", "ordinal"), ("year", "month"))
+    return next((choice for choice in choices if all(part in parts for part in choice)), ())
+
+
+def _time_of_day(
+    cells: Cells, date: list[str], clocks: list[str], parts: dict[str, str], numbers: list[str]
+) -> dict[str, str]:
+    """The columns that add a time of day to a date."""
+    if clocks := [name for name in clocks if name not in date]:
+        return {"clock": clocks[0]}
+    days = pc.binary_join_element_wise(*(trimmed(cells.columns[name]) for name in date), "-")
+    if len(days.unique()) == len(cells) > 1:
+        return {}  # one row a day, so an hour is a reading like any other
+    for name in [parts["hour"]] if "hour" in parts else numbers:
+        texts = sample(cells.columns[name])
+        if name in date or not texts or not all(re.fullmatch(r"\d{1,6}(\.0+)?", text) for text in texts):
+            continue
+        digits = max(len(text.partition(".")[0]) for text in texts)
+        if digits > 2:
+            return {"hhmm" if digits <= 4 else "hhmmss": name}
+        finer = takewhile(parts.__contains__, ("minute", "second"))
+        return {"hour": name} | {part: parts[part] for part in finer}
+    return {}
+
+
+def _number_unit(name: str, cells: Cells) -> Unit | None:
+    """What a column of numbers counts, if that makes it a time."""
+    texts = [text for text in sample(cells.columns[name]) if re.fullmatch(r"\d+([.,]\d*)?([eE]\+?\d\d?)?", text)]
+    if not texts or 2 * len(texts) < len(sample(cells.columns[name])):
+        return None
+    numbers = np.array([float(text.replace(",", ".")) for text in texts])
+    if name in cells.unnamed and (np.diff(numbers) > 0).any() and (np.diff(numbers) < 0).any():
+        return None
+    dated = bool(re.search(r"dat[eou]|fecha|year|yr|yyyy|jahr", name, re.IGNORECASE))
+    digits = len(texts[0].removesuffix(".0"))
+    if digits >= 8 or (dated and digits >= 4):
+        stamps = parse_stamps(texts, unit="compact")
+        earliest = 1950 if digits == 10 else 1700  # ten digits from 17 on are seconds since 1970
+        years = numbers // 10 ** (digits - 4)
+        if stamps.valid.mean() > 0.9 and ((years >= earliest) & (years < 2200)).all():
+            return "compact"
+    if numbers.min() >= 25569 and numbers.max() < 73051 and is_time_name(name):  # 1970 to 2099
+        minutes = numbers * 1440
+        if dated or (max(map(len, texts)) > 10 and np.allclose(minutes, np.rint(minutes), rtol=0, atol=0.01)):
+            return "excel"
+        raise InputError(
+            f"{cells.quote(0, name)} could be a spreadsheet's date or a count. "
+            "Give --time-unit excel for a date, or --time none to keep it as a series."
+        )
+    return _epoch_unit(name, texts)
+
+
+def _epoch_unit(name: str, texts: list[str]) -> Unit | None:
+    """By the middle value, so that a wild one is an error in its own row."""
+    middle = float(np.median([float(text.replace(",", ".")) for text in texts]))
+    unit = epoch_unit(middle)
+    stated = [word for word in words(name.replace("µ", "u")) if word in NANOS]
+    return unit if unit and stated in ([], [unit]) and middle * NANOS[unit] < _LAST_EPOCH else None
