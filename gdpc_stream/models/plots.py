@@ -20,9 +20,7 @@ def plot_components(components: Any, *, ax: Any = None) -> Any:
     periods = _periods(getattr(components, "index", None), len(values))
     lines = ax.plot(periods, values, linewidth=1)
     if periods.dtype.kind not in "iuf":
-        dates = require("matplotlib.dates", extra="plot", purpose="Plotting")
-        zone = getattr(periods, "tz", None)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator(), tz=zone))
+        label_dates(ax, getattr(periods, "tz", None))
     if len(lines) > 1:
         names = getattr(components, "columns", [f"Component {i + 1}" for i in range(len(lines))])
         ax.legend(lines, plain_labels(names), frameon=False)
@@ -45,6 +43,14 @@ def plot_loadings(loadings: Any, lag: int, *, ax: Any = None) -> Any:
     ax.axhline(0, color="0.5", linewidth=0.5)
     ax.set(xlabel="Series", title=f"Loadings of lag {lag}")
     return ax
+
+
+def label_dates(ax: Any, zone: Any) -> None:
+    """Give the x axis short labels of time, in the data's own zone."""
+    dates = require("matplotlib.dates", extra="plot", purpose="Plotting")
+    locator = dates.AutoDateLocator(tz=zone)
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=zone))
 
 
 def plain_labels(names: Iterable[Any]) -> list[str]:

@@ -1,33 +1,17 @@
 """gdpc and auto_gdpc against results of R's gdpc 1.1.4: a few that are kept here, and all of the shared ones."""
 
-import json
-from pathlib import Path
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import gdpc_stream as gs
+from tests.models.r_results import cases
 
-KEPT = Path(__file__).parent / "reference"
 TRENDING = ("ipi91", "pricesSP50", "vari")
 # R's own rounding errors decide where these two stop.
 ROUNDING = ("fit_vari_T100_m10_k10", "auto_pricesSP50_paper")
 # In these, changing the last digit of the data moves our f by 4e-11, but that of R's normal equations by over 1e-8.
 NOISY_F = ("fit_ipi91_k9_max1500", "auto_ipi91_LOO", "fit_vari_T100_m10_k2")
-
-
-@pytest.fixture(params=["kept", "shared"])
-def folder(request):
-    return KEPT if request.param == "kept" else request.getfixturevalue("shared") / "reference"
-
-
-def cases(folder, kind):
-    files = sorted((folder / "gdpc").glob(f"{kind}_*.json"))
-    assert files
-    for file in files:
-        case = json.loads(file.read_text())
-        yield file.stem, np.loadtxt(folder / "data" / f"{case['data']}.csv", delimiter=",", skiprows=1), case
 
 
 def drifts(name, k):
@@ -49,7 +33,7 @@ def assert_same_fit(fit, expected, name):
 
 
 def test_plain_iterations_match(folder):
-    for name, values, case in cases(folder, "fit"):
+    for name, values, case in cases(folder, "gdpc/fit_*"):
         if name not in ROUNDING:
             for crit, expected in case["crit"].items():
                 fit = gs.gdpc(values, **case["args"], crit=crit, accelerate=False)
@@ -58,7 +42,7 @@ def test_plain_iterations_match(folder):
 
 
 def test_automatic_fits_match(folder):
-    for name, values, case in cases(folder, "auto"):
+    for name, values, case in cases(folder, "gdpc/auto_*"):
         if name in ROUNDING:
             continue
         fits = gs.auto_gdpc(values, **case["args"], accelerate=False)
@@ -71,18 +55,17 @@ def test_automatic_fits_match(folder):
 
 
 def test_acceleration_keeps_the_error(folder):
-    for name, values, case in cases(folder, "fit"):
+    for name, values, case in cases(folder, "gdpc/fit_*"):
         limit = 1.02 if drifts(name, case["k"]) else 1.001
         assert gs.gdpc(values, **case["args"]).mse <= limit * case["mse"], name
-    for name, values, case in cases(folder, "auto"):
+    for name, values, case in cases(folder, "gdpc/auto_*"):
         for fit, expected in zip(gs.auto_gdpc(values, **case["args"]), case["components"], strict=True):
             assert fit.mse <= (1.02 if drifts(name, fit.k) else 1.001) * expected["mse"], name
 
 
 def test_fits_governed_by_rounding_are_no_worse(shared):
-    found = {name: rest for kind in ("fit", "auto") for name, *rest in cases(shared / "reference", kind)}
-    values, case = found[ROUNDING[0]]
+    _, values, case = next(cases(shared / "reference", f"gdpc/{ROUNDING[0]}"))
     assert gs.gdpc(values, **case["args"], accelerate=False).mse <= case["mse"]
-    values, case = found[ROUNDING[1]]
+    _, values, case = next(cases(shared / "reference", f"gdpc/{ROUNDING[1]}"))
     for fit, expected in zip(gs.auto_gdpc(values, **case["args"], accelerate=False), case["components"], strict=True):
         assert fit.mse <= expected["mse"]
