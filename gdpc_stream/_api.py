@@ -34,7 +34,8 @@ def compress(
     """Store a panel of time x series as a new archive, at a path, a URL or in a Zarr store.
 
     `data` is an array (NumPy, memory-mapped, Zarr, xarray or Dask), a DataFrame, an iterable of DataFrames, or
-    the path or paths of files. `time` gives the stamps or names their column, and `columns` names the series.
+    the path or paths of files. `time` gives the stamps or names their column. `columns` names an array's series,
+    or picks among a DataFrame's.
 
     With no fidelity, every bit is kept. Otherwise give one of these. The three bounds take a number, one for
     each series, or a mapping by name; 0 keeps a series exact.

@@ -63,7 +63,7 @@ else:
     def _sync_folder(path: str) -> None:
         descriptor = os.open(path, os.O_RDONLY)
         try:
-            os.fsync(descriptor)
+            _sync(descriptor)
         finally:
             os.close(descriptor)
 
@@ -117,9 +117,10 @@ class Folder(Storage):
                 else:
                     path.unlink(missing_ok=True)
 
-    def entries(self) -> set[str]:
+    def entries(self, folder: str = "") -> set[str]:
         with self.reporting("list"):
-            return set(os.listdir(self.root)) if os.path.lexists(self.root) else set()
+            path = os.path.join(self.root, folder) if folder else self.root
+            return set(os.listdir(path)) if os.path.lexists(path) else set()
 
     def usage(self) -> Usage:
         files = size = on_disk = 0
@@ -189,6 +190,13 @@ class Folder(Storage):
             shutil.rmtree(annex.root)
 
 
+def _sync(descriptor: int) -> None:
+    os.fsync(descriptor)
+    if sys.platform == "darwin":  # where fsync stops short of the drive's own cache
+        with suppress(OSError):  # network file systems have no such cache, and say so
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+
+
 def _make_folder(path: str) -> bool:
     """Create the folder and its parents durably. Returns whether it was missing."""
     if os.path.isdir(path):
@@ -212,4 +220,4 @@ def _write_synced(files: Mapping[str, bytes]) -> None:
             if hasattr(os, "posix_fadvise"):  # starts the write-back now, so that the fsyncs below overlap
                 os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
         for descriptor in descriptors:
-            os.fsync(descriptor)
+            _sync(descriptor)

@@ -13,6 +13,7 @@ from gdpc_stream.archive import slabs
 from gdpc_stream.archive.batch import EXACT_IN_FLOAT64, Batch, as_array, from_array, from_frame, names_from, split_time
 from gdpc_stream.archive.clock import Stamps, stamps_from
 from gdpc_stream.archive.conform import conform
+from gdpc_stream.archive.names import unknown_series
 from gdpc_stream.archive.series import SeriesTable
 from gdpc_stream.codec.panel import Panel
 from gdpc_stream.codec.settings import BLOCK_SERIES, default_window
@@ -89,10 +90,16 @@ class Tables:
             table, stamps = split_time(table, self.time)
         elif len(stamps) != len(table):
             raise InputError(f"there are {row + len(table)} rows or more, but {row + len(stamps)} time stamps")
+        names = self.names
+        if names is not None and not isinstance(table.columns, pd.RangeIndex):
+            # As in pandas, names pick among a DataFrame's own: renaming by position could mislabel series.
+            if absent := [name for name in names if name not in table.columns]:
+                raise unknown_series(absent[0], table.columns.tolist(), "the input")
+            table, names = table[list(dict.fromkeys(names))], None
         step = max(1, PIECE_CELLS // max(1, table.shape[1]))
         for start in range(0, max(len(table), 1), step):
             piece = table if len(table) <= step else table.iloc[start : start + step]
-            yield from_frame(piece, None if stamps is None else stamps.take(start, start + step), self.names)
+            yield from_frame(piece, None if stamps is None else stamps.take(start, start + step), names)
 
 
 Source = Grid | Tables
@@ -154,14 +161,14 @@ def survey(source: Source, table: SeriesTable) -> tuple[SeriesTable, NDArray[np.
         series = int(np.prod(source.array.shape[1:]))
         extremes = np.full((2, series), np.nan)
         for start in range(0, source.rows, step := default_window(series)):
-            found = [_extremes(piece) for piece in source.blocks(start, min(start + step, source.rows), BLOCK_SERIES)]
-            extremes = _merged(extremes, np.hstack(found)) if found else extremes
+            found = [extremes_in(piece) for piece in source.blocks(start, min(start + step, source.rows), BLOCK_SERIES)]
+            extremes = merged_extremes(extremes, np.hstack(found)) if found else extremes
         return table, extremes
     extremes, rows = np.empty((2, 0)), 0
     for batch in source:
         if batch.panel.rows or not len(table):
             table, panel = conform(table, batch, window=0, has_rows=rows > 0)
-            extremes, rows = _merged(extremes, _extremes(panel)), rows + panel.rows
+            extremes, rows = merged_extremes(extremes, extremes_in(panel)), rows + panel.rows
     return table, extremes
 
 
@@ -169,12 +176,12 @@ def extremes_of(source: Source) -> NDArray[np.float64]:
     return survey(source, SeriesTable())[1]
 
 
-def _merged(known: NDArray[np.float64], found: NDArray[np.float64]) -> NDArray[np.float64]:
+def merged_extremes(known: NDArray[np.float64], found: NDArray[np.float64]) -> NDArray[np.float64]:
     known = np.pad(known, ((0, 0), (0, found.shape[1] - known.shape[1])), constant_values=np.nan)
     return np.array([np.fmin(known[0], found[0]), np.fmax(known[1], found[1])])
 
 
-def _extremes(panel: Panel) -> NDArray[np.float64]:
+def extremes_in(panel: Panel) -> NDArray[np.float64]:
     extremes = np.full((2, panel.series), np.nan)
     if not panel.rows:
         return extremes

@@ -37,7 +37,7 @@ def resumed_manifest(stored: Manifest, options: Options, name: str) -> Manifest:
         raise OptionError(f"{name} has windows of {stored.window} rows, not {options.window}: leave the window out")
     if options.kind is not None and not (options.kind == stored.kind and _same_level(stored, options.level)):
         raise OptionError(
-            f"{name} was created with {describe_fidelity(stored)}, and a different {options.kind} would break that "
+            f"{name} has the fidelity {describe_fidelity(stored)}, and a different {options.kind} would break that "
             "promise: leave the fidelity out to resume with the stored one"
         )
     if isinstance(options.level, dict) and table.levels is not None:
@@ -64,7 +64,7 @@ def _same_level(stored: Manifest, level: Level) -> bool:
 def describe_fidelity(manifest: Manifest) -> str:
     levels = manifest.table.levels
     if manifest.kind == "lossless":
-        return "no loss"
+        return "lossless"
     if levels is None:
         return f"{manifest.kind}={manifest.level}"
     return f"{manifest.kind} by series" + (f" ({levels.min():.4g} to {levels.max():.4g})" if len(levels) else "")

@@ -1,9 +1,12 @@
 """Publishing: chunks first, then the manifest that names them."""
 
+import json
+import zlib
 from dataclasses import dataclass, replace
+from typing import Any
 
 from gdpc_stream.archive import index, layout
-from gdpc_stream.archive.manifest import ROOT, Manifest, Stored, Totals, compact_json
+from gdpc_stream.archive.manifest import INLINE, ROOT, Manifest, Stored, Totals, compact_json, side_key
 from gdpc_stream.archive.storage import Outbox, Storage
 
 
@@ -58,6 +61,14 @@ class Ledger:
         self._totals = self._totals.plus(Totals(len(page)))
         self.outbox.put(key, page)
 
+    def stow_checkpoint(self, encoded: bytes) -> dict[str, Any] | int:
+        """What the next manifest is to say of this checkpoint. A large one stays out of the readers' way."""
+        if len(encoded) <= INLINE:
+            return dict(json.loads(encoded))
+        checksum = zlib.crc32(encoded)
+        self.outbox.put(side_key("checkpoint", checksum), encoded)
+        return checksum
+
     def commit(self, manifest: Manifest, tail: Stored | None) -> None:
         """Publish the windows recorded so far, and the open one."""
         before = self.committed or Manifest()
@@ -79,11 +90,12 @@ class Ledger:
         self.outbox.send()
         root = layout.root_document(manifest)
         self.storage.write({ROOT: root})
+        superseded = (before.side_keys - manifest.side_keys) | (self._documents.keys() - documents.keys())
         self.committed, self._documents = manifest, documents
         self._metadata_bytes = len(root) + sum(map(len, documents.values()))
         if changed:
             self.storage.write(changed)
-        if superseded := before.side_keys - manifest.side_keys:
+        if superseded:
             self.storage.delete(sorted(superseded))
 
     def _store_series(self, before: Manifest, manifest: Manifest) -> None:

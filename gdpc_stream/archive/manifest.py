@@ -193,10 +193,10 @@ def load(storage: Storage) -> Manifest:
 
 def _absent(storage: Storage) -> ArchiveError:
     values, lock = storage.read([f"values/{ROOT}", LOCK])
-    if lock is not None:
-        return ArchiveError(f"{storage.name} is incomplete: it is still being written, or the writing was interrupted")
     if values is not None:
         return DamageError(f"{storage.name} is damaged or incomplete: its {ROOT} is missing")
+    if lock is not None:
+        return ArchiveError(f"{storage.name} is incomplete: it is still being written, or the writing was interrupted")
     return ArchiveError(f"there is no archive at {storage.name}")
 
 

@@ -115,6 +115,8 @@ def _bound(kind: str, value: Any) -> Level:
         return {plain_name(name): _number(f"{kind} of series {name!r}", level) for name, level in value.items()}
     if not isinstance(value, list | tuple) and np.ndim(value) == 0:
         return _number(kind, value)
+    if not len(value):
+        raise OptionError(f"{kind} is a list with no bounds in it")
     if isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.kind in "fiu":
         levels = value.astype(np.float64)
         if (np.isfinite(levels) & (levels >= 0)).all():

@@ -144,7 +144,8 @@ class Query:
         parts = [pd.DataFrame(output.array, copy=False) for output in outputs]
         for place, kind in enumerate(kinds):
             if (name := self._manifest.dtype_name(kind)) != kind.stored.name:
-                parts[place] = parts[place].astype(name)
+                whole = kind.natural.kind != "f"  # a preview is not
+                parts[place] = (parts[place].round() if whole else parts[place]).astype(name)
         if len(parts) == 1:
             frame = parts[0]
         elif parts:
@@ -157,7 +158,9 @@ class Query:
     def frames(self, start: int, stop: int, on_damage: Callable[[DamageError], object] | None) -> Iterator[Any]:
         """At least one frame, so that the columns are known even of an empty range."""
         window = max(self._manifest.window, 1)
-        step = window * max(self._threads, BATCH_CELLS // (window * max(len(self._series), 1)))
+        width = max(len(self._series), 1)
+        # Enough windows to keep the threads busy, unless a window's blocks do that.
+        step = window * max(self._threads if width <= self._manifest.block else 1, BATCH_CELLS // (window * width))
         given = False
         for low, high in _cut(start, stop, step):
             try:

@@ -75,8 +75,7 @@ class RowBuffer:
         return tick if self.last_tick is not None and self.last_tick <= tick <= LARGEST_TICK else None
 
     def batch(self) -> Batch:
-        """The rows held, which stay valid until the next is taken."""
-        rows, self.rows, clock, stamps = self.rows, 0, self._clock, None
+        rows, clock, stamps = self.rows, self._clock, None
         if clock is not None:
             stamps = Stamps(
                 self._ticks[:rows] // (NANOSECONDS[clock.unit] // NANOSECONDS[clock.tick]), clock.unit, clock.zone

@@ -125,6 +125,7 @@ class SeriesTable:
         head = {
             "names": None if isinstance(self.names, range) else list(map(name_to_json, self.names)),
             "types": [[kind.name, kind.stored.name, count] for kind, count in self.runs],
+            "bounds": None if self.levels is None else len(self.levels),
             "growth": self.growth,
             "awaited": [[name_to_json(name), level] for name, level in self.awaited.items()],
             "huge": sorted(self.huge),
@@ -132,21 +133,20 @@ class SeriesTable:
         }
         # Byte by byte across the series, most significant first: a tightened bound ends in five zero bytes.
         planes = b"" if self.levels is None else self.levels.astype(">f8").view(np.uint8).reshape(-1, 8).T.tobytes()
-        tail = b"" if self.levels is None else b"\n" + planes.rstrip(b"\0")
-        return zlib.compress(json.dumps(head, separators=(",", ":")).encode() + tail)
+        return zlib.compress(json.dumps(head, separators=(",", ":")).encode() + b"\n" + planes.rstrip(b"\0"))
 
     @classmethod
     def unpack(cls, data: bytes) -> Self:
-        text, has_levels, planes = zlib.decompress(data).partition(b"\n")
+        text, _, planes = zlib.decompress(data).partition(b"\n")
         head = json.loads(text)
-        if sum(count for *_, count in head["types"]) > MAX_SERIES_COUNT:
+        if max(sum(count for *_, count in head["types"]), head["bounds"] or 0) > MAX_SERIES_COUNT:
             raise ValueError("too many series")
         types: list[SeriesType] = []
         for name, stored, count in head["types"]:
             types += [SeriesType(name, dtype_code(stored))] * count
         levels = None
-        if has_levels:
-            by_plane = np.frombuffer(planes.ljust(8 * len(types), b"\0"), np.uint8).reshape(8, len(types))
+        if (bounds := head["bounds"]) is not None:
+            by_plane = np.frombuffer(planes.ljust(8 * bounds, b"\0"), np.uint8).reshape(8, bounds)
             levels = by_plane.T.copy().view(">f8")[:, 0].astype(np.float64)
         return cls(
             names=range(len(types)) if head["names"] is None else tuple(map(name_from_json, head["names"])),

@@ -49,6 +49,8 @@ class Snapshot:
         )
         count = min(BATCH_OBJECTS, max(8, BATCH_BYTES // chunk_bytes)) if self.storage.remote else 1
         while group := list(islice(places, count)):
+            for window, _ in group:  # else each thread that checks a chunk would fetch its index page
+                self.entry(window)
             found = self.storage.read([key_of(*place) for place in group])
             yield from (Fetched(*place, data) for place, data in zip(group, found, strict=True))
 

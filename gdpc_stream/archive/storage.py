@@ -52,8 +52,8 @@ class Storage(ABC):
         """Delete these objects and all that lie beneath them, in order, where they exist."""
 
     @abstractmethod
-    def entries(self) -> set[str]:
-        """The names at the top level."""
+    def entries(self, folder: str = "") -> set[str]:
+        """The names at the top level, or in one of its folders."""
 
     @abstractmethod
     def usage(self) -> Usage: ...

@@ -75,9 +75,12 @@ class StoreStorage(Storage):
         found = self._each("read", lambda key: self._store.get(self._prefix + key, prototype), keys)
         return [None if buffer is None else buffer.to_bytes() for buffer in found]
 
-    def write(self, objects: Mapping[str, bytes]) -> None:
+    def _confirm(self) -> None:
         if self._lease is not None:
             self._lease.confirm()
+
+    def write(self, objects: Mapping[str, bytes]) -> None:
+        self._confirm()
         self.put(objects)
 
     def put(self, objects: Mapping[str, bytes], *, replace: bool = True) -> None:
@@ -90,6 +93,7 @@ class StoreStorage(Storage):
         self._each("delete from", self._store.delete, [self._prefix + key for key in keys])
 
     def remove(self, keys: Sequence[str]) -> None:
+        self._confirm()
         for key in keys:
             self.delete([key])
             self._each("delete from", self._store.delete, self._list(self._store.list_prefix, f"{key}/"))
@@ -100,8 +104,8 @@ class StoreStorage(Storage):
 
         return self._each("list", collect, [self._prefix + below])[0]
 
-    def entries(self) -> set[str]:
-        return set(self._list(self._store.list_dir))
+    def entries(self, folder: str = "") -> set[str]:
+        return set(self._list(self._store.list_dir, folder))
 
     def usage(self) -> Usage:
         [size] = self._each("list", self._store.getsize_prefix, [self._prefix])

@@ -93,9 +93,10 @@ def _check_root(snapshot: Snapshot) -> None:
     try:
         read_checkpoint(storage, manifest)
         root, expected = json.loads(document or b""), json.loads(layout.root_document(manifest))
+        expected["attributes"] = {}
         if root.get("consolidated_metadata") is None:  # Zarr drops it when asked not to use it
             root["consolidated_metadata"] = expected["consolidated_metadata"]
-        if not _says(root, expected):
+        if root.keys() != expected.keys() or not _says(root, expected):
             raise _corrupt(snapshot, ROOT, "its Zarr metadata does not match the manifest")
     except (DamageError, ValueError):
         if storage.get(ROOT) == document:  # else a writer has moved on meanwhile

@@ -2,7 +2,6 @@
 
 import copy
 import json
-import zlib
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -14,7 +13,7 @@ from gdpc_stream.archive.batch import Batch, from_row, from_rows, names_from
 from gdpc_stream.archive.encoder import Encoder
 from gdpc_stream.archive.intake import admit, new_manifest, resumed_manifest
 from gdpc_stream.archive.ledger import Ledger, Summary
-from gdpc_stream.archive.manifest import INLINE, UNPINNED, Manifest, Stored, load, read_checkpoint, side_key
+from gdpc_stream.archive.manifest import UNPINNED, Manifest, Stored, load, read_checkpoint
 from gdpc_stream.archive.options import Bound, Options, check_options
 from gdpc_stream.archive.rowbuffer import RowBuffer
 from gdpc_stream.archive.site import claim
@@ -74,7 +73,6 @@ class Writer:
         self._names = names_from(columns)
         self._buffer: RowBuffer | None = None
         self._state: Literal["open", "failed", "closed"] = "open"
-        self._published_at = monotonic()
         storage = storage_at(target)
         found, self._release = claim(storage)
         try:
@@ -92,6 +90,7 @@ class Writer:
         self._encoder = Encoder(manifest, ledger.outbox, ledger.add, threads=options.threads, first_row=manifest.rows)
         self._tail = manifest.tail and Stored(self._encoder.open_rows, manifest.tail, manifest.tail_totals)
         self._last_tick = _resume(self._encoder, Snapshot(storage, manifest)) if manifest.rows else None
+        self._published_as, self._published_at = manifest, monotonic()
         if stored is None or ledger.outdated:
             ledger.commit(manifest, self._tail)
 
@@ -146,13 +145,13 @@ class Writer:
         if batch.panel.rows or not len(manifest.table):
             self._empty_buffer()
             self._add(batch)
-            self._buffer = None
             self._publish_full_windows()
 
     def _empty_buffer(self) -> None:
-        if self._buffer is not None and self._buffer.rows:
+        buffer, self._buffer = self._buffer, None
+        if buffer is not None and buffer.rows:
             with self._fatal():
-                self._add(self._buffer.batch())
+                self._add(buffer.batch())
 
     def _add(self, batch: Batch) -> None:
         admitted = admit(self._encoder.manifest, batch, rows=self._encoder.rows, last_tick=self._last_tick)
@@ -165,10 +164,10 @@ class Writer:
 
     def _unpin_tail(self) -> None:
         """Readers must be told before the chunks that the last writer left are replaced."""
-        tail = self._tail
-        if tail is not None and any(tail.entry.pins):
+        tail, committed = self._tail, self._ledger.committed
+        if tail is not None and committed is not None and any(tail.entry.pins):
             self._tail = tail._replace(entry=tail.entry._replace(pins=(UNPINNED,) * len(tail.entry.pins)))
-            self._ledger.commit(self._encoder.manifest, self._tail)
+            self._ledger.commit(committed, self._tail)
 
     def _publish_full_windows(self) -> None:
         encoder = self._encoder
@@ -185,30 +184,23 @@ class Writer:
         self._check_open()
         encoded = None if checkpoint is None else _encode_checkpoint(checkpoint)
         with self._fatal():
-            if encoded is not None and (content := json.loads(encoded)) != self._checkpoint:
-                stored = content if len(encoded) <= INLINE else zlib.crc32(encoded)
-                if isinstance(stored, int):
-                    self._ledger.outbox.put(side_key("checkpoint", stored), encoded)
+            content = self._checkpoint if encoded is None else json.loads(encoded)
+            if encoded is not None and content != self._checkpoint:
+                stored = self._ledger.stow_checkpoint(encoded)
                 self._encoder.adapt(replace(self._encoder.manifest, checkpoint=stored))
-                self._publish(park=False)
-                self._checkpoint = content
-            else:
-                self._publish(park=False)
+            self._publish(park=False)
+            self._checkpoint = content
 
     def _publish(self, *, park: bool) -> None:
         self._empty_buffer()
-        encoder, ledger, committed = self._encoder, self._ledger, self._ledger.committed
+        encoder, ledger = self._encoder, self._ledger
         drafted = self._tail is not None and not any(self._tail.entry.pins)
         if encoder.rows > encoder.published or (park and drafted):
             self._tail = encoder.store_open(park=park)
-        elif (
-            committed
-            and committed.table is encoder.manifest.table
-            and committed.checkpoint == encoder.manifest.checkpoint
-        ):
+        elif encoder.manifest is self._published_as:
             return
         ledger.commit(encoder.manifest, self._tail)
-        encoder.published, self._published_at = encoder.rows, monotonic()
+        encoder.published, self._published_as, self._published_at = encoder.rows, encoder.manifest, monotonic()
         if encoder.held_back:
             ledger.storage.write(encoder.held_back)
             encoder.held_back = {}

@@ -1,0 +1,82 @@
+"""Small panels, and a store that watches and fails on request."""
+
+import asyncio
+
+import numpy as np
+import pandas as pd
+from zarr.storage import MemoryStore, WrapperStore
+
+import gdpc_stream as gs
+
+WINDOW = 16
+
+
+def walks(rows, series=3, seed=0):
+    return np.random.default_rng(seed).normal(size=(rows, series)).cumsum(axis=0)
+
+
+def frame(rows, series=3, seed=0, start="2026-03-01", zone=None):
+    index = pd.date_range(start, periods=rows, freq="min", tz=zone)
+    return pd.DataFrame(walks(rows, series, seed), index, [f"s{j}" for j in range(series)])
+
+
+def stored(data, **options):
+    """An archive of the data, in memory."""
+    store = MemoryStore()
+    gs.compress(data, store, **({"window": WINDOW} | options))
+    return gs.open(store)
+
+
+def assert_same(found, expected):
+    pd.testing.assert_frame_equal(found, expected, check_freq=False, check_exact=True)
+
+
+def files(path):
+    return {str(file.relative_to(path)): file.read_bytes() for file in sorted(path.rglob("*")) if file.is_file()}
+
+
+class Watched(WrapperStore):
+    """Logs requests. From write number `fail_at` on, the store is down; with `lands`, that write still arrives."""
+
+    def __init__(self, store=None, *, fail_at=None, lands=False):
+        super().__init__(MemoryStore() if store is None else store)
+        self.inner, self.fail_at, self.lands = self._store, fail_at, lands
+        self.gets, self.sets, self.lists = [], [], 0
+        self.in_flight = self.most_in_flight = 0
+        self.failing_reads = ()
+
+    async def get(self, key, prototype, byte_range=None):
+        self.gets.append(key)
+        if key in self.failing_reads:
+            raise ConnectionError("connection reset")
+        self.in_flight += 1
+        self.most_in_flight = max(self.most_in_flight, self.in_flight)
+        await asyncio.sleep(0)
+        self.in_flight -= 1
+        return await super().get(key, prototype, byte_range)
+
+    async def _write(self, key, request):
+        number = len(self.sets)
+        self.sets.append(key)
+        failing = self.fail_at is not None and number >= self.fail_at
+        if not failing or (self.lands and number == self.fail_at):
+            await request()
+        if failing:
+            raise OSError(28, "No space left on device")
+
+    async def set(self, key, value):
+        await self._write(key, lambda: self.inner.set(key, value))
+
+    async def set_if_not_exists(self, key, value):
+        await self._write(key, lambda: self.inner.set_if_not_exists(key, value))
+
+    async def delete(self, key):
+        await self._write(key, lambda: self.inner.delete(key))
+
+    def list_prefix(self, prefix):
+        self.lists += 1
+        return super().list_prefix(prefix)
+
+    def list_dir(self, prefix):
+        self.lists += 1
+        return super().list_dir(prefix)

@@ -1,0 +1,164 @@
+"""Archives in Zarr stores, and behind s3:// URLs over real HTTP."""
+
+import http.client
+import json
+import os
+import pickle
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import numpy as np
+import pytest
+import zarr
+from click.testing import CliRunner
+from zarr.storage import LocalStore, MemoryStore, StorePath
+
+import gdpc_stream as gs
+from gdpc_stream.archive import lease, stores
+from gdpc_stream.cli.main import main
+from tests.archive.support import WINDOW, Watched, assert_same, frame, walks
+
+
+def test_any_kind_of_target(tmp_path):
+    shared = MemoryStore()
+    targets = [
+        LocalStore(tmp_path / "a"),
+        (tmp_path / "b c").as_uri(),
+        StorePath(shared, "x/y"),
+        StorePath(shared, "x/yy"),
+    ]
+    for rows, target in enumerate(targets, 20):
+        gs.compress(frame(rows), target, window=WINDOW)
+    gs.compress(frame(22), targets[2], overwrite=True)
+    for rows, target in enumerate(targets, 20):
+        assert_same(gs.open(target).read(), frame(rows))
+    assert len(gs.open(LocalStore(tmp_path / "b c", read_only=True))) == 21
+    with pytest.raises(gs.ArchiveError, match="read-only"):
+        gs.Writer(LocalStore(tmp_path / "a", read_only=True))
+    with pytest.raises(gs.OptionError, match="not by int"):
+        gs.open(3)
+
+
+@pytest.mark.parametrize("key", ["values/c.1.0", "time/c.1"])
+def test_a_failed_request_is_not_damage(key):
+    gs.compress(frame(40), store := Watched(), window=WINDOW)
+    archive, store.failing_reads = gs.open(store), [key]
+    for read in (archive.read, archive.verify, lambda: list(archive.batches(on_damage=print))):
+        with pytest.raises(gs.ArchiveError, match="connection reset") as caught:
+            read()
+        assert not isinstance(caught.value, gs.DamageError)
+
+
+def plant_lock(store, **holder):
+    holder = {"pid": 1, "program": "ingest", "host": "far", "since": "noon", "token": "t", "machine": "far"} | holder
+    stores.StoreStorage(store, name="").put({"writer.lock": json.dumps(holder).encode()})
+
+
+def test_a_lock_from_another_machine_holds_until_it_runs_out():
+    plant_lock(store := MemoryStore(), expires=time.time() + 60)
+    with pytest.raises(gs.ArchiveError, match=r"process 1 \(ingest\) on far"):
+        gs.Writer(store)
+    plant_lock(store, expires=time.time() - 1)
+    gs.Writer(store).close()
+    assert stores.StoreStorage(store, name="").entries() == {"zarr.json", "values"}
+
+
+def test_a_dead_process_of_this_machine_holds_no_lock():
+    plant_lock(store := MemoryStore(), expires=time.time() + 60, machine=lease._machine(), pid=os.getppid())
+    with pytest.raises(gs.ArchiveError, match="locked"):
+        gs.Writer(store)
+    plant_lock(store, expires=time.time() + 60, machine=lease._machine(), pid=2**22 + 1)
+    gs.Writer(store).close()
+
+
+def test_an_idle_writer_renews_its_lock(monkeypatch):
+    monkeypatch.setattr(lease, "TERM", 0.02)
+    store = Watched()
+    with gs.Writer(store):
+        renewals, deadline = store.sets.count("writer.lock"), time.monotonic() + 30
+        while store.sets.count("writer.lock") < renewals + 2 and time.monotonic() < deadline:
+            time.sleep(0.005)
+        assert store.sets.count("writer.lock") >= renewals + 2
+
+
+def test_a_writer_that_lost_its_lock_writes_no_more():
+    writer = gs.Writer(store := Watched())
+    writer.append(walks(3))
+    plant_lock(store.inner, expires=time.time() + 60)
+    store.sets = []
+    with pytest.raises(gs.ArchiveError, match="lost its lock"):
+        writer.flush()
+    assert store.sets == []
+
+
+def test_everything_works_on_s3(s3_url):
+    table = frame(50)
+    gs.compress(walks(3), s3_url)
+    gs.compress(table[:40], s3_url, window=WINDOW, overwrite=True)
+    archive = gs.open(s3_url)
+    with gs.Writer(s3_url) as writer:
+        with pytest.raises(gs.ArchiveError, match=f"process {os.getpid()} "):
+            gs.Writer(s3_url)
+        writer.append(table[40:])
+    archive.refresh()
+    assert_same(pickle.loads(pickle.dumps(archive)).read(), table)
+    np.testing.assert_array_equal(zarr.open_group(stores.store_at(s3_url), mode="r")["values"][:], table)
+    assert json.loads(CliRunner().invoke(main, ["info", s3_url, "--json"]).output)["files"] == 13
+    assert CliRunner().invoke(main, ["verify", s3_url]).exit_code == 0
+    with pytest.raises(gs.ArchiveError, match="no archive"):
+        gs.open(s3_url + "2")
+
+
+@pytest.fixture
+def relay(s3_server, s3_url, monkeypatch):
+    """Stands between us and the server: logs each GET, and answers with `statuses` first."""
+    gs.compress(frame(300, 1), s3_url, window=4)
+
+    class Relay(BaseHTTPRequestHandler):
+        paths, statuses = [], []
+
+        def do_GET(self):
+            self.paths.append(self.path)
+            status, body, headers = self.statuses.pop(0) if self.statuses else 0, b"", [("Content-Length", "0")]
+            if not status:
+                upstream = http.client.HTTPConnection(s3_server[0].removeprefix("http://"))
+                upstream.request("GET", self.path, headers=dict(self.headers))
+                response = upstream.getresponse()
+                status, body, headers = response.status, response.read(), response.getheaders()
+                upstream.close()
+            self.send_response_only(status)
+            for header in headers:
+                self.send_header(*header)
+            self.end_headers()
+            self.wfile.write(body)
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Relay) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+        monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{server.server_port}")
+        yield Relay
+        server.shutdown()
+
+
+def test_a_range_takes_a_handful_of_requests_and_failures_are_retried_or_reported(relay, s3_url):
+    table = frame(300, 1)
+    archive = gs.open(s3_url)
+    assert_same(archive.read(table.index[101], table.index[106]), table[101:106])
+    assert len(relay.paths) == 6
+    assert not any("?" in path for path in relay.paths)
+    relay.statuses += [503]
+    np.testing.assert_array_equal(archive[:4], table[:4])
+    relay.statuses += [403]
+    with pytest.raises(gs.ArchiveError, match="cannot read") as caught:
+        archive[:4]
+    assert not isinstance(caught.value, gs.DamageError)
+
+
+def test_credentials_come_from_a_profile_or_are_asked_for(s3_url, monkeypatch, tmp_path):
+    monkeypatch.delenv("AWS_ACCESS_KEY_ID")
+    monkeypatch.delenv("AWS_SECRET_ACCESS_KEY")
+    with pytest.raises(gs.ArchiveError, match="no credentials"):
+        gs.open(s3_url)
+    (tmp_path / "keys").write_text("[default]\naws_access_key_id = testing\naws_secret_access_key = testing\n")
+    monkeypatch.setenv("AWS_SHARED_CREDENTIALS_FILE", str(tmp_path / "keys"))
+    assert gs.compress(walks(3), s3_url).rows == 3
