@@ -1,0 +1,41 @@
+"""A whole panel in memory, as the estimators need it."""
+
+import os
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from gdpc_stream.archive.manifest import ATTRIBUTE, ROOT
+from gdpc_stream.archive.storage import storage_at
+from gdpc_stream.errors import InputError
+from gdpc_stream.sources.files import Tables
+from gdpc_stream.sources.names import select
+
+
+def is_archive(name: str) -> bool:
+    """Whether the path or URL is an archive of ours, and not a file or someone else's Zarr."""
+    return not os.path.isfile(name) and ATTRIBUTE.encode() in (storage_at(name).get(ROOT) or b"")
+
+
+def joined(tables: Tables, columns: Sequence[str] | None) -> pd.DataFrame:
+    """All rows of the series that --columns names. A column that counts time is no series to fit."""
+    names = [str(name) for name in tables.columns]
+    wanted = select(columns, names, flag="--columns") if columns else [n for n in names if n != tables.counter]
+    frames = [frame.set_axis(names, axis=1)[wanted] for frame in tables]
+    return pd.concat(frames) if frames else pd.DataFrame(columns=wanted, dtype=np.float64)
+
+
+def without_gaps(panel: pd.DataFrame, *, interpolate: bool) -> pd.DataFrame:
+    """The panel as floats, with its missing values filled if that is allowed."""
+    panel = panel.astype(np.float64)
+    missing = panel.isna()
+    if len(panel) and (empty := missing.all()).any():
+        raise InputError(f"series '{empty.idxmax()}' has no values here: choose the others with --columns")
+    if not interpolate and (gaps := missing.any(axis=1).to_numpy()).any():
+        row = missing.iloc[gaps.argmax()]
+        raise InputError(
+            f"series '{row.idxmax()}' has no value at row {row.name} ({missing.sum().sum():,} missing in all): "
+            "give --interpolate to fill the gaps"
+        )
+    return panel.interpolate(limit_direction="both") if interpolate else panel
