@@ -25,13 +25,16 @@ class CsvRows:
         self._delimiter = ","
         self._width = 0
         self._unnamed: list[int] = []
-        self._settled = False  # a row has been read under the header
+        self.settled = False  # a row has been read under the header
         if reading.header:
             self.restore(",".join(reading.header))
 
-    def restore(self, header: str) -> None:
+    def restore(self, header: str, *, settled: bool = True) -> None:
         self._adopt(header, *self._parse_header(header))
-        self._settled = True
+        self.settled = settled
+
+    def forget(self) -> None:
+        self.header = self.layout = None
 
     def row(self, text: str, topic: str | None, *, opening: bool) -> Draft | None:
         """The line's record; None if it is a header or has only empty cells. `opening`: the first line of a file."""
@@ -40,18 +43,18 @@ class CsvRows:
         try:
             draft = self._draft(text, topic)
         except InputError:
-            if self._take_header(text, opening):
+            if self._take_header(text, opening, topic):
                 return None
             raise
         # Series may be named by numbers, and then a header reads as a row with a bad stamp.
-        if isinstance(draft.time, str) and not draft.time[:1].isdigit() and self._take_header(text, opening):
+        if isinstance(draft.time, str) and not draft.time[:1].isdigit() and self._take_header(text, opening, topic):
             return None
-        self._settled = True
+        self.settled = True
         return draft
 
     def _draft(self, text: str, topic: str | None) -> Draft:
         if self.layout is None:
-            raise InputError("no CSV header has come yet (name the columns with --header)")
+            raise InputError("it is not JSON or line protocol, and no CSV header has come yet (see --header)")
         cells = _cells(text, self._delimiter)
         if len(cells) != self._width:
             raise InputError(f"it has {len(cells)} fields where the header has {self._width}")
@@ -59,11 +62,13 @@ class CsvRows:
             raise InputError("it has a value in a column with no name")
         return self.layout.draft([cell for at, cell in enumerate(cells) if at not in self._unnamed], topic)
 
-    def _take_header(self, text: str, opening: bool) -> bool:
+    def _take_header(self, text: str, opening: bool, topic: str | None) -> bool:
         """Adopt the line as the header if it can only be one: a row of units or of garbage renames nothing."""
         cells = [cell.strip() for cell in _cells(text, _delimiter(text))]
         timed = cells[0].lower() in TIME_NAMES or cells[0] in self._reading.time
         if self._reading.header or not (timed or not any(kind_of(cell) in (Kind.NUMBER, Kind.STAMP) for cell in cells)):
+            return False
+        if topic is not None and len(cells) == 1:  # a device's "online"
             return False
         old = self.layout
         try:
@@ -73,7 +78,7 @@ class CsvRows:
                 raise
             return False
         if old is not None:
-            after_title = not self._settled and (len(names) != self._width or (bool(new.time) and not old.time))
+            after_title = not self.settled and (len(names) != self._width or (bool(new.time) and not old.time))
             if old.time:
                 same_time = [new.fields[at] for at in new.time] == [old.fields[at] for at in old.time]
                 akin = (same_time and (timed or not set(old.names).isdisjoint(new.names))) or (opening and new.time)
@@ -91,7 +96,7 @@ class CsvRows:
         return delimiter, names, Layout(named, self._reading, fixed=True)
 
     def _adopt(self, text: str, delimiter: str, names: list[str], layout: Layout) -> None:
-        self.header, self._delimiter, self._width, self.layout, self._settled = (
+        self.header, self._delimiter, self._width, self.layout, self.settled = (
             text,
             delimiter,
             len(names),
@@ -103,7 +108,7 @@ class CsvRows:
     def block(self, lines: list[bytes]) -> list[Draft] | None:
         """Many rows at once through pyarrow; None unless each line is a plain row, which `row` would read the same."""
         layout, reading = self.layout, self._reading
-        if layout is None or self._unnamed or not self._settled or layout.by_topic or max(map(len, lines)) > MAX_LINE:
+        if layout is None or self._unnamed or not self.settled or layout.by_topic or max(map(len, lines)) > MAX_LINE:
             return None
         data = b"\n".join(lines)
         if b'"' in data and any(b'"' in _QUOTED.sub(b"", line) for line in lines):

@@ -46,7 +46,7 @@ class Feed:
         return len(self._rows) + len({record.stamp for record in self._gate.suspects})
 
     def take(self, batch: Sequence[Lines]) -> None:
-        parsed = [(lines, at, draft) for lines in batch for at, draft in self._parser.parse(lines)]
+        parsed = [each for lines in batch for each in self._parser.parse(lines)]
         stamps = iter(self._clock.stamps([draft.time for _, _, draft in parsed if isinstance(draft, Draft)]))
         for lines, at, draft in parsed:
             where, line = lines.where(at), lines.lines[at]
@@ -96,7 +96,8 @@ class Feed:
 
     def restore(self, state: dict[str, Any]) -> None:
         self._parser.restore(state["parser"])
-        self._clock.restore(state["clock"])
+        if state["held"] or state["gate"]["suspects"]:
+            self._clock.restore(state["clock"])
         for record in unpack(state["held"]):
             try:  # they were accepted when they came, but another program may have written since
                 if self._rows.overtaken(record.stamp):

@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import secrets
+import socket
 import time
 from typing import Any
 
@@ -44,6 +45,8 @@ class Subscription(Source):
         self._heard = 0.0
         self._unacknowledged: list[int] = []
         self._most = 0  # the most messages that the broker has had in flight
+        self._round_trip = 0.0  # seconds, generously
+        self._backlog = False  # the broker answered the last acknowledgements with a message at once
         # Digests of stored messages: not yet acknowledged, just acknowledged, and from an earlier connection.
         self._fresh: set[bytes] = set()
         self._acknowledged: set[bytes] = set()
@@ -63,7 +66,7 @@ class Subscription(Source):
     def read(self, timeout: float) -> list[Lines]:
         if self._client is None and not self._reconnect(timeout):
             return []
-        wait = min(timeout, _STALL) if len(self._unacknowledged) == self._most > 0 else timeout
+        wait = min(timeout, _STALL) if self._at_limit() else timeout
         for _ in range(_BATCH):
             heard = self._heard
             if self._client.loop(wait):
@@ -80,10 +83,12 @@ class Subscription(Source):
         return found
 
     def blocked(self) -> bool:
-        # Brokers do not tell their limit, but a feed that keeps stopping at the same count has found it.
-        count = len(self._unacknowledged)
-        patience = _STALL if count == self._most else _PROBE
-        return count >= max(self._most, 1) and time.monotonic() - self._heard >= patience
+        patience = _STALL if self._at_limit() else _PROBE
+        return len(self._unacknowledged) >= max(self._most, 1) and time.monotonic() - self._heard >= patience
+
+    def _at_limit(self) -> bool:
+        """Brokers do not tell their limit, but a backlog that stops at the same count again has met it."""
+        return self._backlog and len(self._unacknowledged) == self._most > 0
 
     def acknowledge(self) -> None:
         for mid in self._unacknowledged:
@@ -103,8 +108,8 @@ class Subscription(Source):
 
     def _forget(self) -> None:
         """Drop the connection. The broker will send again whatever it has no acknowledgement for."""
-        if self._client is not None and (socket := self._client.socket()):
-            socket.close()
+        if self._client is not None and (connection := self._client.socket()):
+            connection.close()
         self._doubtful |= self._fresh | self._acknowledged
         self._client, self._unacknowledged, self._fresh, self._acknowledged, self._most = None, [], set(), set(), 0
 
@@ -155,10 +160,12 @@ class Subscription(Source):
             session = {"clean_start": False, "properties": properties}
         self._verdict = None
         client.connect(broker.host, broker.port, _KEEPALIVE, **session)
-        deadline = time.monotonic() + _HANDSHAKE
-        while self._verdict is None and time.monotonic() < deadline and not client.loop(0.1):
+        began = time.monotonic()
+        while self._verdict is None and time.monotonic() < began + _HANDSHAKE and not client.loop(0.1):
             pass
-        if modern and self._verdict is not None and self._verdict.value == _OLD_PROTOCOL:
+        self._round_trip = time.monotonic() - began + 10 * _STALL
+        # Some old brokers hang up on MQTT 5 without a word.
+        if modern and (self._delay is None if self._verdict is None else self._verdict.value == _OLD_PROTOCOL):
             self._forget()
             self._protocol = paho.MQTTv311
             self._connect()
@@ -171,6 +178,7 @@ class Subscription(Source):
         if reason.is_failure:
             self._verdict = reason
             return
+        client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # acknowledgements are tiny
         self._resumed = flags.session_present
         if self._delay is not None and not self._resumed:
             log.warning("%s kept no session: messages sent while it was away are not replayed", self.name)
@@ -182,7 +190,10 @@ class Subscription(Source):
             log.warning("%s grants only QoS 0: it will not send again what a crash loses", self.name)
 
     def _on_message(self, _client: Any, _data: Any, message: Any) -> None:
-        self._heard = time.monotonic()
+        now = time.monotonic()
+        if not self._unacknowledged:
+            self._backlog = now - self._heard < self._round_trip
+        self._heard = now
         payload, topic = message.payload, message.topic
         repeated = message.retain and self._resumed and not message.dup  # the session had it already
         if message.qos:

@@ -3,6 +3,7 @@
 import codecs
 import json
 import re
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,13 +17,13 @@ from gdpc_stream.sources.stamps import NANOS, SECOND
 
 _LEAST_BLOCK = 32  # lines: fewer are read sooner one by one than by pyarrow
 _MOST_REMEMBERED = 1 << 18  # field names in all the layouts kept
-_RECENT = range(1_262_304_000, 4_102_444_800)  # seconds: 2010 to 2100
+_SINCE_2010 = 1_262_304_000
 _JSON = re.compile(r"\s*(\[\s*)?\{")
 _INFLUX = re.compile(r"(?:\\.|[^\\ ])+ +(?:\\.|[^\\ ,=])+=")
 # Numbers stay text, to be read as those of CSV are; objects stay pairs, so that a repeated key shows.
 _decode = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=tuple).decode
 
-Parsed = tuple[int, Draft | str]  # a line's index, and one of its records or the reason it has none
+Parsed = tuple[Lines, int, Draft | str]  # a line, and one of its records or the reason it has none
 
 
 class Parser:
@@ -36,46 +37,55 @@ class Parser:
         self._remembered = 0
         self._described: Layout | None = None
         self._timed = False  # a JSON record has had a time, so one without is malformed
-        self._scale: int | None = None  # nanoseconds in a unit of line protocol's stamps
+        self._units: list[str] = []  # what line protocol's last two stamps seemed to count; settled once they agree
+        self._proposed: tuple[Lines, int] | None = None  # the line taken for a header, until a record shows if it is
         self._topics: dict[Layout, str | None] = {}
 
     def state(self) -> dict[str, Any]:
-        return {"header": self._csv.header, "timed": self._timed, "scale": self._scale}
+        return {"header": self._csv.header, "settled": self._csv.settled, "timed": self._timed, "units": self._units}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self._timed, self._scale = state["timed"] and self._reading.time != ("none",), state["scale"]
+        self._timed, self._units = state["timed"] and self._reading.time != ("none",), state["units"]
         if state["header"] and not self._reading.header:
             try:
-                self._csv.restore(state["header"])
+                self._csv.restore(state["header"], settled=state["settled"])
             except InputError as error:
                 log.warning("the last run's CSV header does not suit these options: %s", error)
 
     def parse(self, lines: Lines) -> Iterator[Parsed]:
         if lines.cut:
-            return iter([(0, "the input broke off before this line's end")])
+            return iter([(lines, 0, "the input broke off before this line's end")])
         return self._span(lines, 0, len(lines.lines))
 
     def _span(self, lines: Lines, start: int, stop: int) -> Iterator[Parsed]:
         if stop - start < _LEAST_BLOCK or self._format not in (None, "csv"):
             for at in range(start, stop):
-                try:
-                    drafts = self._line(lines, at)
-                except InputError as error:
-                    yield at, str(error)
-                else:
-                    yield from ((at, draft) for draft in drafts)
+                yield from self._single(lines, at)
         elif self._format and (block := self._csv.block(lines.lines[start:stop])):
-            yield from enumerate(block, start)
+            yield from ((lines, at, draft) for at, draft in enumerate(block, start))
         else:  # halve, to keep an odd line from slowing those around it
             yield from self._span(lines, start, (start + stop) // 2)
             yield from self._span(lines, (start + stop) // 2, stop)
+
+    def _single(self, lines: Lines, at: int) -> Iterator[Parsed]:
+        header = self._csv.header
+        try:
+            drafts = self._line(lines, at)
+        except InputError as error:
+            yield lines, at, str(error)
+            return
+        if self._proposed and self._csv.header != header:
+            yield *self._proposed, "it is neither a record nor the header of those that follow"
+        if drafts or self._csv.header != header:
+            self._proposed = None if drafts else (lines, at)
+        yield from ((lines, at, draft) for draft in drafts)
 
     def _line(self, lines: Lines, at: int) -> list[Draft]:
         opening, topic = lines.first == 1 and at == 0, lines.origin if lines.first is None else None
         text = self._text(lines.lines[at], opening)
         if not text.strip():
             return []
-        if topic is not None and not self._csv.header and len(text) < 40 and (bare := self._bare(text, topic)):
+        if topic is not None and not self._csv.header and (bare := self._bare(text, topic)):
             return [bare]
         found = self._format or self._recognize(text)
         if found == "jsonl":
@@ -91,6 +101,8 @@ class Parser:
                 self._describe("CSV", self._csv.layout)
         if drafts:
             self._format = found
+            if found != "csv" and not self._csv.settled:
+                self._csv.forget()
         return drafts
 
     def _text(self, line: bytes, opening: bool) -> str:
@@ -121,6 +133,8 @@ class Parser:
 
     def _bare(self, text: str, topic: str) -> Draft | None:
         """A message that is only a number is a reading of the series named by its topic."""
+        if len(text) > 40:
+            return None
         try:
             return Draft(None, (topic,), self._reading.numbers([text], [topic]), True)
         except InputError:
@@ -184,11 +198,13 @@ class Parser:
             return None
         if self._reading.time_unit:
             return stamp * NANOS[self._reading.time_unit]
-        if self._scale is None:
-            unit = next((unit for unit, nanos in NANOS.items() if stamp * nanos // SECOND in _RECENT), "ns")
-            self._scale = NANOS[unit]
-            log.info("reading line protocol, with stamps in %s since 1970", unit)
-        return stamp * self._scale
+        if len(self._units) < 2 or self._units[0] != self._units[1]:
+            recent = range(_SINCE_2010, int(time.time()) + 86_400)
+            unit = next((unit for unit, nanos in NANOS.items() if stamp * nanos // SECOND in recent), "ns")
+            if self._units[-1:] != [unit]:
+                log.info("reading line protocol, with stamps in %s since 1970", unit)
+            self._units = [*self._units[-1:], unit]
+        return stamp * NANOS[self._units[-1]]
 
     def _describe(self, name: str, layout: Layout | None) -> None:
         self._described = layout

@@ -19,6 +19,7 @@ class Rejects:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.count = 0
+        self.first = ""  # the first one's place and reason
         self._entries: list[str] = []
         self._size = 0
         self._warn_at = 0.0
@@ -33,6 +34,7 @@ class Rejects:
         self._entries.append(json.dumps({"where": where, "reason": reason, "record": record}) + "\n")
         self._size += len(self._entries[-1])
         self.count += 1
+        self.first = self.first or f"{where}: {reason}"
         if time.monotonic() >= self._warn_at:
             self._warn_at = time.monotonic() + _WARN_EVERY
             log.warning("%s: %s (kept in %s)", where, reason, self.path)

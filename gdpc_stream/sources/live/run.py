@@ -94,7 +94,8 @@ class Run:
         summary = self._summary()
         log.info("%s", summary)
         if summary.rejects and not feed.records and (source.ended or not summary.rows):
-            raise InputError(f"no record of {source.name} could be read; all are kept in {self._rejects.path}")
+            rejects = self._rejects
+            raise InputError(f"no record could be read ({rejects.first}). All are kept in {rejects.path}")
         return summary
 
     def _finish(self) -> None:

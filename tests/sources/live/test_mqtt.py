@@ -4,7 +4,6 @@ import getpass
 import json
 import logging
 import os
-import select
 import shutil
 import socket
 import subprocess
@@ -22,6 +21,7 @@ from tests.conftest import unavailable
 from tests.sources.live.conftest import eventually, stamp
 
 PASSWORD = "s3cr/et@x#9"
+PUBLISH, PUBACK = 3, 4
 
 
 def binary(name):
@@ -114,40 +114,51 @@ def test_a_death_either_side_of_the_flush_loses_and_doubles_nothing(store, broke
     assert [reject["record"] for reject in store.rejects()] == ["{bad"]
 
 
+def packets(connection):
+    with suppress(OSError), connection.makefile("rb") as stream:
+        while len(head := stream.read(2)) == 2:
+            yield head + stream.read(head[1])  # all are shorter than 128 bytes
+
+
 @contextmanager
-def old_broker(port):
-    """The port of a relay to the broker that refuses MQTT 5, as a broker of 3.1.1 does."""
+def old_broker(port, limit):
+    """The port of a relay that refuses MQTT 5 and, unlike Mosquitto with a backlog, never exceeds its limit."""
+    room = threading.Semaphore(limit)
+
+    def forward(source, target):
+        target.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        with suppress(OSError):
+            for packet in packets(source):
+                if packet[0] >> 4 == PUBLISH:
+                    room.acquire()
+                elif packet[0] >> 4 == PUBACK:
+                    room.release()
+                target.sendall(packet)
+            target.shutdown(socket.SHUT_RDWR)
 
     def relay(server):
-        with suppress(OSError):
-            while True:
-                with server.accept()[0] as client:
-                    data = client.recv(4096)
-                    if b"MQTT\x05" in data:
-                        client.sendall(b"\x20\x02\x00\x01")
-                        continue
-                    with socket.create_connection(("127.0.0.1", port)) as upstream:
-                        other, ready = {client: upstream, upstream: client}, client
-                        for end in other:
-                            end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                        while data:
-                            other[ready].sendall(data)
-                            ready = select.select(list(other), [], [])[0][0]
-                            data = ready.recv(1 << 16)
-                    return
+        with server.accept()[0] as client:
+            assert b"MQTT\x05" in client.recv(4096)
+            client.sendall(b"\x20\x02\x00\x01")
+        with server.accept()[0] as client, socket.create_connection(("127.0.0.1", port)) as upstream:
+            threading.Thread(target=forward, args=(upstream, client), daemon=True).start()
+            forward(client, upstream)
 
     with socket.create_server(("127.0.0.1", 0)) as server:
         threading.Thread(target=relay, args=(server,), daemon=True).start()
         yield server.getsockname()[1]
 
 
-def test_a_limit_of_five_in_flight_neither_throttles_nor_blocks_rows_of_twenty(store, broker, caplog):
-    broker.start("allow_anonymous true", "max_inflight_messages 5")
-    with old_broker(broker.port) as port, store.running(f"mqtt://127.0.0.1:{port}/plant/+", flush_every="1h"):
+def test_a_limit_of_five_in_flight_neither_throttles_nor_blocks_rows_of_twenty(store, broker, caplog, monkeypatch):
+    real, prompt = Subscription.acknowledge, []
+    monkeypatch.setattr(Subscription, "acknowledge", lambda self: (prompt.append(self._at_limit()), real(self)))
+    broker.start("allow_anonymous true", "max_inflight_messages 0")
+    with old_broker(broker.port, 5) as port, store.running(f"mqtt://127.0.0.1:{port}/plant/+", flush_every="1h"):
         subscribed(caplog)
         broker.send([f"m s{series}={second} {1709251200 + second}" for second in range(6) for series in range(20)])
         store.wait_for(5)
     assert store.frame().to_numpy()[:5].tolist() == [[second] * 20 for second in range(5)]
+    assert any(prompt), "the limit was never learnt"
 
 
 def test_an_mqtt_5_broker_sends_on_without_acknowledgements(store, broker, caplog, monkeypatch):
@@ -164,10 +175,12 @@ def test_topics_name_series(store, broker, caplog):
     broker.start()
     with store.running(broker.url, key="topic"):
         subscribed(caplog)
+        broker.send(["online"], "plant/status")
         broker.send(["21.5"], "plant/hall")
         broker.send([json.dumps({"rpm": 900}, indent=2)], "plant/pump")
         store.wait_for(2)
     assert store.frame().max().to_dict() == {"plant/hall": 21.5, "plant/pump.rpm": 900}
+    assert [(reject["where"], reject["record"]) for reject in store.rejects()] == [("topic plant/status", "online")]
 
 
 def test_topics_that_share_a_series_are_pointed_out(store, broker, caplog):

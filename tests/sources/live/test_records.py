@@ -24,7 +24,7 @@ EPOCH = 1709251200
 FORMS = {
     "csv": (f"time,a,b\n{T0},1.5,2\n{T1},,-3e2", {}),
     "windows": (f'\ufeff"Time";"a";"b";\r\n\r\n"{T0}"; 1.5 ;2;\r\n;;;\r\n{T1};N/A;-300;\r\n', {}),
-    "title": (f"# site 2\nLogger 7\nt\ta\tb\n{T0}\t1.5\t2\n{T1}\tnull\t-300\n", {}),
+    "comment": (f"# site 2\nt\ta\tb\n{T0}\t1.5\t2\n{T1}\tnull\t-300\n", {}),
     "decimal comma": (
         "date;time;a;b\n01.03.2024;00:00:00;1,5;2\n01.03.2024;00:00:01;;-300,0\n",
         {"decimal": "comma", "date_order": "dmy"},
@@ -124,6 +124,18 @@ def test_malformed_json_is_rejected(store, line, reason):
     assert [reason in found for found in store.reasons()] == [True]
 
 
+@pytest.mark.parametrize("records", [["time,a", f"{T0},1"], [{"time": T0, "a": 1}], [f"m a=1 {EPOCH}"]])
+def test_a_first_line_that_only_looked_like_a_header_is_rejected(store, records):
+    store.ingest(["Logger started", *records])
+    assert gs.open(store.path)[:].tolist() == [[1]]
+    assert [reject["record"] for reject in store.rejects()] == ["Logger started"]
+
+
+def test_one_odd_stamp_does_not_settle_the_unit_of_line_protocol(store):
+    store.ingest([f"m a=1 {second}" for second in (0, EPOCH, EPOCH + 1, EPOCH + 2)])
+    assert store.frame().index[-1] == pd.Timestamp(T2, tz="UTC")
+
+
 def test_a_line_past_the_limit_is_refused_without_being_kept_in_memory(store):
     text = f"time,a\n{T0},0\n{'9' * (2 * MAX_LINE)}\n{T1},1\nbad\n"
     store.ingest(io.BytesIO(text.encode()))
@@ -155,7 +167,7 @@ def test_a_block_of_csv_reads_as_its_single_lines_do(cells):
     def read(count):
         parser = Parser(Reading(missing=("-9999",)))
         list(parser.parse(Lines("", [b"time,a,b", f"{T0},0,0".encode()], 1)))
-        _, draft = list(parser.parse(Lines("", [",".join([T1, *cells]).encode()] * count, 3)))[-1]
+        *_, draft = list(parser.parse(Lines("", [",".join([T1, *cells]).encode()] * count, 3)))[-1]
         return (
             draft
             if isinstance(draft, str)
@@ -208,6 +220,6 @@ def test_offsets_may_change_but_a_naive_stamp_is_refused(store):
 
 @pytest.mark.parametrize("data", [csv_rows(range(3)).encode(), f"time,a\n{T0},1\n".encode("utf-16")])
 def test_a_feed_with_no_readable_record_is_an_error(store, data):
-    with pytest.raises(gs.InputError, match="no record of the feed could be read"):
+    with pytest.raises(gs.InputError, match="no record could be read \\(the feed, line 1: it is"):
         store.ingest(io.BytesIO(data))
     assert len(store) == 0 < len(store.rejects())
