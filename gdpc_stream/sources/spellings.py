@@ -78,8 +78,9 @@ _ZONE = (
     r"(?(sign)(?: [a-z]{3,4}| ?\(.*\)|\[.*\])?)"
 )
 _BETWEEN = r"(?:t|,? +(?:at |- )?|[-_:,])"
+_UNTIL = r"(?: [-–] [-0./ ]*0:00(?::00)?)?"  # an interval goes by its start
 _DATED = (
-    *(f"{_WEEKDAY}{date}{_BETWEEN}{clock}{_ZONE}" for clock in _CLOCKS for date in _DATES),
+    *(f"{_WEEKDAY}{date}{_BETWEEN}{clock}{_ZONE}{_UNTIL}" for clock in _CLOCKS for date in _DATES),
     *(f"{_WEEKDAY}{date}" for date in _DATES + _PERIODS),
     rf"{_WEEKDAY}{_NAME} +{_DAY} {_CLOCK}{_ZONE} (?P<year>0000)",
     *(f"{_CLOCK},? +{date}" for date in _DATES[:5]),

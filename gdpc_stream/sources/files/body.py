@@ -24,9 +24,10 @@ class Body:
 
     kinds: list[Kind]
     missing: frozenset[str]
+    row_names: bool  # the first column may lack a heading, as R writes it
 
     @classmethod
-    def of(cls, rows: Sequence[Row], missing: frozenset[str]) -> Self:
+    def of(cls, rows: Sequence[Row], missing: frozenset[str], *, commas: bool) -> Self:
         """From the rows, among the last, that have the usual length and are rich in numbers and times."""
         filled = [row for row in rows if any(map(str.strip, row.cells))][-_SAMPLE_ROWS:]
         sample = [[kind_of(cell, missing) for cell in row.cells] for row in filled]
@@ -37,7 +38,11 @@ class Body:
         width = max(by_width, key=by_width.__getitem__, default=0)
         alike = [(kinds, count) for kinds, count in zip(sample, readings, strict=True) if len(kinds) == width]
         most = max((count for _, count in alike), default=0)
-        return cls([_usual(column) for column in zip(*(k for k, n in alike if 2 * n > most), strict=True)], missing)
+        kinds = [_usual(column) for column in zip(*(k for k, n in alike if 2 * n > most), strict=True)]
+        counts = [int(row.cells[0]) for row in filled[-3:] if re.fullmatch(r"[0-9]{1,9}", row.cells[0])]
+        numbered = len(counts) == 3 and counts == list(range(counts[0], counts[0] + 3))
+        # Between commas, one field too many may as well be a decimal comma.
+        return cls(kinds, missing, not commas and (numbered or kinds[:1] in ([Kind.STAMP], [Kind.TEXT])))
 
     @cached_property
     def numeric(self) -> list[int]:
@@ -68,7 +73,8 @@ class Body:
             return False
         if self.stamp is not None:
             return self.is_stamped(row) and (tally[Kind.NUMBER] + tally[Kind.MISSING] > 0 or not self.numeric)
-        return tally[Kind.NUMBER] > tally[Kind.TEXT] or (tally[Kind.MISSING] > 0 and not tally[Kind.TEXT])
+        spelled_gaps = tally[Kind.MISSING] and any(map(str.isalnum, "".join(row.cells)))  # dashes alone are units
+        return bool(tally[Kind.NUMBER] or spelled_gaps) and not tally[Kind.TEXT]
 
     def is_label(self, row: Row) -> bool:
         """Whether a row between the names and the first plain row of data only describes the columns."""

@@ -25,8 +25,8 @@ _UNITS = {"excel": "spreadsheet days", "compact": "digits of dates"}
 class Clock:
     """Sees every batch once, under each order of day, month and year that is still possible, and then settles."""
 
-    def __init__(self, columns: TimeColumns, reading: Reading) -> None:
-        self.columns, self._reading = columns, reading
+    def __init__(self, columns: TimeColumns, reading: Reading, *, named: bool) -> None:
+        self.columns, self._reading, self._named = columns, reading, named
         self._courses = {order: Course() for order in _ORDERS if reading.date_order in (None, order)}
         self._unordered = self._zoned = self._naive = ""  # the first cell of each sort
         self._dotted = False
@@ -36,6 +36,11 @@ class Clock:
     @property
     def course(self) -> Course:
         return next(iter(self._courses.values()))
+
+    @property
+    def in_order(self) -> bool:
+        """Among stamps with and without a zone, that shows only once they all have one."""
+        return not self.course.backwards.count and not (self._zoned and self._naive)
 
     def add(self, cells: Cells) -> None:
         stamps, faults = None, []
@@ -98,7 +103,7 @@ class Clock:
         return stamps.nanos
 
     def index(self, nanos: NDArray[np.int64]) -> pd.DatetimeIndex:
-        name = self.columns.names[0] if len(self.columns.names) == 1 else "time"
+        name = self.columns.names[0] if len(self.columns.names) == 1 and self._named else "time"
         index = pd.DatetimeIndex(nanos.view("M8[ns]"), name=name)
         if len(self._resolutions) == 1:
             index = index.as_unit(*self._resolutions)

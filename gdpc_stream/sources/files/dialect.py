@@ -15,6 +15,7 @@ SPACES, WIDE_SPACES = " ", "  "  # any run of white space, and only runs of two 
 _CANDIDATES = (",", ";", "\t", "|", WIDE_SPACES, SPACES)
 _NAMED = {"tab": "\t", "\\t": "\t", "space": SPACES, "comma": ",", "semicolon": ";"}
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*')
+_WRAPPED = re.compile(r'"(?:[^"]|"")*"')
 _SAMPLE_LINES = 30
 _SAMPLE_CHARACTERS = 2000  # of a line, which is enough to tell its delimiter
 
@@ -28,6 +29,7 @@ class Row:
 @dataclass(frozen=True)
 class Dialect:
     delimiter: str
+    wrapped: bool = False  # a spreadsheet took each line for one cell, and saved it in quotes
 
     @classmethod
     def given(cls, name: str) -> Self:
@@ -46,12 +48,13 @@ class Dialect:
         if declared := _DECLARED.fullmatch(lines[0].strip(" ")):
             return cls.given(declared[1])
         lines = [line for line in lines if line.strip()]
-        sample = lines[-_SAMPLE_LINES:]
+        sample = ([line for line in lines if not line.startswith("#")] or lines)[-_SAMPLE_LINES:]
         if _is_one_column(lines):
             return cls("\t")
-        scores = {delimiter: cls(delimiter)._score(sample) for delimiter in _CANDIDATES}
+        wrapped = all(_WRAPPED.fullmatch(line) and kind_of(line[1:-1]) == Kind.TEXT for line in sample[-3:])
+        scores = {(dialect := cls(delimiter, wrapped)): dialect._score(sample) for delimiter in _CANDIDATES}
         best = max(scores, key=scores.__getitem__)
-        return cls(best if scores[best][0] else max(",;\t|", key="".join(sample).count))
+        return best if scores[best][0] else cls(max(",;\t|", key="".join(sample).count))
 
     @property
     def aligned(self) -> bool:
@@ -63,9 +66,15 @@ class Dialect:
         return "\t" if self.aligned else self.delimiter
 
     def regular(self, text: bytes) -> bytes:
-        """The text with a tab for each run of spaces that parts two fields."""
+        """The text as plain CSV. A tab takes the place of each run of spaces that parts two fields."""
+        if self.wrapped:
+            text = re.sub(rb'(?m)^"(.*)"$', lambda line: line[1].replace(b'""', b'"'), text)
+        if b'="' in text:  # how some programs keep a spreadsheet from reformatting a cell
+            text = re.sub(rb'(?m)(^|[,;\t])=(?="[^"\n]*"(?:[,;\t]|$))', rb"\1", text)
         if not self.aligned:
             return text
+        if b"M" in text:
+            text = re.sub(rb"(?<=:\d\d) (?=[AP]M\b)", b"", text)
         if self.delimiter == SPACES and b'"' not in text:
             return b"\n".join([b"\t".join(line.split()) for line in text.split(b"\n")])
         run = rb"[ \t]+" if self.delimiter == SPACES else rb"[ \t]{2,}|\t"
@@ -86,7 +95,7 @@ class Dialect:
         except csv.Error as error:
             raise InputError(f"{path}, line {line}: a quote is never closed, or a field is far too long.") from error
 
-    def _score(self, lines: list[str]) -> tuple[int, int]:
+    def _score(self, lines: list[str]) -> tuple[float, int]:
         """How many characters are readings, and in how many rows, at the best length of row."""
         readings, rows = Counter[int](), Counter[int]()
         for line in lines:
@@ -97,7 +106,8 @@ class Dialect:
                 rows[width] += 1
                 good = (cell for cell in cells if kind_of(cell) not in (Kind.TEXT, Kind.BLANK))
                 readings[width] += sum(len("".join(cell.split()).strip(",")) for cell in good)
-        return max(((readings[width], rows[width]) for width in rows), default=(0, 0))
+        weight = 0.75 if self.aligned else 1  # spaces also part the words of a title
+        return max(((weight * readings[width], rows[width]) for width in rows), default=(0, 0))
 
 
 def _is_one_column(lines: list[str]) -> bool:

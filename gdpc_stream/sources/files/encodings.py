@@ -1,12 +1,12 @@
 """Text in any encoding and with any line ends, as blocks of whole lines in UTF-8."""
 
 import codecs
-import re
 from collections.abc import Iterator
 from itertools import chain
 from typing import NamedTuple
 
 from gdpc_stream.errors import InputError
+from gdpc_stream.sources.files.codepages import guess_code_page, is_utf8, mended
 from gdpc_stream.sources.files.reading import Notes, Reading
 from gdpc_stream.sources.files.streams import Input
 
@@ -20,7 +20,6 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_OTHER_SCRIPTS = ["cp1251", "cp932", "gbk", "cp949", "cp950", "cp1253", "cp1255", "cp1256", "cp874"]
 _PADDING = b"\x00\x1a"  # what a logger's card and DOS leave at the end of a file
 
 
@@ -31,9 +30,9 @@ class Block(NamedTuple):
     line: int
 
 
-def read_blocks(source: Input, reading: Reading, notes: Notes, size: int = BLOCK_BYTES) -> Iterator[Block]:
+def read_blocks(source: Input, reading: Reading, notes: Notes) -> Iterator[Block]:
     """The lines of a text file, after those that the user skips."""
-    chunks = source.chunks(size)
+    chunks = source.chunks(BLOCK_BYTES)
     first = next(chunks, b"")
     encoding = _marked(first) or reading.encoding or _unmarked_utf16(first)
     chunks = chain([first], chunks)
@@ -43,10 +42,10 @@ def read_blocks(source: Input, reading: Reading, notes: Notes, size: int = BLOCK
     for text in _whole_lines(chunks, source):
         if not text.isascii():
             text = text.replace(codecs.BOM_UTF8, b"")  # files that were joined have one at each joint
-            if not _is_utf8(text):
-                legacy = legacy or _guess_code_page(text)
+            if not is_utf8(text):
+                legacy = legacy or guess_code_page(text, source.name)
                 notes.add("encoding", f"Read {source.name} as {legacy}; if names look wrong, give --encoding.")
-                text = _mended(text, legacy)
+                text = mended(text, legacy)
         if b"\x00" in text:
             where = line + text.count(b"\n", 0, text.index(b"\x00"))
             raise InputError(f"{source.name}, line {where}: zero bytes. The file is damaged, or in no format we read.")
@@ -103,33 +102,3 @@ def _unix_lines(text: bytes) -> bytes:
     if b"\r" not in text:
         return text
     return text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-
-
-def _is_utf8(text: bytes) -> bool:
-    try:
-        text.decode()
-    except UnicodeDecodeError:
-        return False
-    return True
-
-
-def _guess_code_page(text: bytes) -> str:
-    """Latin scripts have a high byte here and there, and all others have them in runs. Only names depend on this."""
-    words = re.findall(rb"[\x40-\x7e]?[\x80-\xff][\x40-\xff]*", text)[:500]
-    sample = b" ".join(dict.fromkeys(words))
-    if re.search(rb"[\x80-\xff]{3}|[\x81-\x9f][\x40-\xff][\x81-\x9f]", sample):
-        from charset_normalizer import from_bytes
-
-        fitting = {match.encoding: match.chaos for match in from_bytes(sample, cp_isolation=_OTHER_SCRIPTS)}
-        if fitting:
-            return min(filter(fitting.__contains__, _OTHER_SCRIPTS), key=fitting.__getitem__)
-    return "cp1252"
-
-
-def _mended(text: bytes, legacy: str) -> bytes:
-    """Line by line, since a file may have been added to by another program."""
-
-    def recode(line: bytes) -> bytes:
-        return line if _is_utf8(line) else line.decode(legacy, "backslashreplace").encode()
-
-    return b"\n".join(map(recode, text.split(b"\n")))

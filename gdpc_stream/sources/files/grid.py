@@ -55,7 +55,7 @@ class Grid:
     def __init__(self, head: Sequence[Row], path: str, dialect: Dialect | None, reading: Reading, notes: Notes) -> None:
         self._path, self._dialect, self._reading, self._notes = path, dialect, reading, notes
         self._unit = "line" if dialect else "row"
-        self._body = Body.of(head, reading.missing_words)
+        self._body = Body.of(head, reading.missing_words, commas=dialect is not None and dialect.delimiter == ",")
         header = find_header(head, self._body, reading.header_rows, path)
         self.first_line = head[header.start].line if header.start < len(head) else head[-1].line + 1
         self.width = len(header.names)

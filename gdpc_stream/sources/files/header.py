@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate, zip_longest
+from itertools import zip_longest
 
 from gdpc_stream.errors import InputError
 from gdpc_stream.sources.files.body import Body, is_comment
@@ -12,7 +12,7 @@ from gdpc_stream.sources.files.forms import Kind, kind_of
 from gdpc_stream.sources.files.times import is_time_name
 from gdpc_stream.sources.names import unguard
 
-_UNIT = re.compile(r"[\[(].*[\])]|\S{0,2}|\S*[°%/]\S*")
+_UNIT = re.compile(r"[\[(].*[\])]|\S{0,2}|deg ?\w|\S*[°%/]\S*")
 _CERTAIN_WIDTH = 16  # this many whole numbers in a row, over columns of fractions, are no coincidence
 
 
@@ -68,8 +68,8 @@ def _fitted(row: Row, body: Body) -> list[str] | None:
     if len(names) == body.used - 1 and names:
         if body.kinds[:2] == [Kind.STAMP, Kind.STAMP] and is_time_name(names[0]):
             names.insert(1, "")  # spaces parted a date from its time
-        elif body.kinds[0] in (Kind.STAMP, Kind.TEXT) and not is_time_name(names[0]):
-            names.insert(0, "")  # R gives its row names no heading
+        elif body.row_names and not is_time_name(names[0]):
+            names.insert(0, "")
     return names if len(names) >= body.used else None
 
 
@@ -89,8 +89,8 @@ def _candidates(rows: Sequence[Row], body: Body) -> list[int]:
     found = [index for index in found if not any(fits[index][len(body.kinds) :])] or found[-1:]
     gaps = [index for index in range(found[-1]) if not _filled(rows[index])] if found else []
     timely = [index for index in found if is_time_name(fits[index][body.stamp or 0])]
-    spaced = len(gaps) > 1 and gaps[-1] - gaps[-2] == 2  # a blank line after every line
-    return [index for index in found if not gaps or index > gaps[-1] or (spaced and index in timely)]
+    found = [index for index in found if index > max(gaps, default=-1) or index in timely[-1:]]
+    return found[:1] + [index for index in found[1:] if body.is_label(rows[index]) or index in timely]
 
 
 def _has_stamp(row: Row, body: Body) -> bool:
@@ -130,18 +130,19 @@ def _joined(levels: list[list[str]]) -> list[str]:
 
 
 def _filled_rightwards(names: list[str]) -> list[str]:
-    return list(accumulate(names, lambda left, name: name or left))
+    last = ""
+    return [last := name or last for name in names]
 
 
 def _without_plain_names(rows: Sequence[Row], first: int, body: Body, path: str) -> Header:
-    """Names that are mostly numbers, a header that does not fit, or no header."""
+    """Names that are numbers, a header that does not fit, or no header."""
     row = rows[first]
-    if body.stamp is None and (body.tally(row)[Kind.TEXT] or _is_numbered(row, rows[first + 1 :], body, path)):
+    if body.stamp is None and _is_numbered(row, rows[first + 1 :], path):
         return Header(_padded(_names(row), body), [row], first + 1)
     while first and not body.is_label(rows[first - 1]):
         first -= 1
     above = next((row for row in reversed(rows[:first]) if _filled(row) and not is_comment(row)), None)
-    if above and (_filled(above) > 1 or is_time_name(above.cells[0])):
+    if above and (_filled(above) > 1 or is_time_name(above.cells[0]) or re.search(r"\S[,;\t|]\S", above.cells[0])):
         raise InputError(
             f"{path}, line {above.line} has {_filled(above)} names, but the rows below it have {body.used} fields. "
             f"If these are the names, give --skip-rows {above.line - 1} --header-rows 1. "
@@ -150,7 +151,7 @@ def _without_plain_names(rows: Sequence[Row], first: int, body: Body, path: str)
     return Header(_padded([], body), [], first)
 
 
-def _is_numbered(row: Row, below: Sequence[Row], body: Body, path: str) -> bool:
+def _is_numbered(row: Row, below: Sequence[Row], path: str) -> bool:
     """Whether the first row holds numbers that name the columns, as pandas writes for an array."""
 
     def is_whole(other: Row) -> bool:

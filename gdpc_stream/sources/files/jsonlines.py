@@ -19,6 +19,7 @@ from gdpc_stream.sources.files.times import is_time_name
 
 # What may stand between records: space, commas, an array's brackets, comments and a Markdown fence.
 _BETWEEN = re.compile(r"(?:[\s,\]\x1e]|\[(?=\s*[\[{\]]|\s*\Z)|(?://|#|```)[^\n]*)*")
+_MOST_IN_LONE_RECORD = 20  # nested values; more suggest a whole table
 _MAX_RECORD_BYTES = 16 * BLOCK_BYTES
 
 
@@ -51,7 +52,7 @@ def read_json(blocks: Iterable[Block], path: str) -> Iterator[Cells]:
 def cells_of_records(records: list[dict[str, str]], lines: list[int], path: str, key: str | None = None) -> Cells:
     names = dict.fromkeys(name for record in records for name in record)
     columns = {name: pa.array([record.get(name) for record in records], pa.string()) for name in names}
-    return Cells(path, columns, np.array(lines), key=key)
+    return Cells(path, columns, np.array(lines), unnamed=frozenset(names.keys() & {"0"}), key=key)
 
 
 def _parse_quickly(block: Block, path: str) -> Cells | None:
@@ -69,7 +70,7 @@ def _parse_quickly(block: Block, path: str) -> Cells | None:
     table = table.select(list(dict.fromkeys([*first, *table.column_names])))
     while any(pa.types.is_struct(kind) for kind in table.schema.types):
         table = table.flatten()
-    if len(table) != block.text.count(b"\n") or len(set(table.column_names)) < table.num_columns:
+    if not 1 < len(table) == block.text.count(b"\n") or len(set(table.column_names)) < table.num_columns:
         return None
     columns = {name: column.chunk(0) for name, column in zip(table.column_names, table.columns, strict=True)}
     for name, column in columns.items():
@@ -102,6 +103,12 @@ def _parse_slowly(block: Block, path: str) -> Any:
                 raise InputError(f"{path}, {where}: this is not JSON ({error.msg.removesuffix(' at')}).") from None
             rest = text[start:].encode()
             break
+        if (
+            (line, start) == (1, 0)
+            and not text[position:].strip()
+            and len(records[0]) > max(len(value), _MOST_IN_LONE_RECORD)
+        ):
+            raise InputError(f"{path} is one JSON document. Save a record for each row: in pandas, orient='records'.")
         lines.append(line)
         line += text.count("\n", start, position)
         names.update(records[-1])

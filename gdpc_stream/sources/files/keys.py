@@ -39,7 +39,7 @@ class Keys:
             if self.names:
                 column = trimmed(first.columns[self.names[0]]).to_pylist()
                 row = next(row for row, text in enumerate(column) if kind_of(text) == Kind.TEXT)
-                self.doubt = text_error(first, row, self.names[0])
+                self.doubt = text_error(first, row, *self.names)
             elif repeats:
                 self.names = [name for name in others[:-1] if _is_numbered_key(first, name)][:1]
 

@@ -33,7 +33,7 @@ class ParsedTables(Tables):
         if first is None:
             raise InputError(f"{', '.join(sources.names[:3])} has no rows of data.")
         time = find_time(first, reading)
-        self._clock = Clock(time, reading) if time.parts else None
+        self._clock = Clock(time, reading, named=first.unnamed.isdisjoint(time.names)) if time.parts else None
         self._survey = Survey(reading, notes)
         self.rows, self.counter, self.size = 0, time.counter, self._sources.size
         self._look_through(chain([first], batches))
@@ -74,7 +74,7 @@ class ParsedTables(Tables):
 
     def _arrange(self, notes: Notes, *, by_field: bool) -> Pivot | SortedRecords | None:
         """Sort and pivot, unless the rows can go straight from the files."""
-        if self._clock is None or not (self._keys.names or self._clock.course.backwards.count):
+        if self._clock is None or (self._clock.in_order and not self._keys.names):
             return None
         reverse = self._clock.course.newest_first
         if not self._keys.names:

@@ -18,10 +18,11 @@ _QUOTED = (forms.FAULT, forms.DOUBTFUL_POINT, forms.DOUBTFUL_COMMA, forms.INEXAC
 _MARKS = forms.POINT | forms.COMMA
 
 
-def text_error(cells: Cells, row: int, name: str) -> InputError:
+def text_error(cells: Cells, row: int, name: str, *others: str) -> InputError:
+    also = f" There is text in {listed(others)} too." if others else ""
     return InputError(
         f"{cells.quote(row, name)} is not a number. Leave the column out with --exclude {name!r}, use it to name "
-        f"the series with --key {name!r}, or make this word a missing value with --missing."
+        f"the series with --key {name!r}, or make this word a missing value with --missing.{also}"
     )
 
 

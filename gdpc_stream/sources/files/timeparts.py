@@ -15,8 +15,8 @@ MIDNIGHT = r"[ T]0?0:00(:00(\.0+)?)?$"
 class TimeColumns:
     """Columns by the part that each plays.
 
-    The parts are date (which may be the whole stamp), or year with month and day or with ordinal; and then clock,
-    hhmm, hhmmss, or hour with minute and second.
+    The parts are date (which may be the whole stamp), or year with month and day or with ordinal; and then clock
+    (with millisecond and half, which is AM or PM), hhmm, hhmmss, or hour with minute and second.
     """
 
     parts: dict[str, str] = field(default_factory=dict)
@@ -52,7 +52,8 @@ def _date_pieces(texts: dict[str, pa.Array]) -> list[pa.Array | str]:
 
 def _clock_pieces(texts: dict[str, pa.Array]) -> list[pa.Array | str]:
     if "clock" in texts:
-        return [" ", texts["clock"]]
+        fraction = [".", pc.utf8_lpad(texts["millisecond"], 3, "0")] if "millisecond" in texts else []
+        return [" ", texts["clock"], *fraction, texts.get("half", "")]
     for part in texts.keys() & {"hhmm", "hhmmss"}:
         padded = pc.utf8_lpad(texts[part], len(part), "0")
         return [" ", pc.if_else(pc.equal(texts[part], ""), "?", padded)]

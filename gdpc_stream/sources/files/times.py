@@ -31,8 +31,11 @@ _PARTS = {
     "hour": "hour hr hh stunde",
     "minute": "minute min mn mi",
     "second": "second sec ss seconds",
+    "millisecond": "millisecond milliseconds millisec millitm",
 }
 _PART_OF = {name: part for part, names in _PARTS.items() for name in names.split()}
+_BESIDE_TIME = {*NANOS, "stamp", "at", "sec", "seconds", "millis", "event", "trade", "open", "start"}
+_HALVES = ({"AM"}, {"PM"}, {"AM", "PM"})
 _LAST_EPOCH = 2.9e18  # 2061: later numbers are more likely to count from 1900 or 1904
 _SAMPLE_ROWS = 200
 
@@ -158,10 +161,10 @@ def _time_of_day(
 ) -> dict[str, str]:
     """The columns that add a time of day to a date."""
     if clocks := [name for name in clocks if name not in date]:
-        return {"clock": clocks[0]}
+        return {"clock": clocks[0]} | _after_clock(cells, clocks[0], parts)
     days = pc.binary_join_element_wise(*(trimmed(cells.columns[name]) for name in date), "-")
-    if len(days.unique()) == len(cells) > 1:
-        return {}  # one row a day, so an hour is a reading like any other
+    if len(days.unique()) == len(cells) > 1 and "hour" not in parts:
+        return {}  # one row a day, so a number called time is a reading like any other
     for name in [parts["hour"]] if "hour" in parts else numbers:
         texts = sample(cells.columns[name])
         if name in date or not texts or not all(re.fullmatch(r"\d{1,6}(\.0+)?", text) for text in texts):
@@ -174,17 +177,28 @@ def _time_of_day(
     return {}
 
 
+def _after_clock(cells: Cells, clock: str, parts: dict[str, str]) -> dict[str, str]:
+    names = list(cells.columns)
+    for name in names[names.index(clock) + 1 :][:1]:
+        if name == parts.get("millisecond"):
+            return {"millisecond": name}
+        if set(sample(cells.columns[name])) in _HALVES:
+            return {"half": name}
+    return {}
+
+
 def _number_unit(name: str, cells: Cells) -> Unit | None:
     """What a column of numbers counts, if that makes it a time."""
     texts = [text for text in sample(cells.columns[name]) if re.fullmatch(r"\d+([.,]\d*)?([eE]\+?\d\d?)?", text)]
     if not texts or 2 * len(texts) < len(sample(cells.columns[name])):
         return None
     numbers = np.array([float(text.replace(",", ".")) for text in texts])
-    if name in cells.unnamed and (np.diff(numbers) > 0).any() and (np.diff(numbers) < 0).any():
-        return None
+    plainly = is_time_name(name) and all(_TIME_WORD.fullmatch(word) or word in _BESIDE_TIME for word in words(name))
+    if not plainly and (np.diff(numbers) > 0).any() and np.mean(np.diff(numbers) < 0) > 0.25:
+        return None  # such as a response time
     dated = bool(re.search(r"dat[eou]|fecha|year|yr|yyyy|jahr", name, re.IGNORECASE))
     digits = len(texts[0].removesuffix(".0"))
-    if digits >= 8 or (dated and digits >= 4):
+    if digits >= 8 or (dated and digits >= 4) or (name in cells.unnamed and digits == len("yyyymm")):
         stamps = parse_stamps(texts, unit="compact")
         earliest = 1950 if digits == 10 else 1700  # ten digits from 17 on are seconds since 1970
         years = numbers // 10 ** (digits - 4)

@@ -72,7 +72,7 @@ def _rows(formulas: Any, values: Any, path: str) -> Iterator[Row]:
 
 def _is_in_table(cells: Any) -> bool:
     """A row of totals has nothing but a label beside its formulas, and is skipped anyway."""
-    return not {kind_of(_spelled(cell.value)) for cell in cells} <= {Kind.TEXT, Kind.BLANK} or not cells[0].value
+    return {kind_of(_spelled(cell.value)) for cell in cells} - {Kind.BLANK} != {Kind.TEXT}
 
 
 def _spelled(value: object) -> str:
