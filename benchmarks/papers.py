@@ -128,7 +128,7 @@ def stock_prices(reference: Path) -> str:
 
 def odpc_times(reference: Path) -> str:
     """ODPC beside R's odpc 2.0.5: CPU time"""
-    estimators = {"fit": gs.odpc, "crit": gs.crit_odpc, "cv": gs.cv_odpc}
+    estimators: dict[str, Callable[..., Any]] = {"fit": gs.odpc, "crit": gs.crit_odpc, "cv": gs.cv_odpc}
     timings = defaultdict(list)
     for kind, estimator in estimators.items():
         for file in sorted((reference / "odpc").glob(f"{kind}_*.json")):

@@ -1,7 +1,7 @@
 """`gdpc-stream fit`."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
@@ -38,7 +38,6 @@ _METHODS = {
     "brillinger": _Method("brillinger_dpc", "lags=q components=num_comp", "Brillinger's two-sided filters"),
     "opc": _Method("opc", "lags=k", "lags of the first principal component"),
 }
-_PICTURES = ("png", "svg", "pdf")
 
 
 def _lags(_: click.Context, __: click.Parameter, text: str | None) -> Any:
@@ -50,10 +49,15 @@ def _lags(_: click.Context, __: click.Parameter, text: str | None) -> Any:
     return [(int(entry[0]), int(entry[-1])) for entry in entries]
 
 
-def _picture(_: click.Context, __: click.Parameter, name: str | None) -> str | None:
-    if name is not None and PurePath(name).suffix[1:].lower() not in _PICTURES:
-        raise click.BadParameter(f"{name} does not end in .png, .svg or .pdf")
-    return name
+def _file_option(*flags: str, purpose: str, endings: tuple[str, ...]) -> Callable[[Any], Any]:
+    """A file to write. Its name is checked at once, since the fit may take long."""
+
+    def checked(_: click.Context, __: click.Parameter, name: str | None) -> str | None:
+        if name is not None and PurePath(name).suffix.lower() not in endings:
+            raise click.BadParameter(f"{name} does not end in one of {', '.join(endings)}")
+        return name
+
+    return click.option(*flags, metavar="FILE", callback=checked, help=f"{purpose}: {', '.join(endings)}.")
 
 
 @click.command(
@@ -82,8 +86,8 @@ def _picture(_: click.Context, __: click.Parameter, name: str | None) -> str | N
 @click.option("--end", metavar="TIME", help="The first time, or position, not wanted.")
 @names_option("--columns", "The series to fit.")
 @click.option("--interpolate", is_flag=True, help="Fill missing values with straight lines, row by row.")
-@click.option("--output", "-o", metavar="FILE", help="Save the components: .csv, .tsv, .jsonl, .parquet or .npy.")
-@click.option("--plot", metavar="FILE", callback=_picture, help="Draw components and loadings: .png, .svg or .pdf.")
+@_file_option("--output", "-o", purpose="Save the components", endings=(".csv", ".tsv", ".jsonl", ".parquet", ".npy"))
+@_file_option("--plot", purpose="Draw the components and loadings", endings=(".png", ".svg", ".pdf"))
 @reading_options
 def command(
     inputs: tuple[str, ...], method: str | None, interpolate: bool, output: str | None, plot: str | None, **options: Any
@@ -127,6 +131,8 @@ def _arguments(method: str, given: dict[str, Any]) -> dict[str, Any]:
     if method == "auto":
         arguments["auto_comp"] = "components" not in given
     if "k_list" in arguments:
+        if not given["k_max"]:
+            raise click.UsageError(f"--method {method} needs a --k-max of at least 1")
         arguments["k_list"] = range(1, given["k_max"] + 1)
     if "clime" in given:
         arguments["opt"] = 2

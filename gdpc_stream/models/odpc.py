@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gdpc_stream.models import plots
 from gdpc_stream.models.banded import Floats
-from gdpc_stream.models.fits import Fits, table
+from gdpc_stream.models.fits import Fits, LaggedFit, table
 from gdpc_stream.models.inputs import Labels, check_length, checked_panel, choice, flag, integer, number
 from gdpc_stream.models.onesided import (
     METHODS,
@@ -57,9 +56,8 @@ class OdpcFit:
 
     def plot(self, which: str = "component", which_load: int = 0, *, ax: Any = None) -> Any:
         """Draw the "component", or the "loadings" of lag `which_load`, and give the matplotlib Axes."""
-        if choice("which", which, ("component", "loadings")) == "component":
-            return plots.plot_components(self.f, ax=ax)
-        return plots.plot_loadings(self.B.T, integer("which_load", which_load), ax=ax)
+        lagged = LaggedFit(f=self.f, initial_f=np.empty(0), beta=self.B.T, alpha=self.alpha)
+        return lagged.plot(which, which_load, ax=ax)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -190,7 +188,7 @@ def _continued(index: Any, h: int) -> Any:
         return pd.date_range(index[-1], periods=h + 1, freq=frequency, name=index.name, unit=index.unit)[1:]
     if isinstance(index, pd.PeriodIndex) or index.dtype.kind in "ium":
         steps = set(index[1:] - index[:-1])
-        if len(steps) == 1:
+        if len(steps) == 1 and index.is_unique:
             step = steps.pop()
             return pd.Index([index[-1] + step * ahead for ahead in range(1, h + 1)], name=index.name)
     return pd.RangeIndex(1, h + 1, name="ahead")

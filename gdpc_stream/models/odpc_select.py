@@ -44,9 +44,12 @@ def crit_odpc(
     check_length(values, rows_needed([(k, k) for k in candidates]), f"k_list={list(candidates)}")
     fit = _stacks(values, checked_iteration(values, method, tol, niter_max))
 
+    # Errors below this are rounding, which a further component must not be credited with lowering.
+    rounding = 1e-26 * np.square(values).mean()
+
     def criterion(ks: Lags) -> float:
         stack = fit(ks)
-        q, mse = min(stack.residuals.shape), max(stack.components[-1].mse, np.finfo(float).tiny)
+        q, mse = min(stack.residuals.shape), max(stack.components[-1].mse, rounding)
         return float(math.log(mse) + sum(k + 1 for k in ks) * math.log(q) / q)
 
     chosen, scores = _stepwise(criterion, candidates, max_num_comp)

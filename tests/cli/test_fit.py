@@ -117,6 +117,8 @@ def test_an_unfinished_fit_says_so():
         ("plant.csv --components 2 --explained-variance 0.5", "not both"),
         ("plant.csv --start 2026-01-01", "range of one archive"),
         ("plant.csv --columns sensor_9", "Did you mean"),
+        ("plant.csv --method odpc-crit --k-max 0", "at least 1"),
+        ("plant.csv -o f.doc", "does not end in"),
         ("plant.csv --plot fit.doc", "does not end in"),
         ("plant.csv -k 0 -o ./plant.csv", "is the input"),
         ("plant.csv -k 0 -o nowhere/f.csv", "cannot write nowhere/f.csv"),

@@ -69,6 +69,10 @@ def test_degenerate_panels_are_fitted(values, method):
     assert fits[-1].expart > 0.9
 
 
+def test_the_criterion_adds_nothing_to_an_exact_fit():
+    assert len(gs.crit_odpc(np.arange(100)[:, None] * [1, 2])) == 1
+
+
 def test_a_frame_keeps_its_labels():
     fits, plain = gs.odpc(FRAME, [1, (2, 1)]), gs.odpc(FRAME.to_numpy(), [1, (2, 1)])
     pd.testing.assert_frame_equal(fits.fitted(), pd.DataFrame(plain.fitted(), FRAME.index[3:], FRAME.columns))
