@@ -41,7 +41,7 @@ class ArrayRows:
     def planned(self, client: Any, blank: Manifest) -> Manifest:
         folders = local_stores(self.grid.array)
         [first] = self.sources([(0, min(self.count, 1))])
-        [sample] = as_finished(client, "sample", [first.then(partial(Grid.batch, start=0, stop=1))])
+        [sample] = as_finished(client, "sample", [first.then(Grid.sample)])
         check_shared(client, folders)  # by now there is a worker to ask
         manifest = with_first_row(blank, sample)
         return manifest if self.grid.stamps is None else replace(manifest, clock=Clock.of(self.grid.stamps))

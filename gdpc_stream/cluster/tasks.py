@@ -5,6 +5,7 @@ from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
+from uuid import uuid4
 
 from gdpc_stream.errors import ArchiveError
 
@@ -41,7 +42,10 @@ def as_finished(client: Any, name: str, recipes: Iterable[Recipe]) -> Generator[
     from distributed import KilledWorker, as_completed
 
     futures = client.compute(
-        [delayed(recipe.make, name=f"gdpc-{name}", pure=False)(*recipe.needs) for recipe in recipes]
+        [
+            delayed(recipe.make, pure=False)(*recipe.needs, dask_key_name=f"gdpc_{name}-{uuid4().hex}")
+            for recipe in recipes
+        ]
     )
     try:
         for future in as_completed(futures, loop=client.loop):
