@@ -1,0 +1,1 @@
+"""Measurements of gdpc-stream. `python -m benchmarks --help` lists them."""

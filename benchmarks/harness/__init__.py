@@ -1,0 +1,1 @@
+"""What the suites share: panels, peers, clocks, tables and saved results."""
