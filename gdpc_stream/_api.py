@@ -33,9 +33,9 @@ def compress(
 ) -> Summary:
     """Store a panel of time x series as a new archive, at a path, a URL or in a Zarr store.
 
-    `data` is an array (NumPy, memory-mapped, Zarr, xarray or Dask), a DataFrame, an iterable of DataFrames, or
-    the path or paths of files. `time` gives the stamps or names their column. `columns` names an array's series,
-    or picks among a DataFrame's.
+    `data` is an array (NumPy, memory-mapped, Zarr, xarray or Dask), a DataFrame, an iterable of DataFrames, an
+    Archive, or the path or paths of files. `time` gives the stamps or names their column. `columns` names an
+    array's series, or picks among a DataFrame's.
 
     With no fidelity, every bit is kept. Otherwise give one of these. The three bounds take a number, one for
     each series, or a mapping by name; 0 keeps a series exact.
@@ -88,6 +88,9 @@ def compress(
 
         named = isinstance(time, str)
         data, time = read_files(paths, time=time if named else None), None if named else time
+        if time is None and columns is None:  # a lone array is then read block by block
+            found = data.arguments()
+            data, time, columns = found["data"], found.get("time"), found.get("columns")
     source = source_of(data, time=time, columns=columns)
     return write_archive(source, target, options=options, overwrite=overwrite, progress=progress)
 

@@ -16,6 +16,7 @@ from gdpc_stream.codec.panel import DTYPES, FLOAT64, Panel, dtype_code
 from gdpc_stream.errors import InputError
 
 EXACT_IN_FLOAT64 = 2**53
+_DATED = (datetime.date, np.datetime64)
 
 
 @dataclass(frozen=True)
@@ -76,12 +77,18 @@ def from_array(values: NDArray[Any], stamps: Stamps | None, names: Sequence[Hash
     return Batch(panel, (kind,) * panel.series, names, stamps)
 
 
+def split_stamp(row: Mapping[Any, Any], time: Any) -> tuple[Mapping[Any, Any], Any]:
+    """One row's values and its stamp: `time`, the entry so named, or its one entry that is a datetime."""
+    keys = [time] if isinstance(time, str) and time in row else []
+    if time is None and any(issubclass(kind, _DATED) for kind in set(map(type, row.values()))):
+        keys = [key for key, value in row.items() if isinstance(value, _DATED)]
+    if len(keys) != 1:
+        return row, time
+    values = dict(row)
+    return values, values.pop(keys[0])
+
+
 def from_row(row: Mapping[Any, Any], time: Any) -> Batch:
-    """One row. Its stamp is `time`, or its one entry that is a datetime."""
-    if time is None:
-        keys = [key for key, value in row.items() if isinstance(value, datetime.date | np.datetime64)]
-        if len(keys) == 1:
-            time, row = row[keys[0]], {key: value for key, value in row.items() if key != keys[0]}
     columns = [_from_objects([value], name) for name, value in row.items()]
     return _from_columns(columns, 1, tuple(row), None if time is None else stamps_from(time))
 

@@ -83,7 +83,7 @@ class Plan:
     def _matches(self, grid: Grid) -> bool:
         """Whether the array's series are the archive's as they stand, so that it can go block by block."""
         table = self.manifest.table
-        sample = from_array(np.empty((0, int(np.prod(grid.array.shape[1:]))), grid.array.dtype), None, None)
+        sample = from_array(np.empty((0, grid.series), grid.array.dtype), None, None)
         same_names = grid.names is None or tuple(grid.names) == tuple(table.names)
         return same_names and sample.types == table.types and (grid.stamps is None) == (self.manifest.clock is None)
 
@@ -223,7 +223,7 @@ def write_archive(
 ) -> Summary:
     batches: Iterator[Batch] | None = None
     if isinstance(source, Grid):
-        sample: Batch | None = source.batch(0, 1)
+        sample: Batch | None = source.sample()
     else:
         sample, batches = _first_with_rows(iter(source))
     manifest = new_manifest(options) if sample is None else _planned(new_manifest(options), sample)

@@ -1,6 +1,6 @@
 """Holding an archive against its input: is the promise kept for every value?"""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -31,9 +31,12 @@ class Comparison:
             self.examples.append(message)
 
 
-def compare(archive: Archive, source: Source) -> Comparison:
-    """Damaged windows are passed over: `verify` lists them."""
-    return _Comparer(archive).run(source)
+def compare(archive: Archive, source: Source, *, watch: Callable[[int, Panel], None] | None = None) -> Comparison:
+    """Damaged windows are passed over: `verify` lists them.
+
+    `watch` is shown the input piece by piece, in the archive's order of series, with each piece's first row.
+    """
+    return _Comparer(archive).run(source, watch)
 
 
 class _Comparer:
@@ -47,12 +50,14 @@ class _Comparer:
         self._moments = np.zeros((4, series))  # of the window so far: count, mean, sum of squares, squared error
         self._decoded: tuple[int, Panel | None, Any] = (-1, None, None)
 
-    def run(self, source: Source) -> Comparison:
+    def run(self, source: Source, watch: Callable[[int, Panel], None] | None) -> Comparison:
         manifest, result, row = self._manifest, self._result, 0
         try:
             for batch in source:
                 for window, start, stop, panel, ticks in self._pieces(batch, row):
                     self._compare(window, start, stop, panel, ticks)
+                    if watch is not None:
+                        watch(start, panel)
                 row += batch.panel.rows
         except _Unlike as error:
             result.fault(str(error))
@@ -62,7 +67,7 @@ class _Comparer:
         if manifest.kind == "range_error":
             with np.errstate(over="ignore"):
                 bounds = np.nan_to_num(self._levels * (self._extremes[1] - self._extremes[0]), posinf=np.inf)
-            for series in np.flatnonzero(self._worst > bounds):
+            for series in np.flatnonzero(self._worst > bounds).tolist():
                 name = manifest.table.names[series]
                 result.fault(f"series {name!r} is off by up to {self._worst[series]:.6g}, beyond {bounds[series]:.6g}")
         result.worst_error = float(self._worst.max(initial=0))

@@ -1,5 +1,6 @@
 """An archive in a local folder, with the fsyncs and the lock that Zarr's LocalStore lacks."""
 
+import errno
 import json
 import os
 import secrets
@@ -61,11 +62,15 @@ else:
                 os.unlink(file.name)
 
     def _sync_folder(path: str) -> None:
-        descriptor = os.open(path, os.O_RDONLY)
         try:
-            _sync(descriptor)
-        finally:
-            os.close(descriptor)
+            descriptor = os.open(path, os.O_RDONLY)
+            try:
+                _sync(descriptor)
+            finally:
+                os.close(descriptor)
+        except OSError as error:  # some network file systems cannot, and a parent may be unreadable
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.EACCES):
+                raise
 
 
 class Folder(Storage):
@@ -89,8 +94,10 @@ class Folder(Storage):
     def write(self, objects: Mapping[str, bytes]) -> None:
         with self.reporting("write to"):
             folders = {os.path.dirname(f"{self.root}/{key}") for key in objects}
-            for folder in folders:
-                _make_folder(folder)
+            for folder in [folder for folder in folders if not os.path.isdir(folder)]:
+                _make_folder(self.root)
+                Path(folder).mkdir(exist_ok=True)
+                folders.add(self.root)
             scratch = f"{self.root}/{SCRATCH}{secrets.token_hex(8)}-"
             drafts = {key: f"{scratch}{number}" for number, key in enumerate(objects)}
             try:

@@ -14,6 +14,7 @@ from gdpc_stream.archive.batch import EXACT_IN_FLOAT64, Batch, as_array, from_ar
 from gdpc_stream.archive.clock import Stamps, stamps_from
 from gdpc_stream.archive.conform import conform
 from gdpc_stream.archive.names import unknown_series
+from gdpc_stream.archive.reader import Archive
 from gdpc_stream.archive.series import SeriesTable
 from gdpc_stream.codec.panel import Panel
 from gdpc_stream.codec.settings import BLOCK_SERIES, default_window
@@ -34,6 +35,21 @@ class Grid:
     def rows(self) -> int:
         return int(self.array.shape[0])
 
+    @property
+    def series(self) -> int:
+        return int(np.prod(self.array.shape[1:]))
+
+    def sample(self) -> Batch:
+        """Stands for the first row. Only its first block is read, and only that goes into the archive's identity."""
+        values = np.zeros((min(self.rows, 1), self.series), self.array.dtype)
+        if values.size:
+            values[:, :BLOCK_SERIES] = next(slabs.read_blocks(self.array, 0, 1, BLOCK_SERIES))
+        return self._batch(values, 0)
+
+    def _batch(self, values: NDArray[Any], start: int) -> Batch:
+        stamps = None if self.stamps is None else self.stamps.take(start, start + len(values))
+        return from_array(values, stamps, self.names)
+
     def blocks(self, start: int, stop: int, block: int) -> Iterator[Panel]:
         array = self.array
         if isinstance(array, np.ndarray) and slabs.mapping_of(array) is None:
@@ -44,12 +60,12 @@ class Grid:
 
     def batch(self, start: int, stop: int) -> Batch:
         stop = min(stop, self.rows)
-        series = self.array.shape[1] if len(self.array.shape) == 2 else 1
-        values = next(slabs.read_blocks(self.array, start, stop, series)) if series else np.empty((stop - start, 0))
-        return from_array(values, None if self.stamps is None else self.stamps.take(start, stop), self.names)
+        if not self.series:
+            return self._batch(np.empty((stop - start, 0)), start)
+        return self._batch(next(slabs.read_blocks(self.array, start, stop, self.series)), start)
 
     def __iter__(self) -> Iterator[Batch]:
-        step = max(1, PIECE_CELLS // max(1, int(np.prod(self.array.shape[1:]))))
+        step = max(1, PIECE_CELLS // max(1, self.series))
         return (self.batch(start, start + step) for start in range(0, max(self.rows, 1), step))
 
 
@@ -102,11 +118,23 @@ class Tables:
             yield from_frame(piece, None if stamps is None else stamps.take(start, start + step), names)
 
 
+@dataclass(frozen=True)
+class _Decoded:
+    """An archive as input. Slicing it would lose its names, stamps and dtypes."""
+
+    archive: Archive
+
+    def __iter__(self) -> Iterator[Any]:
+        return self.archive.batches()
+
+
 Source = Grid | Tables
 
 
 def source_of(data: Any, *, time: Any = None, columns: Iterable[Hashable] | None = None) -> Source:
     names = names_from(columns)
+    if isinstance(data, Archive):
+        data = _Decoded(data)
     if hasattr(data, "data_vars"):
         raise InputError(f"choose one variable of the Dataset: {', '.join(map(str, data.data_vars))}")
     if hasattr(data, "dims"):
@@ -134,6 +162,8 @@ def source_of(data: Any, *, time: Any = None, columns: Iterable[Hashable] | None
 def _grid(array: Any, time: Any, names: Sequence[Hashable] | None) -> Grid:
     if len(array.shape) not in (1, 2):
         raise InputError(f"data must be time x series, not of shape {tuple(array.shape)}")
+    if np.isnan(array.shape).any():
+        raise InputError("the array's shape is not known yet: call its compute_chunk_sizes() first")
     if isinstance(array, np.ndarray):
         array = np.asarray(array)
         array = array[:, None] if array.ndim == 1 else array
@@ -158,9 +188,8 @@ def _from_xarray(array: Any, time: Any, names: Sequence[Hashable] | None) -> tup
 def survey(source: Source, table: SeriesTable) -> tuple[SeriesTable, NDArray[np.float64]]:
     """A first pass: the series as they will end up, and each one's finite minimum and maximum (NaN if it has none)."""
     if isinstance(source, Grid):
-        series = int(np.prod(source.array.shape[1:]))
-        extremes = np.full((2, series), np.nan)
-        for start in range(0, source.rows, step := default_window(series)):
+        extremes = np.full((2, source.series), np.nan)
+        for start in range(0, source.rows, step := default_window(source.series)):
             found = [extremes_in(piece) for piece in source.blocks(start, min(start + step, source.rows), BLOCK_SERIES)]
             extremes = merged_extremes(extremes, np.hstack(found)) if found else extremes
         return table, extremes

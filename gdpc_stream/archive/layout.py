@@ -97,7 +97,8 @@ def members(manifest: Manifest) -> dict[str, dict[str, Any]]:
         nodes["series"] = _array(["series"], [len(table)], [manifest.block], "string", "", codecs)
     if manifest.side_keys or manifest.full_windows >= FAN:
         nodes["meta"] = _GROUP
-    return nodes
+    extra = manifest.node_attributes
+    return {name: node | {"attributes": extra.get(name, {}) | node["attributes"]} for name, node in nodes.items()}
 
 
 def root_document(manifest: Manifest) -> bytes:

@@ -42,6 +42,7 @@ class Ledger:
         self.full_windows = base.full_windows
         self._index, self._totals = base.index, base.totals
         self._documents = {} if committed is None else _found_documents(storage, committed)
+        self._node_attributes = {key.partition("/")[0]: _attributes(found) for key, found in self._documents.items()}
         self._metadata_bytes = sum(map(len, self._documents.values()))
         if committed is not None:
             self._metadata_bytes += len(layout.root_document(committed))
@@ -76,6 +77,7 @@ class Ledger:
         manifest = replace(
             manifest,
             rows=self.full_windows * manifest.window + (tail.rows if tail else 0),
+            node_attributes=self._node_attributes,
             index=self._index,
             totals=self._totals,
             tail=tail and tail.entry,
@@ -130,6 +132,13 @@ class Ledger:
 
 def _documents(manifest: Manifest) -> dict[str, bytes]:
     return {f"{name}/{ROOT}": compact_json(node) for name, node in layout.members(manifest).items()}
+
+
+def _attributes(document: bytes) -> dict[str, Any]:
+    try:
+        return dict(json.loads(document)["attributes"])
+    except (ValueError, LookupError, TypeError):  # it is about to be written anew
+        return {}
 
 
 def _found_documents(storage: Storage, manifest: Manifest) -> dict[str, bytes]:

@@ -75,6 +75,7 @@ class Manifest:
     tail_totals: Totals = field(default_factory=Totals)
     checkpoint: dict[str, Any] | int | None = None  # or the checksum of the object that holds it
     attributes: dict[str, Any] = field(default_factory=dict)  # the group's other attributes, which are the user's
+    node_attributes: dict[str, dict[str, Any]] = field(default_factory=dict)  # and those of its arrays, by name
 
     @property
     def full_windows(self) -> int:

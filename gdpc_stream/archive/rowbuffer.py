@@ -1,6 +1,7 @@
 """The quick way in for rows that come one dict at a time."""
 
 import datetime
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,6 +16,7 @@ CELLS = 1 << 16
 _FLOATS = frozenset({float, np.float64, np.float32, type(None)})
 _NUMBERS = _FLOATS | {int, bool, np.int64, np.int32}
 _STAMPS = (datetime.datetime, np.datetime64)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d{1,9})?)?(Z|[+-]\d\d:\d\d)?")
 
 
 class RowBuffer:
@@ -34,12 +36,6 @@ class RowBuffer:
 
     def take(self, row: Mapping[Any, Any], time: Any) -> bool:
         keys, values = list(row), list(row.values())
-        if time is None and self._clock is not None:
-            dated = [place for place, value in enumerate(values) if isinstance(value, _STAMPS)]
-            if len(dated) != 1:
-                return False
-            del keys[dated[0]]
-            time = values.pop(dated[0])
         types = set(map(type, values))
         if self._table.huge or not types <= _NUMBERS or not self._locate(keys):
             return False
@@ -67,7 +63,13 @@ class RowBuffer:
 
     def _tick(self, time: Any) -> int | None:
         clock = self._clock
-        if clock is None or not isinstance(time, _STAMPS) or pd.isna(stamp := pd.Timestamp(time)):
+        if clock is None or not (isinstance(time, _STAMPS) or (isinstance(time, str) and _ISO.fullmatch(time))):
+            return None
+        try:
+            stamp = pd.Timestamp(time)
+        except ValueError:
+            return None
+        if stamp is pd.NaT:
             return None
         if (stamp.tz is None) != (clock.zone is None) or NANOSECONDS[stamp.unit] < NANOSECONDS[clock.unit]:
             return None

@@ -13,7 +13,7 @@ from gdpc_stream.errors import ArchiveError
 # "interrupted" is what a killed `compress` leaves: chunks with no metadata.
 Found = Literal["nothing", "interrupted", "archive"]
 
-_OURS = re.compile(r"c(\.\d+)+|index\.\d+\.\d+|(series|checkpoint)\.[0-9a-f]{8}|zarr\.json")
+_OURS = re.compile(r"c(\.\d+)+|index\.\d+\.\d+|(series|checkpoint)\.[0-9a-f]{8}|zarr\.json|backfill")
 _MANAGED = re.compile(rb'"managed":\s*true')
 
 

@@ -9,7 +9,7 @@ from time import monotonic
 from types import TracebackType
 from typing import Any, Literal, Self
 
-from gdpc_stream.archive.batch import Batch, from_row, from_rows, names_from
+from gdpc_stream.archive.batch import Batch, from_row, from_rows, names_from, split_stamp
 from gdpc_stream.archive.encoder import Encoder
 from gdpc_stream.archive.intake import admit, new_manifest, resumed_manifest
 from gdpc_stream.archive.ledger import Ledger, Summary
@@ -132,6 +132,7 @@ class Writer:
         self._check_open()
         manifest = self._encoder.manifest
         if isinstance(rows, Mapping):
+            rows, time = split_stamp(rows, time)
             if self._buffer is None and len(self):
                 self._buffer = RowBuffer(manifest, self._last_tick)
             if self._buffer is not None and self._buffer.take(rows, time):

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from gdpc_stream.cli.options import reading_options, take_reading
+from gdpc_stream.cli.terminal import read_inputs
 
 
 @click.command("verify")
@@ -35,9 +36,7 @@ def command(
 
     opened, tables = Archive(archive, threads=threads), None
     if against:
-        from gdpc_stream.sources.files import read_files
-
-        tables = read_files([*against, *more_inputs], **reading)
+        tables = read_inputs(against + more_inputs, reading, quiet=as_json)
     found = findings(opened, tables)
     click.echo(json.dumps(found, indent=2) if as_json else findings_in_words(found))
     if not found["ok"]:

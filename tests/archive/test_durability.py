@@ -227,7 +227,7 @@ def test_a_failed_overwrite_keeps_the_old_archive(tmp_path):
     with pytest.raises(gs.InputError):
         gs.compress(failing_input(), tmp_path, window=WINDOW, overwrite=True)
     assert files(tmp_path) == before
-    gs.compress(gs.open(tmp_path).batches(), tmp_path, window=7, overwrite=True)
+    gs.compress(gs.open(tmp_path), tmp_path, window=7, overwrite=True)
     assert_same(gs.open(tmp_path).read(), frame(40))
 
 

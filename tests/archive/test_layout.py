@@ -67,6 +67,7 @@ def test_a_users_attributes_survive_and_harm_nothing(tmp_path):
     with gs.Writer(tmp_path) as writer:
         writer.append(frame(2, start="2027"))
     assert zarr.open_group(tmp_path).attrs["site"] == "Tromsø"
+    assert zarr.open_group(tmp_path)["values"].attrs["units"] == "K"
 
 
 @pytest.mark.parametrize(("series", "others"), [(300, 0), (1500, 1)])

@@ -34,8 +34,10 @@ def test_rows_may_come_in_any_form(store, monkeypatch):
         writer.append(table[11:20][["s2", "s0", "s1"]])
         for stamp, row in table[20:30].iterrows():
             writer.append(dict(reversed(row.to_dict().items())), time=stamp.to_pydatetime())
-        for stamp, row in table[30:].iterrows():
+        for stamp, row in table[30:35].iterrows():
             writer.append({"time": stamp, **row})
+        for stamp, row in table[35:].iterrows():
+            writer.append({**row, "at": stamp.isoformat()}, time="at")
         assert (len(writer), writer.last_time, writer.columns) == (40, table.index[-1], ["s0", "s1", "s2"])
     assert_same(gs.open(store).read(), table)
 
@@ -111,6 +113,8 @@ def test_a_series_is_promoted_when_its_dtype_falls_short(store, reopen):
         ({"a": 2.0, "id": 1}, NOON.tz_localize("UTC"), "cannot be mixed"),
         ({"a": 2.0, "id": 1}, None, "no time stamps"),
         ({"a": 2.0, "id": 1}, pd.NaT, "missing"),
+        ({"a": 2.0, "id": 1}, "2026-04-31 12:00", "ISO 8601"),
+        ({"a": 2.0, "id": 1}, "04/05/2026", "ISO 8601"),
         ({"a": 2.0, "id": 1}, datetime.datetime(9999, 1, 1), "1677 to 2262"),
         ({"a": "2.0", "id": 1}, NOON, "not a number"),
         ({"a": 2**53 + 1, "id": 1}, NOON, "series 'a'"),
