@@ -9,7 +9,7 @@ import pandas as pd
 
 import gdpc_stream as gs
 from benchmarks.harness.clocks import median_seconds, timed
-from benchmarks.harness.context import Context, Row, Suite
+from benchmarks.harness.context import Context, Row, Suite, Values
 from benchmarks.harness.ours import check, footprint
 from benchmarks.harness.sources import BOUND, compress_alone, write_source
 from benchmarks.harness.tables import figure, space, table
@@ -59,7 +59,7 @@ def _wide_tables(rows: pd.DataFrame) -> dict[str, str]:
     return {"wide": table(["Source", "Effort", *_COST, "Read 3 series, ms", *_FOOTPRINT], lines, labels=2)}
 
 
-def _append(path: Path, rows: pd.DataFrame) -> None:
+def _append(path: Path, rows: Values) -> None:
     with gs.Writer(path) as writer:
         writer.append(rows)
 
@@ -67,12 +67,12 @@ def _append(path: Path, rows: pd.DataFrame) -> None:
 def _long(context: Context) -> Iterator[Row]:
     window, appends = 16, context.pick(21, 3)
     for windows in context.pick((100, 100_000), (2, 20)):
-        panel, path = sensor_panel(window * (windows + appends), 2), context.scratch / f"{windows}.zarr"
+        panel, path = sensor_panel(window * (windows + appends), 2).to_numpy(), context.scratch / f"{windows}.zarr"
         gs.compress(panel[: window * windows], path, abs_error=BOUND, window=window, effort="fast")
         row = {"windows": windows, **footprint(path), "open_s": median_seconds(appends, gs.open, path)}
         starts = range(window * windows, len(panel), window)
         row["append_s"] = median(timed(_append, path, panel[start : start + window])[1] for start in starts)
-        check(panel.to_numpy()[-100 * window :], gs.open(path)[-100 * window :], abs_error=BOUND)
+        check(panel[-100 * window :], gs.open(path)[-100 * window :], abs_error=BOUND)
         yield row
 
 
