@@ -1,90 +1,20 @@
 """Rows to chunks: an engine for each block of series, and a pool on which their windows are coded."""
 
-import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future
-from dataclasses import replace
 from functools import reduce
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream.archive import layout
+from gdpc_stream.archive.lane import Coded, Lane
 from gdpc_stream.archive.manifest import UNPINNED, Entry, Manifest, Stored, Totals
 from gdpc_stream.archive.storage import Outbox
-from gdpc_stream.archive.threads import Pool, serial_blas
-from gdpc_stream.codec.chunk import Chunk, Part, pack
-from gdpc_stream.codec.panel import DTYPES, Panel
-from gdpc_stream.codec.settings import Fidelity, Settings
-from gdpc_stream.stream.engine import Engine
-
-
-class _Coded(NamedTuple):
-    data: bytes
-    totals: Totals
-    stand_in: bytes | None = None  # stored in its place until all its rows are published
-
-
-def _coded(parts: Sequence[Part], label: bytes) -> _Coded:
-    data = pack(parts, label)
-    refreshed = Chunk.parse(data).record().origin == "refreshed"
-    return _Coded(data, Totals(len(data), int(refreshed), max(part.worst_error for part in parts)))
-
-
-class _Lane:
-    """The engine of one block. It may be busy sealing on another thread."""
-
-    def __init__(self, settings: Settings, codes: NDArray[np.uint8], extremes: NDArray[np.float64] | None) -> None:
-        self.settings, self.codes, self._extremes = settings, codes, extremes
-        self._engine = Engine(settings, extremes=extremes)
-        self._exact = False
-        self._idle = threading.Event()
-        self._idle.set()
-
-    @property
-    def engine(self) -> Engine:
-        self._idle.wait()
-        return self._engine
-
-    def adapt(self, settings: Settings, codes: NDArray[np.uint8]) -> None:
-        """Take more series, or other dtypes."""
-        engine, retyped = self.engine, not np.array_equal(codes[: len(self.codes)], self.codes)
-        widened = len(codes) > len(self.codes)
-        self.settings, self.codes = settings, codes
-        if retyped:
-            self.restart(Chunk.parse(pack(engine.draft())).decode() if engine.rows else None)
-        elif widened and not self._exact:
-            engine.widen(settings.fidelity)
-
-    def restart(self, rows: Panel | None) -> None:
-        """Start over, from rows in other dtypes. They may have been quantized, so this window loses nothing more."""
-        self._exact = rows is not None
-        if rows is None:
-            self._engine = Engine(self.settings, extremes=self._extremes)
-            return
-        self._engine = Engine(replace(self.settings, fidelity=Fidelity()))
-        columns = [rows.column(j).astype(DTYPES[code]) for j, code in enumerate(self.codes[: rows.series])]
-        self._engine.extend(Panel.from_columns(columns).widened(self.codes))
-
-    def sealing(self, label: bytes, *, stand_in: bool) -> Callable[[], _Coded]:
-        """The task that ends the open window. The engine is free again after its first, sequential half."""
-        self._idle.clear()
-
-        def task() -> _Coded:
-            with serial_blas():
-                try:
-                    draft = self._engine.draft() if stand_in else None
-                    job = self._engine.seal()
-                    if self._exact:
-                        self.restart(None)
-                finally:
-                    self._idle.set()
-                coded = _coded(job(), label)
-            return coded if draft is None else coded._replace(stand_in=pack(draft, label + coded.data[-4:]))
-
-        return task
+from gdpc_stream.archive.threads import Pool
+from gdpc_stream.codec.chunk import Chunk
+from gdpc_stream.codec.panel import Panel
 
 
 class Encoder:
@@ -106,10 +36,10 @@ class Encoder:
         self.held_back: dict[str, bytes] = {}  # chunks to store once all rows so far are published
         self._outbox, self._on_window, self._extremes = outbox, on_window, extremes
         self._pool = Pool(threads)
-        self._lanes: list[_Lane] = []
+        self._lanes: list[Lane] = []
         self._ticks: list[NDArray[np.int64]] = []
-        self._pending: deque[tuple[str, Future[_Coded], Stored | None]] = deque()  # a window ends with its last block
-        self._collected: list[_Coded] = []
+        self._pending: deque[tuple[str, Future[Coded], Stored | None]] = deque()  # a window ends with its last block
+        self._collected: list[Coded] = []
         self._adapt_lanes(gap=0)
 
     @property
@@ -117,13 +47,7 @@ class Encoder:
         return self.rows and self.rows % self.manifest.window
 
     def resume(self, block: int, finished: Chunk | None, unfinished: Chunk | None) -> None:
-        lane = self._lanes[block]
-        rows = None if unfinished is None else unfinished.decode()
-        # A writer that died before publishing may have left the chunk with more series, or other dtypes.
-        if rows is not None and not np.array_equal(rows.codes, lane.codes):
-            lane.restart(rows.take_rows(0, self.open_rows).take_series(slice(len(lane.codes))))
-        else:
-            lane.engine.resume(finished=finished, unfinished=unfinished, rows=self.open_rows)
+        self._lanes[block].resume(finished, unfinished, self.open_rows)
 
     def resume_time(self, ticks: NDArray[np.int64]) -> None:
         self._ticks = [ticks]
@@ -142,7 +66,7 @@ class Encoder:
             if block < len(self._lanes):
                 self._lanes[block].adapt(settings, codes)
                 continue
-            self._lanes.append(_Lane(settings, codes, None if self._extremes is None else self._extremes[:, series]))
+            self._lanes.append(Lane(settings, codes, None if self._extremes is None else self._extremes[:, series]))
             if gap:
                 self._lanes[block].engine.extend(Panel.from_array(np.empty((gap, 0))).widened(codes))
 
@@ -183,7 +107,7 @@ class Encoder:
         manifest = self.manifest
         # Explained variance holds for a whole window, so its first rows alone must never be what readers get.
         stand_in = manifest.kind == "explained_variance" and self.published > window * manifest.window
-        task = self._lanes[block].sealing(layout.label(manifest.identity, window, block), stand_in=stand_in)
+        task = self._lanes[block].sealing(layout.place_of(manifest.identity, window, block), stand_in=stand_in)
         ending = None
         if block == len(self._lanes) - 1:
             ending = self._store_time(window, rows)
@@ -198,7 +122,7 @@ class Encoder:
             if coded.stand_in is not None:
                 self.held_back[key] = coded.data
             self._outbox.put(key, coded.stand_in or coded.data)
-            self._collected.append(_Coded(coded.data[-4:], coded.totals))
+            self._collected.append(Coded(coded.data[-4:], coded.totals))
             if ending is not None:
                 self._on_window(_with_values(ending, self._collected, pinned=True))
                 self._collected = []
@@ -224,11 +148,8 @@ class Encoder:
             return None
         window = self.rows // self.manifest.window
 
-        def task(block: int) -> _Coded:
-            engine = self._lanes[block].engine
-            with serial_blas():
-                parts = engine.park() if park else engine.draft()
-            return _coded(parts, layout.label(self.manifest.identity, window, block))
+        def task(block: int) -> Coded:
+            return self._lanes[block].open_window(layout.place_of(self.manifest.identity, window, block), park=park)
 
         blocks = list(self._pool.map(task, range(len(self._lanes))))
         for block, coded in enumerate(blocks):
@@ -239,7 +160,7 @@ class Encoder:
         self._pool.close()
 
 
-def _with_values(stored: Stored, blocks: list[_Coded], *, pinned: bool) -> Stored:
+def _with_values(stored: Stored, blocks: list[Coded], *, pinned: bool) -> Stored:
     pins = tuple(layout.pin_of(coded.data) if pinned else UNPINNED for coded in blocks)
     totals = reduce(Totals.plus, (coded.totals for coded in blocks), stored.totals)
     totals = totals._replace(refreshes=min(totals.refreshes, 1))

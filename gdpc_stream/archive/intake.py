@@ -141,6 +141,5 @@ def _admit_stamps(
 def _identity(manifest: Manifest, panel: Panel, ticks: NDArray[np.int64] | None) -> int:
     """From the settings and the first values, not by chance: the same input must give the same bytes."""
     settings = compact_json([manifest.kind, manifest.level, manifest.window, None if ticks is None else int(ticks[0])])
-    return zlib.crc32(
-        settings + panel.take_rows(0, 1).take_series(manifest.series_of(0)).bits().astype("<u8").tobytes()
-    )
+    values = panel.take_rows(0, 1).take_series(manifest.series_of(0))
+    return zlib.crc32(settings + values.bits().astype("<u8").tobytes())

@@ -4,14 +4,14 @@ import gzip
 import struct
 import zlib
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import google_crc32c
 import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream.archive.index import FAN
-from gdpc_stream.archive.manifest import ATTRIBUTE, ROOT, Manifest, compact_json
+from gdpc_stream.archive.manifest import ATTRIBUTE, ROOT, UNPINNED, Manifest, compact_json
 from gdpc_stream.archive.names import name_as_text
 from gdpc_stream.errors import DamageError
 
@@ -34,9 +34,25 @@ def names_key(block: int) -> str:
     return f"series/c.{block}"
 
 
-def label(identity: int, window: int, block: int) -> bytes:
-    """What a chunk of values carries to show where it belongs."""
-    return zlib.crc32(struct.pack("<IQI", identity, window, block)).to_bytes(4, "little")
+def place_of(identity: int, window: int, block: int) -> int:
+    return zlib.crc32(struct.pack("<IQI", identity, window, block))
+
+
+class Label(NamedTuple):
+    """What a chunk of values carries to show where it belongs: four bytes, and rarely a few more."""
+
+    place: int
+    stands_for: int = UNPINNED  # the pin of the finished chunk that is to replace it
+    recoded: bool = False  # its rows may have been quantized before they were coded here, and must not be again
+
+    def pack(self) -> bytes:
+        pin = b"" if self.stands_for == UNPINNED else struct.pack("<I", self.stands_for)
+        return struct.pack("<I", self.place) + pin + (b"\1" if self.recoded else b"")
+
+    @classmethod
+    def unpack(cls, label: bytes) -> "Label":
+        stands_for = int.from_bytes(label[4:8], "little") if len(label) >= 8 else UNPINNED
+        return cls(int.from_bytes(label[:4], "little"), stands_for, len(label) % 2 == 1)
 
 
 def pin_of(chunk: bytes) -> int:

@@ -88,13 +88,14 @@ class Snapshot:
             if data is None:
                 raise DamageError("it is missing")
             chunk = Chunk.parse(data, max_rows=manifest.window, max_series=manifest.block)
-            if chunk.label[:4] != layout.label(manifest.identity, window, block):
+            label = layout.Label.unpack(chunk.label)
+            if label.place != layout.place_of(manifest.identity, window, block):
                 raise DamageError("it belongs to another window, or another archive")
             start, stop = manifest.span(window)
             if chunk.rows < stop - start or chunk.series < self.width(window, block):
                 raise DamageError("it is an earlier version, with fewer rows or series than were published")
             entry = self.entry(window)
-            pins = (UNPINNED, layout.pin_of(data), layout.pin_of(chunk.label[4:]))
+            pins = (UNPINNED, layout.pin_of(data), label.stands_for)
             if entry is not None and entry.pins[block] not in pins and not self._reopened(window):
                 raise DamageError("it is not the chunk that was written there, but one of another archive or time")
         return chunk

@@ -105,6 +105,14 @@ def test_a_series_is_promoted_when_its_dtype_falls_short(store, reopen):
     assert (found - expected).abs().max(axis=None) <= 1.5
 
 
+def test_rows_recoded_for_a_promotion_are_not_quantized_again(store):
+    counts = np.random.default_rng(0).integers(0, 1000, (60, 3))
+    for rows in (counts[:50], counts[50:55] + 0.5, counts[55:] + 0.5):
+        with gs.Writer(store, window=60, abs_error=2.4) as writer:
+            writer.append(rows)
+    assert np.abs(gs.open(store)[:50] - counts[:50]).max() <= 2.4
+
+
 @pytest.mark.parametrize(
     ("rows", "time", "message"),
     [
