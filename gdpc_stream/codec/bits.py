@@ -1,0 +1,64 @@
+"""Array types and bit tricks shared by the kernels."""
+
+from collections.abc import Callable
+from typing import Any, cast
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic, overload
+from numpy.typing import NDArray
+
+from gdpc_stream._jit import inlined
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
+Bytes = NDArray[np.uint8]
+Words = NDArray[np.uint32]
+Flags = NDArray[np.bool_]
+
+# Widens a loaded element, so that a kernel's arithmetic is 64-bit with the JIT off too.
+wide = cast(Callable[[Any], int], np.int64)
+# Marks an index as unsigned, which spares numba's test for a negative one.
+at = cast(Callable[[Any], int], np.uint64)
+
+
+def bit_length(value: int) -> int:
+    """The position of the highest set bit, from 1; 0 for 0 and 64 for a negative value."""
+    return int(value).bit_length() if value >= 0 else 64
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _leading_zeros(context: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctlz(arguments[0], context.get_constant(types.boolean, False))
+
+    return types.int64(types.int64), generate
+
+
+@overload(bit_length)  # type: ignore[untyped-decorator]
+def _compile_bit_length(value):  # type: ignore[no-untyped-def]  # numba wants it to match the lambda
+    return lambda value: 64 - _leading_zeros(value)
+
+
+@inlined
+def clamp(value: int, low: int, high: int) -> int:
+    value = low if value < low else value
+    return high if value > high else value
+
+
+# numba lets LLVM assume that signed arithmetic never overflows. Where it may, these wrap at 64 bits.
+@inlined
+def minus(a: int, b: int) -> int:
+    return wide(at(a) - at(b))
+
+
+@inlined
+def plus_product(total: int, a: int, b: int) -> int:
+    return wide(at(total) + at(a) * at(b))
+
+
+@inlined
+def distance(a: int, b: int, cap: int) -> int:
+    """|a - b|, at most `cap`."""
+    return abs(clamp(minus(a, b), -cap, cap))

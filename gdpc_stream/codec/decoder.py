@@ -1,0 +1,110 @@
+"""One part, from bytes to values. Nothing read here is trusted until it has been checked."""
+
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gdpc_stream.codec.bits import Bytes, Floats, Ints
+from gdpc_stream.codec.cells import Cells, from_numbers, to_panel
+from gdpc_stream.codec.exceptions import Exceptions
+from gdpc_stream.codec.fields import SectionReader
+from gdpc_stream.codec.lattices import SIDE, Lattices
+from gdpc_stream.codec.model import Model
+from gdpc_stream.codec.panel import DTYPES, FLOAT32, Panel
+from gdpc_stream.codec.part import RAW, SECTIONS, Layout
+from gdpc_stream.codec.restore import fill_offsets, restore
+from gdpc_stream.codec.scratch import scratch
+from gdpc_stream.codec.tails import read_tails
+from gdpc_stream.codec.track_decoder import decode_tracks
+from gdpc_stream.codec.tracks import Recipes
+from gdpc_stream.errors import DamageError
+
+ITEM_SIZES = np.array([dtype.itemsize for dtype in DTYPES])
+
+
+class PartDecoder:
+    """Reads each section when it is first needed. Call it with NumPy's floating-point warnings off."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+
+    def _section(self, name: str) -> SectionReader:
+        return SectionReader(self.layout.sections[SECTIONS.index(name)], name)
+
+    @cached_property
+    def components(self) -> tuple[Bytes, Model | None]:
+        """The series' dtypes, and the model; a raw part has none."""
+        section, layout = self._section("components"), self.layout
+        codes = section.check(section.field(layout.series), 0, len(DTYPES) - 1, "a dtype").astype(np.uint8)
+        model = None if layout.method == RAW else Model.read(section, layout.rows, layout.series)
+        section.finish()
+        return codes, model
+
+    @cached_property
+    def predictors(self) -> tuple[Lattices, Recipes] | None:
+        codes, model = self.components
+        if model is None:
+            return None
+        section = self._section("predictors")
+        lattices = Lattices.read(section, codes, self.layout.rows)
+        tracks = len(codes) + int(lattices.table[:, SIDE].sum())
+        recipes = Recipes.read(section, len(model.lags), tracks, self.layout.rows)
+        section.finish()
+        return lattices, recipes
+
+    def values(self, out: NDArray[Any] | None = None) -> Panel:
+        return to_panel(self.cells()[0], self.components[0], out)
+
+    def preview(self, out: NDArray[Any] | None = None) -> Panel:
+        codes, model = self.components
+        if model is None:
+            return self.values(out)
+        shape = self.layout.rows, self.layout.series
+        if (codes == codes[0]).all() and codes[0] <= FLOAT32:
+            if out is None or out.dtype != DTYPES[codes[0]] or not out.flags.c_contiguous:
+                out = np.empty(shape, DTYPES[codes[0]])
+            model.preview(out)
+            return Panel(out, codes)
+        model.preview(numbers := np.empty(shape))
+        return to_panel(from_numbers(numbers.T, codes), codes, out)
+
+    def cells(self) -> tuple[Cells, Floats]:
+        """The values, in this thread's scratch memory, and the bits that each series' tracks took."""
+        (codes, model), rows, series = self.components, self.layout.rows, self.layout.series
+        if model is None or self.predictors is None:
+            return self._raw_cells(), 8.0 * rows * ITEM_SIZES[codes]
+        lattices, recipes = self.predictors
+        section = self._section("exceptions")
+        exceptions = Exceptions.read(section, rows, series)
+        section.finish()
+
+        owners = np.r_[np.arange(series), np.flatnonzero(lattices.table[:, SIDE])]
+        levels = scratch("levels", (recipes.known + len(owners), rows), np.int64)
+        coded = levels[recipes.known :]
+        levels[: recipes.known], coded[series:] = model.known_levels(), 0
+        fill_offsets(lattices.table, lattices.geometry(), model.alpha, model.beta, model.lagged, coded)
+        section = self._section("residuals")
+        bits = decode_tracks(section, recipes, levels, exceptions.holes, exceptions.patterns[owners])
+        cells = restore(coded, lattices, model, exceptions.holes, exceptions.patterns, partial(read_tails, section))
+        section.finish()
+        exceptions.patch(cells)
+        return cells, _with_tails(np.bincount(owners, bits, series), len(self.layout.sections[-1]), lattices)
+
+    def _raw_cells(self) -> Cells:
+        codes, rows, data = self.components[0], self.layout.rows, self.layout.sections[-1]
+        if len(data) != rows * ITEM_SIZES[codes].sum():
+            raise DamageError("its raw values have the wrong length")
+        cells, start = np.empty((len(codes), rows), np.uint64), 0
+        for size in np.unique(ITEM_SIZES[codes]):
+            which = ITEM_SIZES[codes] == size
+            cells[which] = np.frombuffer(data, f"<u{size}", which.sum() * rows, start).reshape(-1, rows)
+            start += which.sum() * rows * size
+        return cells
+
+
+def _with_tails(bits: Floats | Ints, length: int, lattices: Lattices) -> Floats:
+    """Share the rest of the section evenly among the series that have tails."""
+    has_tails = lattices.tailed()
+    return np.asarray(bits + has_tails * max(8 * length - bits.sum(), 0) / max(has_tails.sum(), 1))

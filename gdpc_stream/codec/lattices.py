@@ -1,0 +1,127 @@
+"""Lattices: how each series' integers stand for values."""
+
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from gdpc_stream.codec.bits import Bytes, Flags, Floats, Ints
+from gdpc_stream.codec.fields import SectionReader, SectionWriter
+from gdpc_stream.codec.panel import FLOAT32, FLOAT64, UINT64
+
+# Columns of the table, a row for each series. What SIZE, POWER and BASE mean depends on the kind.
+KIND, MODE, NARROW, SIDE, SPENT, RANKS, SIZE, POWER, BASE = range(9)
+COLUMNS = 9
+
+# Kinds, for an integer q.
+STEP = 0  # float(BASE's bits) + q * SIZE * 2^POWER
+DECIMAL = 1  # (BASE + q * SIZE) / 10^POWER
+INTEGER = 2  # BASE + SIZE * (q, then POWER tail bits)
+BINARY = 3  # the leading bits of a float, on a linear scale below exponent SIZE; POWER bits go to the tail
+LOG = 4  # 2^((BASE + q) * SIZE * 2^POWER), with the sign in the side track
+
+# Modes: the part that the components play.
+MEAN = 0  # none: α centres the track
+SNAPPED = 1  # they only predict q
+FREE = 2  # they take the place of BASE, so q is the residual
+WAVELET = 3  # as FREE, with the residual in wavelet coefficients
+
+MAX_DECIMALS = 22  # the last power of ten that a float64 holds
+POWERS_OF_TEN = np.array([float(10**power) for power in range(MAX_DECIMALS + 1)])
+
+
+def split_steps(steps: Floats, bits: int) -> tuple[Ints, Ints]:
+    """SIZE and POWER for steps that have at most `bits` significant bits."""
+    fraction, exponent = np.frexp(steps)
+    return np.ldexp(fraction, bits).astype(np.int64), exponent.astype(np.int64) - bits
+
+
+@dataclass(frozen=True)
+class Lattices:
+    """NARROW marks float64 values that are coded as float32, SIDE a second track, and SPENT a series whose values
+    have been moved. A series with RANKS is coded by place in its sorted list of integers; the lists are in `ranked`.
+    """
+
+    table: Ints
+    codes: Bytes
+    ranked: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+
+    def of_kind(self, *kinds: int) -> Flags:
+        return np.asarray((self.table[:, KIND, None] == kinds).any(axis=1))
+
+    def coded_dtypes(self) -> Bytes:
+        return np.where(self.table[:, NARROW], np.uint8(FLOAT32), self.codes)
+
+    def steps(self) -> Floats:
+        """SIZE * 2^POWER, or SIZE / 10^POWER: the distance between neighbouring points of a linear lattice."""
+        size, power = self.table[:, SIZE].astype(np.float64), self.table[:, POWER]
+        return np.where(self.of_kind(DECIMAL), size / POWERS_OF_TEN[power.clip(0, MAX_DECIMALS)], np.ldexp(size, power))
+
+    def geometry(self) -> Floats:
+        """For each series: the value of integer 0, the step, and 8 / step, which is 0 where no offset applies."""
+        base, steps = np.ascontiguousarray(self.table[:, BASE]), self.steps()
+        whole = np.where(self.codes == UINT64, base.view(np.uint64).astype(np.float64), base)
+        divisors = np.where(self.of_kind(DECIMAL), POWERS_OF_TEN[self.table[:, POWER].clip(0, MAX_DECIMALS)], 1)
+        origins = np.where(self.of_kind(STEP), base.view(np.float64), whole / divisors)
+        offset = self.linear() & (self.table[:, MODE] < FREE)
+        return np.column_stack([origins, steps, np.where(offset, 8 / steps, 0)])
+
+    def linear(self) -> Flags:
+        return np.asarray((self.table[:, KIND] <= INTEGER) & (self.table[:, RANKS] == 0))
+
+    def tailed(self) -> Flags:
+        binary = self.of_kind(BINARY)
+        return np.asarray((binary | self.of_kind(INTEGER)) & (self.table[:, POWER] + self.table[:, SIZE] * binary > 0))
+
+    def write(self, section: SectionWriter) -> None:
+        section.table(self.table[:, :SIZE])
+        section.field(self.table[:, SIZE:], self._contexts(self.table))
+        if len(self.ranked):
+            # Series often draw on the same few values, which are then listed once.
+            pool, places = np.unique(self.ranked, return_inverse=True)
+            pooled = 3 * len(pool) < 2 * len(self.ranked)
+            section.field([len(pool) * pooled])
+            section.field(pool if pooled else [])
+            firsts = self._firsts(self.table)
+            listed = places if pooled else self.ranked
+            section.field(np.where(firsts, listed, np.diff(listed, prepend=0)), firsts)
+
+    @classmethod
+    def read(cls, section: SectionReader, codes: Bytes, rows: int) -> Self:
+        table = np.empty((len(codes), COLUMNS), np.int64)
+        table[:, :SIZE] = section.check(section.table(len(codes), SIZE), 0, (LOG, WAVELET, 1, 1, 1, rows), "a lattice")
+        table[:, SIZE:] = section.field(len(codes) * 3, cls._contexts(table)).reshape(-1, 3)
+        lattices = cls(table, codes, cls._read_ranked(section, table))
+        kinds, floats = table[:, KIND], codes <= FLOAT32
+        mantissas = np.where(lattices.coded_dtypes() == FLOAT32, 23, 52)
+        lowest = np.array([-1200, 0, 0, 0, -1200])[kinds]
+        highest = np.where(kinds == BINARY, mantissas, np.array([1100, MAX_DECIMALS, 63, 0, 1100])[kinds])
+        section.check(table[:, POWER], lowest, highest, "a lattice's power")
+        section.check(table[kinds == BINARY, SIZE], 0, 2046, "a lattice's exponent")
+        fits = np.where(floats, kinds != INTEGER, (kinds != DECIMAL) & (kinds != BINARY))
+        fits &= (table[:, NARROW] == 0) | (codes == FLOAT64)
+        fits &= (table[:, MODE] < FREE) | ((kinds == STEP) & (table[:, RANKS] == 0))
+        section.require(fits.all(), "a lattice does not suit its series")
+        return lattices
+
+    @classmethod
+    def _read_ranked(cls, section: SectionReader, table: Ints) -> Ints:
+        firsts = cls._firsts(table)
+        if not len(firsts):
+            return np.empty(0, np.int64)
+        pool = section.field(int(section.check(section.field(1), 0, len(firsts), "the pool's size")[0]))
+        totals = np.cumsum(changes := section.field(len(firsts), firsts))
+        counts = table[:, RANKS]
+        listed = totals - np.repeat((totals - changes)[firsts], counts[counts > 0])
+        return pool[section.check(listed, 0, len(pool) - 1, "a place in the pool")] if len(pool) else listed
+
+    @staticmethod
+    def _contexts(table: Ints) -> Ints:
+        return (3 * table[:, KIND, None] + np.arange(3)).ravel()
+
+    @staticmethod
+    def _firsts(table: Ints) -> Flags:
+        counts = table[:, RANKS]
+        firsts = np.zeros(counts.sum(), np.bool_)
+        firsts[(np.cumsum(counts) - counts)[counts > 0]] = True
+        return firsts

@@ -1,0 +1,141 @@
+"""The quantized components of a window: f, initial_f, β and α, in the data's own units."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gdpc_stream._jit import inlined, kernel
+from gdpc_stream.codec.bits import Floats, Ints
+from gdpc_stream.codec.fields import SectionReader, SectionWriter
+from gdpc_stream.codec.records import Component
+from gdpc_stream.codec.settings import MAX_COMPONENTS, MAX_LAGS
+from gdpc_stream.codec.tables import FRACTION_BITS, FRACTIONS
+from gdpc_stream.codec.track_decoder import decode_tracks
+from gdpc_stream.codec.tracks import Recipes
+from gdpc_stream.codec.wavelet import synthesised
+
+NO_UNIT = -1100  # of a series with no finite value, whose α is NaN
+HIGHEST_UNIT = 1023
+GRAIN_LIMIT = 200
+
+
+@inlined
+def model_row(alpha: Floats, beta: Floats, lagged: Floats, series: int, out: Floats) -> None:
+    """out[t] = α + Σ β[column] * lagged[column, t], added in that order."""
+    for t in range(len(out)):
+        out[t] = alpha[series]
+    for column in range(len(lagged)):
+        loading = beta[series, column]
+        for t in range(len(out)):
+            out[t] += loading * lagged[column, t]
+
+
+@kernel
+def _preview(alpha: Floats, beta_by_column: Floats, lagged: Floats, out: NDArray[np.floating[Any]]) -> None:
+    """The sums of `model_row`, for all series, a row of time at once."""
+    row = np.empty(len(alpha))
+    for t in range(len(out)):
+        for j in range(len(row)):
+            row[j] = alpha[j]
+        for column in range(len(lagged)):
+            value = lagged[column, t]
+            for j in range(len(row)):
+                row[j] += beta_by_column[column, j] * value
+        for j in range(len(row)):
+            out[t, j] = row[j]
+
+
+def lag_rows(factors: NDArray[Any], lags: Ints) -> NDArray[Any]:
+    """A row for each lag of each component. All components start max(lags) rows before the window."""
+    most = int(lags.max(initial=0))
+    rows = factors.shape[1] - most
+    lagged = [factors[c, most - h : most - h + rows] for c, k in enumerate(lags) for h in range(k + 1)]
+    return np.array(lagged, factors.dtype).reshape(len(lagged), rows)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """β[j, column] = loadings[j, column] * 2^(units[j] + grains[component]); α[j] = means[j] * 2^(units[j] + mean_grain)."""
+
+    lags: Ints
+    in_wavelets: bool  # whether `tracks` holds f's wavelet coefficients rather than f
+    tracks: Ints
+    grains: Ints
+    mean_grain: int
+    units: Ints
+    means: Ints
+    loadings: Ints
+
+    @cached_property
+    def factors(self) -> Floats:
+        factors = self.tracks.astype(np.float64)
+        return synthesised(factors) if self.in_wavelets else factors
+
+    @cached_property
+    def lagged(self) -> Floats:
+        return lag_rows(self.factors, self.lags)
+
+    @cached_property
+    def alpha(self) -> Floats:
+        return np.where(
+            self.units == NO_UNIT, np.nan, np.ldexp(self.means.astype(np.float64), self.units + self.mean_grain)
+        )
+
+    @cached_property
+    def beta(self) -> Floats:
+        exponents = self.units[:, None] + np.repeat(self.grains, self.lags + 1)
+        return np.ldexp(self.loadings.astype(np.float64, order="C"), exponents)
+
+    def known_levels(self) -> Ints:
+        """The components within the window, as the known tracks of the residuals."""
+        within = self.factors[:, self.lags.max(initial=0) :]
+        return np.rint(np.clip(within, -(2.0**55), 2.0**55) * FRACTIONS).astype(np.int64)
+
+    def preview(self, out: NDArray[np.floating[Any]]) -> None:
+        _preview(self.alpha, np.ascontiguousarray(self.beta.T), self.lagged, out)
+
+    def components(self) -> tuple[Component, ...]:
+        """In the papers' form: each f has mean 0 and variance 1. The first component carries all of α."""
+        most, stops = self.lags.max(initial=0), np.cumsum(self.lags + 1)
+        alpha, found = self.alpha.copy(), []
+        for factor, k, stop in zip(self.factors, self.lags, stops, strict=True):
+            whole, beta = factor[most - k :], self.beta[:, stop - k - 1 : stop]
+            deviation = whole.std(ddof=1) if np.ptp(whole) else 1.0
+            alpha += whole.mean() * beta.sum(axis=1)
+            whole = (whole - whole.mean()) / deviation
+            found.append(Component(whole[k:], whole[:k], beta * deviation, np.zeros_like(alpha) if found else alpha))
+        return tuple(found)
+
+    def write_parameters(self, section: SectionWriter) -> None:
+        """All but the tracks, which follow."""
+        section.field([len(self.lags), self.in_wavelets, self.mean_grain])
+        section.table(np.column_stack([self.lags, self.grains]))
+        section.table(np.column_stack([self.units, self.means, self.loadings]))
+
+    @classmethod
+    def read(cls, section: SectionReader, rows: int, series: int) -> Self:
+        header = section.check(section.field(3), (0, 0, -GRAIN_LIMIT), (MAX_COMPONENTS, 1, GRAIN_LIMIT), "the header")
+        count, in_wavelets, mean_grain = map(int, header)
+        lags, grains = section.check(
+            section.table(count, 2), (0, -GRAIN_LIMIT), (MAX_LAGS, GRAIN_LIMIT), "a component"
+        ).T
+        section.require(lags.sum() <= MAX_COMPONENTS * 4, "there are too many lags")
+        table = section.table(series, 2 + count + int(lags.sum()))
+        length = rows + int(lags.max(initial=0))
+        levels = np.zeros((count, length), np.int64)
+        if count:
+            recipes = Recipes.read(section, 0, count, length)
+            decode_tracks(section, recipes, levels, np.zeros((1, length), np.bool_), np.zeros(count, np.int64))
+        return cls(
+            lags=lags,
+            in_wavelets=bool(in_wavelets),
+            tracks=levels >> FRACTION_BITS,
+            grains=grains,
+            mean_grain=mean_grain,
+            units=section.check(table[:, 0], NO_UNIT, HIGHEST_UNIT, "a unit"),
+            means=table[:, 1],
+            loadings=table[:, 2:],
+        )

@@ -1,0 +1,88 @@
+"""What one window leaves to the next, and how that is found again in a stored window."""
+
+import math
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, Self, TypeVar
+
+import numpy as np
+
+from gdpc_stream.codec.bits import Floats, Ints
+from gdpc_stream.codec.chunk import Part
+from gdpc_stream.codec.design import Design
+from gdpc_stream.codec.fields import SectionReader, SectionWriter
+from gdpc_stream.codec.tracks import Recipes
+
+T = TypeVar("T")
+_STEP_NOTCHES = 64  # to the octave
+_CHOICES = 6
+
+
+class Once(Generic[T]):
+    """Work done by the first thread that needs its result."""
+
+    def __init__(self, work: Callable[[], T]) -> None:
+        self._work, self._lock, self._done = [work], threading.Lock(), list[T]()
+
+    def __call__(self) -> T:
+        with self._lock:
+            if not self._done:
+                self._done.append(self._work[0]())
+                self._work.clear()  # it holds a whole window
+        return self._done[0]
+
+
+def write_notes(design: Design, step: float, remarks: Ints) -> bytes:
+    """The choices that a window's sections do not show, and a table of the caller's with three columns."""
+    section = SectionWriter()
+    notch = round(_STEP_NOTCHES * math.log2(step))
+    section.field([design.changes, design.used, design.coarseness, design.in_wavelets, notch, len(remarks)])
+    section.table(remarks)
+    return section.finish()
+
+
+def _read_notes(part: Part) -> tuple[Ints, Ints]:
+    section = SectionReader(part.decoder().layout.notes, "notes")
+    choices = section.check(
+        section.field(_CHOICES), (0, 0, -9, 0, -9999, 0), (1, 1, 9, 1, 9999, part.series), "a choice"
+    )
+    return choices, section.table(int(choices[-1]), 3)
+
+
+def read_remarks(part: Part) -> Ints:
+    return _read_notes(part)[1]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """Loadings and centres are in the data's own units."""
+
+    design: Design
+    loadings: Floats
+    centres: Floats
+    last_factors: Floats  # the last max(lags) rows of each component
+    step: float  # under explained_variance, in deviations
+    terms: Callable[[], Recipes | None]
+
+    @classmethod
+    def recover(cls, part: Part) -> Self | None:
+        """None if the part holds no fit."""
+        decoder = part.decoder()
+        model, predictors = decoder.components[1], decoder.predictors
+        if model is None or predictors is None or decoder.layout.record.origin == "draft":
+            return None
+        changes, used, coarseness, in_wavelets, notch, _ = map(int, _read_notes(part)[0])
+        lags = tuple(map(int, model.lags))
+        design = Design(
+            lags=lags, changes=bool(changes), used=bool(used), coarseness=coarseness, in_wavelets=bool(in_wavelets)
+        )
+        scales = model.factors.std(axis=1) + 1e-30
+        return cls(
+            design=design,
+            loadings=model.beta * np.repeat(scales, model.lags + 1),
+            centres=model.alpha,
+            last_factors=model.factors[:, decoder.layout.rows :] / scales[:, None],
+            step=2 ** (notch / _STEP_NOTCHES),
+            terms=lambda: predictors[1],
+        )

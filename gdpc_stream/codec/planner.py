@@ -1,0 +1,123 @@
+"""Fit one window, cold or from the window before, and hand back the job that codes it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gdpc_stream.codec.bits import Floats, Ints
+from gdpc_stream.codec.bounded import Bounded
+from gdpc_stream.codec.chunk import Part
+from gdpc_stream.codec.decoder import ITEM_SIZES
+from gdpc_stream.codec.design import Design, Fit
+from gdpc_stream.codec.effort import BUDGETS
+from gdpc_stream.codec.encoder import PartEncoder, raw_part
+from gdpc_stream.codec.ladders import fitted
+from gdpc_stream.codec.plan import Once, Plan, write_notes
+from gdpc_stream.codec.records import FitRecord, Origin
+from gdpc_stream.codec.settings import Settings
+from gdpc_stream.codec.tracks import Recipes
+from gdpc_stream.codec.variance import Variance
+from gdpc_stream.codec.window import Allowance, Window
+
+FEWEST_ROWS = 3  # below this, a fit's parameters cost more than the values
+NO_REMARKS = np.empty((0, 3), np.int64)
+_REPAIRS = 3
+
+
+@dataclass(frozen=True)
+class Planned:
+    """`job` does the heavier part of the work, on any thread."""
+
+    plan: Plan
+    record: FitRecord
+    job: Callable[[], Part]
+
+
+class Planner:
+    """One window's fit. Call it, like all of the encoder, with NumPy's floating-point warnings off."""
+
+    def __init__(self, window: Window, allowance: Allowance, settings: Settings, remarks: Ints = NO_REMARKS) -> None:
+        self._window, self._settings, self._remarks = window, settings, remarks
+        by_variance = settings.fidelity.kind == "explained_variance"
+        self._coder = Variance(window, settings) if by_variance else Bounded(window, allowance, settings)
+        self._sample = self._coder.sample
+        self._repairs = _REPAIRS * (settings.robust or self._sample.gappy)
+
+    def _repair(self, design: Design, loadings: Floats) -> None:
+        self._sample.repair(design.changes, loadings, np.array(design.lags, np.int64), self._settings.robust)
+
+    def _refit(self, design: Design, loadings: Floats) -> tuple[Fit, int]:
+        view = self._sample.view(design.changes)
+        return fitted(view, design, loadings * view.weights[:, None], warm=True)
+
+    def _inherited(self, plan: Plan) -> Floats:
+        return np.nan_to_num(plan.loadings / self._sample.spans[:, None]).clip(-1e6, 1e6)
+
+    def criterion(self, plan: Plan) -> float:
+        """About the bits a value that the plan's loadings give, before they are refitted."""
+        loadings = self._inherited(plan)
+        for _ in range(self._repairs):
+            self._repair(plan.design, loadings)
+        return self._sample.criterion(plan.design.changes, loadings, np.array(plan.design.lags, np.int64))
+
+    def cold(self, origin: Origin) -> Planned:
+        fit, iterations = self._coder.search()
+        for _ in range(self._repairs):
+            self._repair(fit.design, fit.loadings)
+            fit, more = self._refit(fit.design, fit.loadings)
+            iterations += more
+        if self._settings.robust:  # the first search saw the spikes
+            fit, more = self._coder.search()
+            iterations += more
+        record = FitRecord(origin, iterations, self._sample.criterion(fit.design.changes, fit.loadings, fit.lags))
+        outcome = Once(lambda: self._code(fit, None, None, record))
+        return Planned(self._plan(fit, lambda: outcome()[1]), record, lambda: outcome()[0])
+
+    def warm(self, plan: Plan, criterion: float) -> Planned:
+        fit, iterations = self._refit(plan.design, self._inherited(plan))
+        self._coder.step, record = plan.step, FitRecord("warm", iterations, criterion)
+        initial, terms = self._initial_factors(plan, fit), plan.terms
+        return Planned(self._plan(fit, terms), record, lambda: self._code(fit, initial, terms(), record)[0])
+
+    def _initial_factors(self, plan: Plan, fit: Fit) -> Floats | None:
+        """The end of the last window's components, moved to this window's centres."""
+        if not fit.lags.any():
+            return None
+        weights, sample = self._sample.view(fit.design.changes).weights, self._sample
+        sums = np.add.reduceat(fit.loadings, np.cumsum(fit.lags + 1) - fit.lags - 1, axis=1) * weights[:, None]
+        moves = np.nan_to_num((plan.centres - sample.centres) / sample.spans).clip(-1e6, 1e6) * weights
+        return np.asarray(plan.last_factors + np.linalg.lstsq(sums, moves, rcond=1e-3)[0][:, None]).clip(-1e3, 1e3)
+
+    def _plan(self, fit: Fit, terms: Callable[[], Recipes | None]) -> Plan:
+        sample, last = self._sample, np.empty((len(fit.lags), 0))
+        if fit.lags.any():
+            last = sample.factors(fit.design.changes, fit.loadings, fit.lags)[:, self._window.rows :]
+        return Plan(
+            design=fit.design,
+            loadings=fit.loadings * sample.spans[:, None],
+            centres=sample.centres,
+            last_factors=last,
+            step=self._coder.step,
+            terms=terms,
+        )
+
+    @np.errstate(all="ignore")
+    def _code(
+        self, fit: Fit, initial: Floats | None, terms: Recipes | None, record: FitRecord
+    ) -> tuple[Part, Recipes | None]:
+        window, budget = self._window, BUDGETS[self._settings.effort]
+        residuals = self._coder.residuals(fit, initial)
+        if residuals is None:
+            return raw_part(window, record), None
+        encoder = PartEncoder(window, residuals)
+        if terms is not None and terms.known == encoder.tracks.known:
+            recipes = encoder.tracks.refit(terms, window.series, budget)
+        else:
+            recipes = encoder.tracks.search(budget, leads=True)
+        notes = write_notes(fit.design, self._coder.step, self._remarks)
+        part = encoder.encode(recipes, budget, leads=self._settings.k_max > 0, record=record, notes=notes)
+        # A raw part cannot say that its values have been moved before.
+        if len(part.data) > window.rows * ITEM_SIZES[window.codes].sum() and not self._coder.settled:
+            part = min(part, raw_part(window, record), key=lambda part: len(part.data))
+        return part, recipes

@@ -1,0 +1,119 @@
+"""The rANS coder under every section of a window.
+
+The encoder first lists its steps in reading order, then `to_bytes` codes them backwards. A step is up to
+16 raw bits followed by one symbol, whose slots are start .. start + frequency - 1 out of TOTAL.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gdpc_stream._jit import inlined, kernel
+from gdpc_stream.codec.bits import Ints, Words, at, bit_length, clamp, wide
+
+PRECISION = 15
+TOTAL = 1 << PRECISION
+FLOOR = 1 << 31  # the state stays in [FLOOR, FLOOR << 32) while words remain
+RAW_BITS = 16  # what a state at the floor can spare beside a symbol
+
+# An adaptive bit is its chance of 0, out of 2^22, above 8 bits that count its uses.
+Odds = NDArray[np.int32]
+EVEN_ODDS = 1 << 29
+
+
+@inlined
+def push(steps: Ints, count: int, start: int, frequency: int, raw: int, width: int) -> int:
+    steps[at(count)] = start | frequency << 16 | raw << 32 | width << 48
+    return count + 1
+
+
+@inlined
+def push_raw(steps: Ints, count: int, value: int, width: int) -> int:
+    """The low `width` bits of `value`, lowest first."""
+    for done in range(0, width, RAW_BITS):
+        piece = clamp(width - done, 0, RAW_BITS)
+        steps[at(count)] = TOTAL << 16 | ((value >> done) & ((1 << piece) - 1)) << 32 | piece << 48
+        count += 1
+    return count
+
+
+@inlined
+def _chance_of_zero(entry: int) -> int:
+    return (entry >> 15) | 1
+
+
+@inlined
+def _adapted(entry: int, bit: int) -> int:
+    """Move by about 1 / uses towards the bit seen, and by 1 / 256 in the end."""
+    chance, uses = entry >> 8, entry & 255
+    rate = bit_length(uses + 2)
+    chance += (((1 << 22) - 1) * (1 - bit) - chance) >> rate
+    return chance << 8 | (uses + (uses < 126))
+
+
+@inlined
+def push_bit(steps: Ints, count: int, odds: Odds, context: int, bit: int) -> int:
+    entry = wide(odds[at(context)])
+    odds[at(context)] = _adapted(entry, bit)
+    zero = _chance_of_zero(entry)
+    steps[at(count)] = zero | (TOTAL - zero) << 16 if bit else zero << 16
+    return count + 1
+
+
+@kernel
+def _code_backwards(steps: Ints, words: Words) -> tuple[int, int]:
+    state, first = wide(0), len(words) - 1
+    for index in range(len(steps) - 1, -1, -1):
+        step = steps[at(index)]
+        frequency, width = (step >> 16) & 0xFFFF, step >> 48
+        full = state >> (63 - PRECISION - width) >= frequency
+        words[at(first)] = state & 0xFFFFFFFF
+        first -= full
+        state = state >> 32 if full else state
+        quotient = wide(at(state) // at(frequency))
+        state += quotient * (TOTAL - frequency) + (step & 0xFFFF)
+        state = state << width | (step >> 32) & 0xFFFF
+    return state, first + 1
+
+
+def to_bytes(steps: Ints) -> bytes:
+    """The final state in as few bytes as its size and the section's length can tell, then the words."""
+    words = np.empty(len(steps) + 1, np.uint32)
+    state, first = map(int, _code_backwards(steps, words))
+    length = max((state.bit_length() + 7) // 8, 5 if first < len(words) else 0)
+    return state.to_bytes(length, "little") + words[first:].astype("<u4", copy=False).tobytes()
+
+
+def from_bytes(data: bytes | memoryview) -> tuple[Words, Ints]:
+    """The words, with a spare one to read past the end, and the cursor: state and position."""
+    length = len(data) if len(data) <= 8 else 5 + (len(data) - 5) % 4
+    words = np.zeros((len(data) - length) // 4 + 1, np.uint32)
+    words[:-1] = np.frombuffer(data[length:], "<u4")
+    return words, np.array([int.from_bytes(data[:length], "little") & (2**63 - 1), 0], np.int64)
+
+
+@inlined
+def refill(words: Words, state: int, position: int) -> tuple[int, int]:
+    low = (state < FLOOR) & (position < len(words) - 1)
+    topped = state << 32 | wide(words[at(position)])
+    return (topped if low else state), position + low
+
+
+@inlined
+def pull_raw(words: Words, state: int, position: int, width: int) -> tuple[int, int, int]:
+    value = wide(0)
+    for done in range(0, width, RAW_BITS):
+        piece = clamp(width - done, 0, RAW_BITS)
+        value |= (state & ((1 << piece) - 1)) << done
+        state, position = refill(words, state >> piece, position)
+    return value, state, position
+
+
+@inlined
+def pull_bit(words: Words, state: int, position: int, odds: Odds, context: int) -> tuple[int, int, int]:
+    entry = wide(odds[at(context)])
+    zero, slot = _chance_of_zero(entry), state & (TOTAL - 1)
+    bit = wide(slot >= zero)
+    odds[at(context)] = _adapted(entry, bit)
+    state = (TOTAL - zero) * (state >> PRECISION) + slot - zero if bit else zero * (state >> PRECISION) + slot
+    state, position = refill(words, state, position)
+    return bit, state, position

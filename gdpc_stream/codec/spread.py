@@ -1,0 +1,111 @@
+"""Fit how wide a track's errors are expected to be at each row, and choose their shape."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gdpc_stream._jit import fitting_kernel, inlined
+from gdpc_stream.codec.bits import Ints, Singles, at, clamp, wide
+from gdpc_stream.codec.prediction import locate
+from gdpc_stream.codec.tables import ESCAPE, FRACTIONS, REACH, SCALES, SHAPES
+from gdpc_stream.codec.tracks import FEATURES, GAIN, SHAPE, WEIGHTS
+
+USUAL_WEIGHTS = (3, 4, 6, 0, 2)
+_OWN_WEIGHTS_BITS = 10.0  # about what weights other than the usual ones cost to store
+
+
+@inlined
+def _price(
+    bits: Singles,
+    spreads: Singles,
+    gain: int,
+    values: Ints,
+    predictions: Ints,
+    scales: NDArray[np.uint16],
+    costs: Singles,
+    entries: Ints,
+) -> None:
+    """Set bits[shape - 1] to what the sample would cost in each shape."""
+    factor, raw = (8 + (gain & 7)) * (1 << ((gain + 32) >> 3)) / 128.0, wide(0)
+    for i in range(len(values)):
+        table, width, centre = locate(predictions[i], wide(spreads[i] * factor), wide(1), scales)
+        error = (values[i] >> width) - centre
+        entries[i] = table * (ESCAPE + 1) + (error + REACH if -REACH <= error <= REACH else ESCAPE)
+        raw += width + (0 if -REACH <= error <= REACH else 10)
+    for shape in range(SHAPES):
+        even, odd = np.float32(raw), np.float32(0)
+        base = shape * SCALES * FRACTIONS * (ESCAPE + 1)
+        for i in range(1, len(values), 2):
+            even += costs[at(base + entries[at(i - 1)])]
+            odd += costs[at(base + entries[at(i)])]
+        bits[shape] = even + odd
+
+
+@fitting_kernel
+def fit_spread(
+    features: Singles,
+    errors: Singles,
+    values: Ints,
+    predictions: Ints,
+    share: float,
+    rounds: int,
+    scales: NDArray[np.uint16],
+    costs: Singles,
+    recipe: Ints,
+) -> float:
+    """Set the recipe's weights, gain and shape from a sample that is `share` of the track. Returns the track's bits.
+
+    The weights take `rounds` multiplicative steps towards the maximum likelihood for heavy-tailed errors.
+    """
+    size = len(values)
+    weights, spreads, entries = np.empty(FEATURES, np.float32), np.empty(size, np.float32), np.empty(size, np.int64)
+    pull, push, bits = np.empty(size, np.float32), np.empty(size, np.float32), np.empty(SHAPES, np.float32)
+    codes, best = np.empty(FEATURES, np.int64), math.inf
+    for feature in range(FEATURES):
+        weights[feature], codes[feature] = 0.2, USUAL_WEIGHTS[feature]
+    for step in range(rounds + 2 if rounds else 1):
+        priced = step == 0 or step > rounds
+        if step > rounds:
+            total = weights[0] + weights[1] + weights[2] + weights[3] + weights[4] + 1e-9
+            for feature in range(FEATURES):
+                codes[feature] = wide(8 * math.sqrt(weights[feature] / total) + 0.4)
+        for i in range(size):
+            spreads[i] = 1.0
+        for feature in range(FEATURES):
+            weight = np.float32(codes[feature] * codes[feature] / 64) if priced else weights[feature]
+            for i in range(size):
+                spreads[i] += weight * features[feature, i]
+        if not priced:
+            for i in range(size):
+                push[i] = np.float32(1) / spreads[i]
+                ratio = errors[i] * push[i]
+                pull[i] = push[i] * np.float32(5) * ratio / (np.float32(4) + ratio)
+            for feature in range(FEATURES):
+                up = down = np.float32(1e-9)
+                for i in range(size):
+                    up += features[feature, i] * pull[i]
+                    down += features[feature, i] * push[i]
+                change = up / down
+                weights[feature] *= change * math.sqrt(change) if down > 1e-8 else 0.0
+            continue
+
+        # Walk the gain down from 0 while that helps, or else up.
+        gain, stride, lowest = wide(0), wide(-2), math.inf
+        while -32 <= gain < 32:
+            _price(bits, spreads, gain, values, predictions, scales, costs, entries)
+            shape = wide(0)
+            for other in range(SHAPES):
+                shape = other if bits[other] < bits[shape] else shape
+            cost = bits[shape] / share + (_OWN_WEIGHTS_BITS if step else 0.0)
+            if cost < best:
+                best, recipe[SHAPE], recipe[GAIN] = cost, shape + 1, gain
+                for feature in range(FEATURES):
+                    recipe[WEIGHTS + feature] = clamp(codes[feature], wide(0), wide(15))
+            if cost < lowest - 0.5 and (rounds == 0 or step):
+                lowest, gain = cost, gain + stride
+            elif gain == -2:
+                gain = stride = wide(2)
+            else:
+                break
+    return best

@@ -1,0 +1,22 @@
+"""One window with no neighbours, as the Zarr and numcodecs adapters need it."""
+
+import numpy as np
+
+from gdpc_stream.codec.chunk import Part
+from gdpc_stream.codec.encoder import raw_part
+from gdpc_stream.codec.panel import Panel
+from gdpc_stream.codec.planner import FEWEST_ROWS, Planner
+from gdpc_stream.codec.records import FitRecord
+from gdpc_stream.codec.settings import Settings
+from gdpc_stream.codec.window import Allowance, Window, bounds
+
+
+@np.errstate(all="ignore")
+def encode_snapped(panel: Panel, settings: Settings) -> Part:
+    """Code on a fixed lattice: decoding and encoding again adds no error. Lossless, abs_error and rel_error only."""
+    window = Window.of(panel)
+    if window.rows < FEWEST_ROWS:
+        return raw_part(window, FitRecord("cold", 0, 0.0))
+    absolute, relative = bounds(settings.fidelity, window)
+    allowance = Allowance(absolute=absolute, relative=relative, snapped=True, stable=True)
+    return Planner(window, allowance, settings).cold("cold").job()

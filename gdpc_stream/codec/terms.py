@@ -1,0 +1,250 @@
+"""Choose each track's terms from its candidates, by the bits they save, and round their coefficients."""
+
+import math
+
+import numpy as np
+
+from gdpc_stream._jit import fitting_kernel, inlined, kernel
+from gdpc_stream.codec.bits import Flags, Floats, Ints, at, bit_length, clamp, distance, wide
+from gdpc_stream.codec.tables import FRACTIONS
+from gdpc_stream.codec.tracks import (
+    COEFFICIENT_BITS,
+    DROP,
+    MANTISSA,
+    MAX_DROP,
+    MAX_REPEATS,
+    REPEATS,
+    SHAPE,
+    SOURCE,
+    TAP,
+    TERMS,
+)
+
+_RUN = 64  # rows are sampled in runs, which load as vectors
+_TILE = 256  # rows of the design held in the cache at a time
+_TERM_BITS = 12.0  # about what a term costs to store
+_NOISE_FLOOR = 0.015 * FRACTIONS**2  # errors far below one step save no more bits by shrinking
+_BITS_PER_NAT = 0.5 / math.log(2)
+
+
+@kernel
+def survey(integers: Ints, chosen: Ints, recipes: Ints) -> None:
+    """Mark the tracks that are not constant, and say how many recent integers each should try as repeats."""
+    rows = integers.shape[1]
+    for done in range(len(chosen)):
+        values = integers[chosen[done]]
+        same = small = returned = wide(0)
+        for t in range(1, rows):
+            change = values[at(t)] - values[at(t - 1)]
+            same += change == 0
+            small += (change == 1) | (change == -1)
+        recipes[done, SHAPE] = same < rows - 1
+        if 16 * same < rows or same == rows - 1 or (same < small and 2 * same < rows):
+            continue
+        last = second = third = values[0]
+        for t in range(1, rows):
+            value = values[at(t)]
+            if value != last:
+                returned += (value == second or value == third) and distance(value, last, wide(9)) > 3
+                last, second, third = value, last, third if value == second else second
+        changes = rows - 1 - same
+        depth = MAX_REPEATS if 12 * returned > changes else 1
+        sticky = same > 2 * small and 3 * small < changes
+        recipes[done, REPEATS] = depth if sticky or 20 * changes < rows else -depth
+
+
+@inlined
+def _load(levels: Ints, source: int, tap: int, start: int, weights: Floats, out: Floats) -> None:
+    """out[i] = weights[i] * the tap's value at row start + i."""
+    rows, size, first, change = levels.shape[1], len(out), start - (tap >> 1), tap & 1
+    if first >= 1 and first + size <= rows:
+        for i in range(size):
+            out[i] = weights[i] * (levels[source, at(first + i)] - (levels[source, at(first + i - 1)] & -change))
+        return
+    for i in range(size):
+        now, before = clamp(first + i, wide(0), rows - 1), clamp(first + i - 1, wide(0), rows - 1)
+        out[i] = weights[i] * (levels[source, at(now)] - (levels[source, at(before)] & -change))
+
+
+@fitting_kernel
+def _add_products(design: Floats, count: int, size: int, gram: Floats) -> None:
+    """Add the products of the design's first rows to the lower triangle of `gram`, two by four at a time."""
+    for a in range(0, count, 2):
+        for b in range(0, a + 2, 4):
+            s00 = s01 = s02 = s03 = s10 = s11 = s12 = s13 = 0.0
+            for i in range(size):
+                x, y = design[a, i], design[a + 1, i]
+                p, q, r, s = design[b, i], design[b + 1, i], design[b + 2, i], design[b + 3, i]
+                s00, s01, s02, s03 = s00 + x * p, s01 + x * q, s02 + x * r, s03 + x * s
+                s10, s11, s12, s13 = s10 + y * p, s11 + y * q, s12 + y * r, s13 + y * s
+            for column, upper, lower in ((b, s00, s10), (b + 1, s01, s11), (b + 2, s02, s12), (b + 3, s03, s13)):
+                gram[a, column] += upper
+                gram[a + 1, column] += lower
+
+
+@fitting_kernel
+def _select(gram: Floats, count: int, used: float, total: float, factor: Floats, order: Ints) -> tuple[int, float]:
+    """Greedy Cholesky: take the candidate that saves most until none pays. Entry `count` is the target.
+
+    `used` rows of the `total` made the Gram matrix. Returns how many were taken and the noise left in a row.
+    """
+    left, cross = np.empty(count + 1), np.empty(count + 1)
+    for a in range(count + 1):
+        left[a], cross[a] = gram[a, a], gram[count, a]
+    floor = used * _NOISE_FLOOR + 1e-14 * left[count]
+    for taken in range(count + 1):
+        best, gain = wide(-1), 0.0
+        for a in range(count):
+            if left[a] > 1e-13 * gram[a, a] and cross[a] * cross[a] > gain * left[a] * 1.001:
+                best, gain = a, cross[a] * cross[a] / left[a]
+        noise = abs(left[count]) + floor
+        saved = _BITS_PER_NAT * used * math.log(noise / (abs(left[count] - gain) + floor))
+        # A sample's gain is too high by what chance gives the best of many.
+        if best < 0 or (saved - (2.0 if used < total else 0.0)) * total < _TERM_BITS * used:
+            return taken, noise / (used + 1e-9)
+        order[taken], pivot = best, 1 / math.sqrt(left[best])
+        for a in range(count + 1):
+            factor[taken, a] = gram[a, best] if a > best else gram[best, a]
+        for earlier in range(taken):
+            weight = factor[earlier, best]
+            for a in range(count + 1):
+                factor[taken, a] -= weight * factor[earlier, a]
+        for a in range(count + 1):
+            factor[taken, a] *= pivot
+        for a in range(count + 1):
+            left[a] -= factor[taken, a] * factor[taken, a]
+            cross[a] -= factor[taken, a] * factor[taken, count]
+        left[best] = 0.0
+    return count, 0.0
+
+
+@inlined
+def _round_coefficient(ideal: float, stiffness: float) -> tuple[int, int]:
+    """The drop and mantissa with the fewest bits, given that an error e costs stiffness * e² of them."""
+    scaled = ideal * (1 << COEFFICIENT_BITS)
+    if not abs(scaled) < 2.0**MAX_DROP:
+        return wide(0), wide(0)
+    stiffness /= 4.0**COEFFICIENT_BITS
+    best, drop, mantissa = stiffness * scaled * scaled - _TERM_BITS / 2, wide(0), wide(0)
+    for shift in range(bit_length(wide(abs(scaled))), -1, -1):
+        rounded = wide(np.rint(scaled / (wide(1) << shift)))
+        miss, length = scaled - (rounded << shift), bit_length(abs(rounded))
+        if 1.5 * length > best:
+            break
+        if 1.5 * length + stiffness * miss * miss < best:
+            best, drop, mantissa = 1.5 * length + stiffness * miss * miss, shift, rounded
+    return drop, mantissa
+
+
+@fitting_kernel
+def _reweigh(errors: Floats, usable: Floats, tolerance: float, weights: Floats) -> None:
+    """Root weights that trust a row less the larger its error, and those just before it, are against the typical."""
+    rows, typical = len(errors), math.inf
+    for _ in range(2):
+        total = used = 1e-9
+        for t in range(rows):
+            size = abs(errors[t])
+            total += usable[t] * (size if size < 4 * typical else 4 * typical)
+            used += usable[t]
+        typical = total / used + 0.25 * FRACTIONS
+    scale = 1 / (tolerance * typical * typical)
+    weights[0] = 0.0
+    for t in range(1, rows):
+        local = errors[at(t)] * errors[at(t)] + 0.5 * errors[at(t - 1)] * errors[at(t - 1)]
+        weights[at(t)] = usable[at(t)] / np.float64(np.sqrt(np.float32(1 + scale * local)))
+
+
+@fitting_kernel
+def fit_terms(
+    integers: Ints,
+    levels: Ints,
+    holes: Flags,
+    hole_rows: Ints,
+    chosen: Ints,
+    candidates: Ints,
+    samples: Ints,
+    recipes: Ints,
+    terms: Ints,
+) -> int:
+    """Write the `chosen` tracks' terms, and their counts into `recipes`. Returns how many there are in all.
+
+    candidates[i] lists (source, tap) pairs; those with a negative source are blanks. There is a pass of weighted
+    least squares for each entry of `samples`, on about that many rows, and each pass picks from the last one's choice.
+    """
+    rows, known, most = levels.shape[1], len(levels) - len(integers), candidates.shape[1]
+    design, gram, factor = np.zeros((most + 4, _TILE + 8)), np.empty((most + 4, most + 4)), np.empty((most, most + 1))
+    usable, weights, errors, column = np.empty(rows), np.empty(rows), np.empty(rows), np.empty(rows)
+    order, values = np.empty(most, np.int64), np.empty(most)
+    pool, kept = np.empty((most + 1, 2), np.int64), np.empty((most, 4), np.int64)
+    written = wide(0)
+    for done in range(len(chosen)):
+        if recipes[done, SHAPE] == 0:
+            continue
+        track, own, hole = known + chosen[done], integers[chosen[done]], holes[hole_rows[chosen[done]]]
+        count, skips_repeats, total = wide(0), recipes[done, REPEATS] > 0, 0.0
+        for a in range(most):
+            pool[count, 0], pool[count, 1] = candidates[done, a, 0], candidates[done, a, 1]
+            count += candidates[done, a, 0] >= 0
+        usable[0] = errors[0] = 0.0
+        for t in range(1, rows):
+            usable[at(t)] = not (hole[at(t)] | (skips_repeats & (own[at(t)] == own[at(t - 1)])))
+            errors[at(t)] = levels[track, at(t)] - levels[track, at(t - 1)]
+            total += usable[at(t)]
+
+        for step in range(len(samples)):
+            _reweigh(errors, usable, 12.0 if step else 150.0, weights)
+            pool[count, 0], pool[count, 1] = track, 0
+            for a in range(count + 4):
+                for b in range(count + 4):
+                    gram[a, b] = 0.0
+            # Sample in runs, or take all the rows in tiles.
+            stride = wide(_RUN * total / samples[step])
+            run, stride = (_RUN, stride) if 4 * stride > 5 * _RUN else (_TILE, _TILE)
+            filled, used = wide(0), 0.0
+            for start in range(0, rows, stride):
+                size = clamp(rows - start, wide(0), run)
+                for a in range(count + 1):
+                    if a < count and pool[a, 0] == track and pool[a, 1] == 0:
+                        for i in range(size):
+                            design[a, filled + i] = FRACTIONS * weights[start + i]
+                    else:
+                        _load(levels, pool[a, 0], pool[a, 1], start, weights[start:], design[a, filled : filled + size])
+                for i in range(size):
+                    used += usable[start + i]
+                filled += size
+                if filled + run > _TILE or start + stride >= rows:
+                    _add_products(design, count + 1, filled, gram)
+                    filled = wide(0)
+            taken, noise = _select(gram, count, used, total, factor, order)
+
+            # Round from the last term back, so that each makes up for the rounding of those after it.
+            for a in range(taken - 1, -1, -1):
+                ideal, pivot = factor[a, count], factor[a, order[a]]
+                for b in range(a + 1, taken):
+                    ideal -= factor[a, order[b]] * values[b]
+                drop, mantissa = _round_coefficient(ideal / pivot, _BITS_PER_NAT * pivot * pivot / noise * total / used)
+                kept[a, SOURCE], kept[a, TAP], kept[a, DROP], kept[a, MANTISSA] = (
+                    pool[order[a], 0],
+                    pool[order[a], 1],
+                    drop,
+                    mantissa,
+                )
+                values[a] = (mantissa << drop) / (1 << COEFFICIENT_BITS)
+            count = taken
+            for a in range(count):
+                pool[a, 0], pool[a, 1] = kept[a, SOURCE], kept[a, TAP]
+            if step + 1 < len(samples):
+                for t in range(rows):
+                    errors[t] = usable[t] * levels[track, t]
+                for a in range(count):
+                    constant = pool[a, 0] == track and pool[a, 1] == 0
+                    _load(levels, pool[a, 0], pool[a, 1], wide(0), usable, column)
+                    for t in range(rows):
+                        errors[t] -= values[a] * (FRACTIONS * usable[t] if constant else column[t])
+
+        for a in range(count):
+            for field in range(4):
+                terms[written, field] = kept[a, field]
+            written += kept[a, MANTISSA] != 0
+            recipes[done, TERMS] += kept[a, MANTISSA] != 0
+    return written

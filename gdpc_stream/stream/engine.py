@@ -1,0 +1,141 @@
+"""The sliding window over one block of series."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from gdpc_stream.codec.bits import Floats, Ints
+from gdpc_stream.codec.chunk import Chunk, Part
+from gdpc_stream.codec.encoder import raw_part
+from gdpc_stream.codec.panel import Panel
+from gdpc_stream.codec.plan import Plan, read_remarks
+from gdpc_stream.codec.planner import FEWEST_ROWS, NO_REMARKS, Planned, Planner
+from gdpc_stream.codec.records import FitRecord
+from gdpc_stream.codec.settings import Fidelity, Settings
+from gdpc_stream.codec.window import Allowance, Window, bounds
+from gdpc_stream.stream.drift import Watch
+from gdpc_stream.stream.held import Held
+from gdpc_stream.stream.ranges import Ranges
+
+Job = Callable[[], list[Part]]
+
+_DRAFT_ROWS = 128  # a flush stores fewer new rows as they are, and codes this many
+_RANGE_ROWS = 64  # a range seen in fewer rows would tie the rest of the window to too fine a lattice
+
+
+class Engine:
+    """Holds the open window's rows and what the last window taught. One thread at a time may call it.
+
+    `extremes`, of shape (2, series), is each series' finite minimum and maximum where the whole input is
+    known in advance (NaN if it has none); without it, range_error goes by the range so far.
+    """
+
+    def __init__(self, settings: Settings, *, extremes: Floats | None = None) -> None:
+        self._settings, self._held = settings, Held()
+        self._ranges = Ranges(extremes) if settings.fidelity.kind == "range_error" else None
+        self._plan: Plan | None = None
+        self._watch = Watch(0.0)
+
+    @property
+    def rows(self) -> int:
+        """In the open window."""
+        return self._held.rows + sum(part.rows for part in self._held.frozen)
+
+    @np.errstate(all="ignore")
+    def resume(self, *, finished: Chunk | None, unfinished: Chunk | None = None, rows: int = 0) -> None:
+        """Start warm from the last finished window, and take over the first `rows` rows of an unfinished one."""
+        stored = list(finished.parts) if finished else []
+        if finished is not None:
+            self._plan, self._watch = Plan.recover(finished.main_part), Watch(finished.record().criterion)
+        if unfinished is not None and rows:
+            held = self._held
+            held.take_over(unfinished, rows)
+            # A part that was cut short knows of extremes in rows that never counted.
+            stored += [part for part in held.frozen + held.drafts if part.rows == part.decoder().layout.rows]
+            if self._ranges is not None and held.rows:
+                self._ranges.observe(held.panel(held.settled))
+        if self._ranges is not None:
+            for part in stored:
+                self._ranges.recall(read_remarks(part))
+
+    def widen(self, fidelity: Fidelity) -> None:
+        """Take the bounds for a longer list of series. Call it before `extend` brings them."""
+        self._settings = replace(self._settings, fidelity=fidelity)
+
+    def extend(self, panel: Panel) -> None:
+        """Add rows to the open window. They are kept, not copied, until the window's job has run.
+
+        The panel may have more series than the last one; a series keeps its dtype.
+        """
+        self._held.add(panel)
+        if self._ranges is not None:
+            self._ranges.observe(panel)
+
+    @np.errstate(all="ignore")
+    def draft(self) -> list[Part]:
+        """The open window's rows so far, quickly. The window stays open, and keeps the rows as they came."""
+        held = self._held
+        if held.rows - held.drafted >= _DRAFT_ROWS:
+            hasty = replace(self._open_settings(), components=0, effort="fast", robust=False)
+            planner = self._planner(Window.of(held.panel(held.drafted)), hasty, held.drafted_on, 0, snapped=True)
+            held.add_draft(planner.cold("draft").job())
+        if held.rows == held.drafted:
+            return held.frozen + held.drafts
+        return [*held.frozen, *held.drafts, raw_part(Window.of(held.panel(held.drafted)), FitRecord("draft", 0, 0.0))]
+
+    @np.errstate(all="ignore")
+    def park(self) -> list[Part]:
+        """The open window's rows, compactly, in a form that a later `resume` goes on from. For a writer's close."""
+        settings = self._open_settings()
+        if self._ranges is not None and self._held.rows < _RANGE_ROWS and self._plan is None:
+            settings = replace(settings, fidelity=Fidelity())
+        return self._job(settings, sealing=False)()
+
+    @np.errstate(all="ignore")
+    def seal(self) -> Job:
+        """End the window, full or not, and start the next. The job returned may run on any thread, in any order."""
+        job = self._job(self._open_settings() if self._held.frozen else self._settings, sealing=True)
+        self._held = Held()
+        return job
+
+    def _open_settings(self) -> Settings:
+        """For a share of a window. Explained variance is a promise about all of it, which exact rows cannot break."""
+        by_variance = self._settings.fidelity.kind == "explained_variance"
+        return replace(self._settings, fidelity=Fidelity()) if by_variance else self._settings
+
+    def _planner(
+        self, window: Window, settings: Settings, earlier: Ints | None, settled: int, snapped: bool
+    ) -> Planner:
+        spans, remarks = (0.0, NO_REMARKS)
+        if self._ranges is not None:
+            spans, remarks = self._ranges.spans(window.codes), self._ranges.remarks()[: window.series]
+        absolute, relative = bounds(settings.fidelity, window, spans)
+        allowance = Allowance(absolute=absolute, relative=relative, snapped=snapped, earlier=earlier, settled=settled)
+        return Planner(window, allowance, settings, remarks)
+
+    def _job(self, settings: Settings, sealing: bool) -> Job:
+        held, frozen = self._held, list(self._held.frozen)
+        if not held.rows:
+            return lambda: frozen
+        window = Window.of(held.panel())
+        if window.rows < FEWEST_ROWS and not held.settled:
+            return lambda: [*frozen, raw_part(window, FitRecord("cold", 0, 0.0))]
+        planner = self._planner(window, settings, held.earlier, held.settled, not sealing)
+        # A plan suits only the fidelity that it was made for.
+        usual = settings.fidelity.kind == self._settings.fidelity.kind
+        planned = self._fit(planner, window) if usual else planner.cold("cold")
+        if sealing and usual:
+            self._plan = planned.plan
+            if planned.record.origin != "warm":
+                self._watch = Watch(planned.record.criterion)
+        return lambda: [*frozen, planned.job()]
+
+    def _fit(self, planner: Planner, window: Window) -> Planned:
+        plan = self._plan
+        if plan is None or len(plan.centres) != window.series or not self._settings.warm:
+            return planner.cold("cold")
+        criterion = planner.criterion(plan)
+        if self._watch.degraded(criterion, window.cells.size):
+            return planner.cold("refreshed")
+        return planner.warm(plan, criterion)
