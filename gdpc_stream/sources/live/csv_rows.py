@@ -138,6 +138,8 @@ class CsvRows:
         if not plain or (np.abs(values) >= EXACT_BELOW).any():
             return None
         values[np.isin(values, reading.sentinels)] = np.nan
+        if len(times) == 1 and not keys:
+            return [Draft(text.rstrip(), layout.names, row, False) for text, row in zip(times[0], values, strict=True)]
         try:
             return [
                 layout.named([column[at] for column in times], [column[at] for column in keys], row, None)

@@ -1,6 +1,7 @@
 """From lines to rows in a writer, with all that is on its way kept in a state that can be saved."""
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Any
 
 import pandas as pd
@@ -77,12 +78,10 @@ class Feed:
     def release(self, *, everything: bool = False) -> None:
         """Append the rows that are final, or all of them."""
         previous = self._rows.written
-        rows = self._rows.release(series=len(self._columns), everything=everything)
+        rows = iter(self._rows.release(series=len(self._columns), everything=everything))
         if self._every and not self._columns.integers:
-            rows = list(_with_gaps(rows, previous, self._every))
-        step = max(1, _FRAME // max(1, len(self._columns)))
-        for start in range(0, len(rows), step):
-            some = rows[start : start + step]
+            rows = _with_gaps(rows, previous, self._every)
+        while some := list(islice(rows, max(1, _FRAME // max(1, len(self._columns))))):
             self._writer.append(self._columns.frame(some, self._clock.index([row.stamp for row in some])))
             self.appended += len(some)
 
@@ -111,7 +110,7 @@ class Feed:
         self._gate.restore(state["gate"])
 
 
-def _with_gaps(rows: list[Record], previous: int | None, every: int) -> Iterator[Record]:
+def _with_gaps(rows: Iterator[Record], previous: int | None, every: int) -> Iterator[Record]:
     for row in rows:
         if previous is not None and row.stamp - previous > every:
             empty = range(previous - previous % every + every, row.stamp, every)

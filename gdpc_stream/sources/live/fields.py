@@ -9,6 +9,8 @@ from typing import Any, Literal, NamedTuple
 
 from gdpc_stream.errors import InputError
 from gdpc_stream.sources.files.forms import MISSING_WORDS
+from gdpc_stream.sources.files.keys import is_key_name
+from gdpc_stream.sources.files.times import is_time_name
 from gdpc_stream.sources.live.record import Values
 from gdpc_stream.sources.names import listed, split
 from gdpc_stream.sources.stamps import DateOrder, Unit
@@ -17,8 +19,6 @@ Format = Literal["csv", "jsonl", "influx"]
 
 EXACT_BELOW = 2.0**53  # every integer under this is a float64
 TIME_NAMES = ("time", "timestamp", "datetime", "date", "ts", "_time", "@timestamp")
-_TIME_LIKE = re.compile(r"(?i:(?<![a-z])(date|time|datetime|(time)?stamp|epoch)(?![a-z]))|^t$")
-_KEY_NAMES = {"series", "sensor", "sensor_id", "name", "tag", "metric", "key", "symbol", "channel", "device", "topic"}
 _BOOLEANS = {"true": 1.0, "false": 0.0}
 
 
@@ -117,7 +117,8 @@ class Layout:
         self.time = _take(free, wanted, "--time")
         if not keys and len(free) == 2:
             named = sorted(free, key=lambda name: name.lower() == "value")
-            if named[0].lower() in _KEY_NAMES and named[1].lower() == "value":
+            # A bare id may as well number the records.
+            if is_key_name(named[0]) and named[0].lower() != "id" and named[1].lower() == "value":
                 self.key = _take(free, named[:1], "--key")
         if not free:
             raise InputError("it has no value")
@@ -167,4 +168,4 @@ def _time_fields(fields: list[str]) -> list[str]:
         return [folded["date"], folded["time"]]
     known = [folded[name] for name in TIME_NAMES if name in folded]
     # pandas leaves the header of its index empty.
-    return (known or [name for name in fields if not name or _TIME_LIKE.search(name)])[:1]
+    return (known or [name for name in fields if name in ("", "t") or is_time_name(name)])[:1]

@@ -1,11 +1,10 @@
 """A growing file, followed through rotation and truncation."""
 
 import glob
-import os
 import time
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -25,6 +24,7 @@ class FollowedFile(Source):
         self._path = path.absolute()
         self._follow = follow
         self._file: Opened | None = None
+        self._searched: tuple[int | None, int] | None = None  # what had the name when no later file was found
         self._position = Position()
         self._splitter = Splitter()
         # Said before an archive is created, unless the file may only be between a rotation and its next line.
@@ -56,6 +56,14 @@ class FollowedFile(Source):
         self.ended = found is None and not self._follow
         return found or []
 
+    def behind(self) -> bool:
+        if not self._file:
+            return False
+        with suppress(OSError):
+            around, (inode, size) = self._file.around(self._position, BLOCK), self._named()
+            return around is None or b"\n" in around[1] or (inode != self._file.status.st_ino and size > 0)
+        return True
+
     @contextmanager
     def _reading(self) -> Iterator[None]:
         try:
@@ -66,7 +74,7 @@ class FollowedFile(Source):
     def _advance(self, file: Opened) -> list[Lines] | None:
         """One step forward, or None at the end of all there is."""
         # Asked before reading: once the writer is known to have moved on, what is read next is all there will be.
-        superseded = self._superseded(file)
+        named = self._named()
         around = file.around(self._position, BLOCK)
         if around and len(around[1]) == BLOCK and b"\n" not in around[1]:
             around = file.around(self._position, MAX_LINE + 1)
@@ -83,14 +91,16 @@ class FollowedFile(Source):
             self._position = Position(self._position.offset + used, digest, file.status.st_ino, file.modified())
             return found
         unfinished = [Lines(origin, [data], self._splitter.line, cut=True)] if data else []
-        if superseded:
+        if named != self._searched and (file.path != self._path or named[0] != file.status.st_ino):
+            self._searched = named
             ours, following = trace(self._path, self._position)
             if ours and ours.path == self._path:  # replaced by a longer copy, as rsync does
                 self._switch(ours)
                 return []
             if ours:
                 ours.stream.close()
-            if following and (following.path != self._path or following.status.st_size):
+            # While the new file is empty, its writer may still be on the old one.
+            if following and (following.path != self._path or named[1]):
                 log.info("%s was rotated: reading %s", self.name, following.path.name)
                 self._begin(following)
                 return unfinished
@@ -100,13 +110,13 @@ class FollowedFile(Source):
             log.warning("%s has no line feed yet: it is left for the next run", unfinished[0].where(0))
         return None
 
-    def _superseded(self, file: Opened) -> bool:
-        """Whether a later file may have begun. An empty one has not: its writer may still be on the old one."""
+    def _named(self) -> tuple[int | None, int]:
+        """The inode and size of the file that has the name now."""
         try:
             status = self._path.stat()
         except FileNotFoundError:
-            return False
-        return not os.path.samestat(status, file.status) and (status.st_size > 0 or file.path != self._path)
+            return None, 0
+        return status.st_ino, status.st_size
 
     def _relocate(self) -> None:
         """Open the file that holds the position or, if there is none, the next that there is."""
@@ -130,7 +140,7 @@ class FollowedFile(Source):
     def _switch(self, file: Opened | None) -> None:
         if self._file:
             self._file.stream.close()
-        self._file = file
+        self._file, self._searched = file, None
 
     def close(self) -> None:
         self._switch(None)

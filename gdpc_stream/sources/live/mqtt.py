@@ -65,7 +65,7 @@ class Subscription(Source):
 
     def read(self, timeout: float) -> list[Lines]:
         if self._client is None and not self._reconnect(timeout):
-            return []
+            return self._empty_inbox()
         wait = min(timeout, _STALL) if self._at_limit() else timeout
         for _ in range(_BATCH):
             heard = self._heard
@@ -76,9 +76,12 @@ class Subscription(Source):
             if heard == self._heard or self._size >= BLOCK:
                 break
             wait = 0
-        return self.drain()
+        return self._empty_inbox()
 
-    def drain(self) -> list[Lines]:
+    def drain(self, *, interrupted: bool) -> list[Lines]:
+        return self._empty_inbox()  # what came during a handshake that then failed
+
+    def _empty_inbox(self) -> list[Lines]:
         found, self._inbox, self._size = self._inbox, [], 0
         return found
 
@@ -144,11 +147,9 @@ class Subscription(Source):
             reconnect_on_failure=False,
             manual_ack=True,
         )
-        client.on_connect, client.on_subscribe, client.on_message = (
-            self._on_connect,
-            self._on_subscribe,
-            self._on_message,
-        )
+        client.on_connect = self._on_connect
+        client.on_subscribe = self._on_subscribe
+        client.on_message = self._on_message
         if broker.username:
             client.username_pw_set(broker.username, broker.password)
         if broker.tls:

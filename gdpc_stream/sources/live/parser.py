@@ -190,7 +190,9 @@ class Parser:
         prefix = series_prefix(measurement, tags)
         if topic is not None and "topic" in self._reading.key:
             prefix = f"{topic}.{prefix}"
-        values = self._reading.numbers(list(fields.values()), list(fields))
+        values: list[Any] = list(fields.values())
+        if self._reading.missing or set(map(type, values)) != {float}:
+            values = self._reading.numbers(values, list(fields))
         return Draft(self._influx_time(stamp), tuple([f"{prefix}.{field}" for field in fields]), values, True)
 
     def _influx_time(self, stamp: int | None) -> int | None:

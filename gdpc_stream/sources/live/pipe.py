@@ -94,9 +94,6 @@ class Pipe(Source):
         found = self._take(timeout) or []
         if self._failure and not found:
             raise self._failure
-        if self.ended and self._rest:  # a stream that ends in good order need not end in a line feed
-            found += self._splitter.take(self._rest + b"\n", self.name)[0]
-            self._rest = b""
         return found
 
     def _take(self, timeout: float) -> list[Lines] | None:
@@ -122,7 +119,7 @@ class Pipe(Source):
         self._rest = data[used:]
         return found
 
-    def drain(self) -> list[Lines]:
+    def drain(self, *, interrupted: bool) -> list[Lines]:
         found: list[Lines] = []
         for _ in range(_LAST_TAKES):
             if (more := self._take(_PAUSE)) is None:
@@ -131,8 +128,8 @@ class Pipe(Source):
         self._closed = True  # a sender that never pauses is cut off here, but all that was read from it is kept
         while (more := self._take(_PAUSE)) is not None:
             found += more
-        if self._rest:
-            found.append(Lines(self.name, [self._rest], self._splitter.line, cut=True))
+        if self._rest:  # a stream that ends in good order need not end in a line feed
+            found.append(Lines(self.name, [self._rest], self._splitter.line, cut=interrupted))
         return found
 
     def close(self) -> None:

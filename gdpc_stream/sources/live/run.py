@@ -70,7 +70,7 @@ class Run:
             try:
                 batch = source.read(min(_POLL, timing.flush_every / 1e9))
             except Exception:
-                self._finish()
+                self._finish(interrupted=True)
                 raise
             # Only time spent waiting for the source is silence, not time spent on a slow disk.
             quiet += time.monotonic_ns() - asked
@@ -90,7 +90,7 @@ class Run:
             if now - logged >= timing.log_every:
                 logged = now
                 log.info("%s", self._summary())
-        self._finish()
+        self._finish(interrupted=stop.is_set())
         summary = self._summary()
         log.info("%s", summary)
         if summary.rejects and not feed.records and (source.ended or not summary.rows):
@@ -98,10 +98,11 @@ class Run:
             raise InputError(f"no record could be read ({rejects.first}). All are kept in {rejects.path}")
         return summary
 
-    def _finish(self) -> None:
-        self._feed.take(self._source.drain())
-        self._feed.settle(final=self._source.ended)
-        self._feed.release(everything=True)
+    def _finish(self, *, interrupted: bool) -> None:
+        self._feed.take(self._source.drain(interrupted=interrupted))
+        self._feed.settle(final=not interrupted)
+        # Held rows wait for the next run if what belongs among them may be written already.
+        self._feed.release(everything=not self._source.behind())
         if self._commit():
             self._commit()  # so that rejects which the user has cleared away are not written again
 

@@ -62,9 +62,13 @@ class Source(ABC):
     def read(self, timeout: float) -> list[Lines]:
         """The next lines, waiting about `timeout` seconds for them at most."""
 
-    def drain(self) -> list[Lines]:
+    def drain(self, *, interrupted: bool) -> list[Lines]:
         """Stop reading, and give what was taken from the source and could not be had again."""
         return []
+
+    def behind(self) -> bool:
+        """Whether further lines are known to be there, for the next run to read."""
+        return False
 
     def state(self) -> dict[str, Any]:
         """What `restore` needs to go on after the lines given so far."""

@@ -10,6 +10,8 @@ import pandas as pd
 import pytest
 
 import gdpc_stream as gs
+from gdpc_stream.models.simulate import sensor_panel
+from tests.archive.conftest import s3_server, s3_url  # noqa: F401
 
 START = pd.Timestamp("2024-03-01")
 
@@ -85,6 +87,16 @@ class Store:
 
     def reasons(self):
         return [reject["reason"] for reject in self.rejects()]
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled(tmp_path_factory):
+    """Compiles the codec now, so that no test waits for that while a feed runs."""
+    store = Store(tmp_path_factory.mktemp("compiled"))
+    with gs.Writer(store.path, window=64) as writer:
+        writer.append(sensor_panel(200, 3))
+        writer.flush()
+    store.frame()
 
 
 @pytest.fixture

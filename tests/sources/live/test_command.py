@@ -12,7 +12,7 @@ from zarr.storage import MemoryStore
 
 import gdpc_stream as gs
 from gdpc_stream.cli.main import main
-from gdpc_stream.sources.live.options import nanoseconds, rejects_path
+from gdpc_stream.sources.live.options import nanoseconds
 from tests.sources.live.conftest import csv_rows
 
 
@@ -71,7 +71,15 @@ def test_an_archive_may_be_any_store_and_its_rejects_go_to_the_working_folder(tm
     gs.ingest([csv_rows([2])], memory)
     assert gs.open(memory)[:].tolist() == [[1], [2]]
     assert os.listdir() == ["gdpc-stream.rejects.jsonl"]
-    assert rejects_path("s3://bucket/site/plant.zarr/", None) == tmp_path / "plant.zarr.rejects.jsonl"
+
+
+def test_a_followed_file_resumes_into_an_object_store(s3_url, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for seconds in ([0, 1], [0, 1, 0.5, 2]):
+        (tmp_path / "plant.csv").write_text("time,a\n" + csv_rows(seconds))
+        assert CliRunner().invoke(main, ["ingest", "plant.csv", s3_url, "--no-follow"]).exit_code == 0
+    assert gs.open(s3_url)[:].tolist() == [[0], [1], [2]]
+    assert "late" in (tmp_path / "plant.zarr.rejects.jsonl").read_text()
 
 
 def test_a_named_pipe_is_read_to_its_end(store, tmp_path):

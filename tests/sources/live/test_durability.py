@@ -57,6 +57,20 @@ def test_real_kills_lose_and_double_nothing(store, tmp_path):
     assert_each_line_once(store, lines, 5000)
 
 
+def test_a_stop_in_the_middle_of_a_backlog_makes_no_line_late(store, tmp_path, monkeypatch):
+    log, lines, stop = tmp_path / "plant.csv", untidy_feed(30), threading.Event()
+    log.write_text("".join(lines))
+    monkeypatch.setattr(follow, "BLOCK", 500)
+    read = follow.FollowedFile.read
+    monkeypatch.setattr(follow.FollowedFile, "read", lambda *args: stop.set() or read(*args))
+    waiting = []
+    while len(store) < 30 and len(waiting) < 10:
+        stop.clear()
+        waiting.append(store.ingest(log, lateness="4s", stop=stop).waiting)
+    assert min(waiting[:-1]) > waiting[-1] == 0
+    assert_each_line_once(store, lines, 30)
+
+
 def test_a_full_disk_at_each_sync_in_turn_loses_and_doubles_nothing(tmp_path, monkeypatch):
     log, lines = tmp_path / "plant.csv", untidy_feed(14)
     log.write_text("".join(lines))
