@@ -1,4 +1,4 @@
-"""Progress and figures for people."""
+"""What commands tell people as they work."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -23,9 +23,11 @@ def read_inputs(inputs: tuple[str, ...], reading: dict[str, Any], *, quiet: bool
     """Read the files, and say what was understood."""
     from gdpc_stream.sources.files import read_files
 
-    if sys.stderr.isatty() and not quiet:
-        click.echo("Looking through the input...", err=True)
     tables = read_files(inputs, **reading)
-    for note in [] if quiet else tables.notes:
-        click.echo(note, err=True)
+    if not quiet:
+        say_notes(tables)
     return tables
+
+
+def say_notes(tables: "Tables") -> None:
+    click.echo("\n".join(tables.notes), err=True)

@@ -10,12 +10,11 @@ from gdpc_stream.errors import InputError
 
 Value = float | int | bool | str
 
-_KEY = r"(?:\\.|[^\\ ,=])+"
+_KEY = r"(?:[^\\ ,=]++|\\.)++"
 _TAG = rf"({_KEY})=((?:\\.|[^\\ ,])+)"
-_FIELD = rf'({_KEY})=("(?:\\.|[^\\"])*"|[^ ,"]+)'
-_LINE = re.compile(r'((?:\\.|[^\\ ])+) +((?:"(?:\\.|[^\\"])*"|\\.|[^\\ "])+)(?:[ \t]+(\S+))?')
+_FIELD = rf'({_KEY})=("(?:[^\\"]++|\\.)*+"|[^ \t,"]++)'
+_LINE = re.compile(rf"((?:[^\\ ]++|\\.)++) +({_FIELD}(?:,{_FIELD})*+)(?:[ \t]+(?P<stamp>\S+))?")
 _SERIES = re.compile(rf"((?:\\.|[^\\ ,])+)((?:,{_TAG})*)")
-_FIELDS = re.compile(rf"{_FIELD}(?:,{_FIELD})*")
 _FLOAT = re.compile(r"[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?|(?P<word>nan|inf|infinity))", re.IGNORECASE)
 _INTEGER = re.compile(r"-?[0-9]{1,20}")
 _BOOLEANS = {"t": True, "true": True, "f": False, "false": False}
@@ -38,15 +37,15 @@ def parse_line(text: str) -> Point:
     Point(measurement='air', tags={'room': 'lab'}, fields={'temp': 20.5, 'fans': 2}, stamp=1700000000)
     """
     line = _LINE.fullmatch(text.strip())
-    if not line or not _FIELDS.fullmatch(line[2]):
+    if not line:
         raise InputError("it is not line protocol: measurement[,tag=value] field=value[,field=value] [stamp]")
-    if line[3] is not None and not _INTEGER.fullmatch(line[3]):
-        raise InputError(f"the time stamp {line[3][:40]!r} is not a whole number")
+    if line["stamp"] is not None and not _INTEGER.fullmatch(line["stamp"]):
+        raise InputError(f"the time stamp {line['stamp'][:40]!r} is not a whole number")
     pairs = _find_fields(line[2])
     fields = {_unescape(key): _value(key, value) for key, value in pairs}
     if len(fields) < len(pairs):
         raise InputError("a field is given twice")
-    return Point(*_series(line[1]), fields, None if line[3] is None else int(line[3]))
+    return Point(*_series(line[1]), fields, None if line["stamp"] is None else int(line["stamp"]))
 
 
 def series_prefix(measurement: str, tags: Mapping[str, str]) -> str:

@@ -16,6 +16,7 @@ from gdpc_stream.sources.shapes import text_bytes
 
 _TICKS = {"D": 86400 * 10**9, "s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 _EXACT_POWERS = 22  # of ten, in float64
+_POWERS = np.array([float(f"1e{n}") for n in range(301)])
 _CELLS_AT_ONCE = 1 << 17
 
 
@@ -41,29 +42,25 @@ class TextRows:
         groups: dict[Any, list[int]] = {}
         for position, dtype in enumerate(frame.dtypes):
             groups.setdefault(dtype if isinstance(dtype, np.dtype) else position, []).append(position)
-        values = [(which, *self._numbers(frame.iloc[:, which], which)) for which in groups.values()]
+        values = [(which, _numbers(frame.iloc[:, which])) for which in groups.values()]
+        slacks = [self._slack(numbers, which) for which, numbers in values]
         out, step = [], max(_CELLS_AT_ONCE // max(frame.shape[1], 1), 16)
         for start in range(0, len(frame), step):
             rows, columns = min(step, len(frame) - start), dict[int, pa.Array]()
-            for which, numbers, slack in values:
+            for (which, numbers), slack in zip(values, slacks, strict=True):
                 texts = self._spelled(numbers[:, start : start + step], slack)
                 columns.update((position, texts.slice(n * rows, rows)) for n, position in enumerate(which))
             fields = [column.slice(start, rows) for column in times] + [columns[n] for n in sorted(columns)]
             out.append(text_bytes(self._joined(fields))[0].data)
         return out
 
-    def _numbers(self, frame: pd.DataFrame, which: list[int]) -> tuple[Any, NDArray[np.float64]]:
-        """Values of one dtype by series and row, and how far each may move (as a share of itself, for rel_error)."""
-        dtype = frame.dtypes.iloc[0]
-        if isinstance(dtype, np.dtype):
-            numbers = frame.to_numpy().T
-        else:  # pandas' own, with a mask
-            plain = frame.iloc[:, 0].to_numpy(dtype.numpy_dtype, na_value=np.nan if dtype.kind == "f" else False)
-            numbers = plain[None] if dtype.kind == "f" else np.ma.array(plain[None], mask=frame.isna().to_numpy().T)
+    def _slack(self, numbers: NDArray[Any], which: list[int]) -> NDArray[np.float64]:
+        """How far each series' values may move (as a share of themselves, for rel_error); NaN if it has no bound."""
         kind, level = self._fidelity.kind, np.asarray(self._fidelity.level, np.float64)
         level = (level[which] if level.ndim else np.full(len(which), level))[:, None]
-        if numbers.dtype.kind != "f" or kind not in ("abs_error", "range_error", "rel_error") or not len(frame):
-            return numbers, np.zeros_like(level)
+        if numbers.dtype.kind != "f" or kind not in ("abs_error", "range_error", "rel_error") or not numbers.size:
+            return np.full_like(level, np.nan)
+        bounded = level > 0
         if kind == "range_error":  # the series' true range is at least this
             with np.errstate(all="ignore"):
                 halves = np.where(np.isfinite(numbers), numbers, np.nan).astype(np.float64) / 2
@@ -72,19 +69,20 @@ class TextRows:
         elif kind == "rel_error":
             level = level / (1 + level)
         # Text that is read back as float32 is rounded once more, by up to as much again.
-        return numbers, level * SLACK * (0.999 if numbers.itemsize == 8 else 0.499)
+        return np.where(bounded, level * SLACK * (0.999 if numbers.itemsize == 8 else 0.499), np.nan)
 
     def _spelled(self, numbers: NDArray[Any], slack: NDArray[np.float64]) -> pa.Array:
         if numbers.dtype.kind != "f":
             return pa.array(numbers.ravel()).cast(pa.string()).fill_null(self._gap)
         numbers = numbers.astype(np.promote_types(numbers.dtype, np.float32), copy=False)
-        texts = None if slack.all() else pa.array(numbers.ravel()).cast(pa.string())
+        bounded = ~np.isnan(slack)
+        texts = None if bounded.all() else pa.array(numbers.ravel()).cast(pa.string())
         with np.errstate(all="ignore"):
-            if slack.any():
+            if bounded.any():
                 wide = numbers.astype(np.float64)
                 room = slack * np.abs(wide) if self._fidelity.kind == "rel_error" else slack
                 short = pa.array(shortened(wide, room).ravel()).cast(pa.string())
-                texts = short if texts is None else pc.if_else(np.repeat(slack > 0, numbers.shape[1]), short, texts)
+                texts = short if texts is None else pc.if_else(np.repeat(bounded, numbers.shape[1]), short, texts)
         assert texts is not None
         whole = pc.ascii_is_decimal(pc.ascii_ltrim(texts, "-"))
         texts = pc.binary_join_element_wise(texts, pc.if_else(whole, ".0", ""), "")  # so that floats stay floats
@@ -123,6 +121,15 @@ class TextRows:
         return pc.binary_join_element_wise(*(p for pair in zip(keys, fields, strict=True) for p in pair), "}\n", "")
 
 
+def _numbers(frame: pd.DataFrame) -> Any:
+    """Values of one dtype, by series and row. A series in one of pandas' own dtypes comes alone, with its mask."""
+    dtype = frame.dtypes.iloc[0]
+    if isinstance(dtype, np.dtype):
+        return frame.to_numpy().T
+    plain = frame.iloc[:, 0].to_numpy(dtype.numpy_dtype, na_value=np.nan if dtype.kind == "f" else False)[None]
+    return plain if dtype.kind == "f" else np.ma.array(plain, mask=frame.isna().to_numpy().T)
+
+
 def shortened(values: NDArray[np.float64], slack: NDArray[np.float64]) -> NDArray[np.float64]:
     """The decimal with the fewest places within `slack` of each value. Whole numbers stay as they are.
 
@@ -130,10 +137,10 @@ def shortened(values: NDArray[np.float64], slack: NDArray[np.float64]) -> NDArra
     [20.0951, 280.15]
     """
     with np.errstate(all="ignore"):
-        places = np.clip(np.nan_to_num(np.ceil(-np.log10(2 * slack))), 1, 300).astype(np.int64)
+        places = np.clip(np.nan_to_num(np.ceil(-np.log10(2 * slack))), 1, len(_POWERS) - 1).astype(np.int64)
         out = values
         for count in (places, places - 1):
-            power = np.array([float(f"1e{n}") for n in range(301)])[count]
+            power = _POWERS[count]
             scaled = np.rint(values * power)
             rounded = scaled / power
             if (tiny := (count > _EXACT_POWERS) & (np.abs(scaled) < 2**53)).any():

@@ -49,7 +49,7 @@ class Array:
 
     def cells(self) -> Iterator[Cells]:
         names = distinct(self.names or [str(number) for number in range(self.width)])
-        for start in range(0, self.rows, step := 4 * batch_rows(self.width)):
+        for start in range(0, self.rows, step := batch_rows(self.width)):
             series = [values for part in self.parts for values in self.read(part, start, start + step).T]
             with Input(self.path, Path()).failures():
                 columns = {name: pa.array(values) for name, values in zip(names, series, strict=True)}

@@ -11,6 +11,7 @@ from gdpc_stream.sources.files.dialect import Row
 from gdpc_stream.sources.files.forms import Kind, kind_of
 
 _SAMPLE_ROWS = 30
+_NUMERIC = (Kind.NUMBER, Kind.MISSING)
 _TOTALS = re.compile(
     r"\W*(?:(?:grand |sub)?totals?|sum|mean|average|avg|median|min|max|minimum|maximum|count|st\.? ?dev|std|rows"
     r"|summe|gesamt|mittelwert|somme|moyenne|suma|totale|totaal|итого|合计|合計)\b",
@@ -28,9 +29,10 @@ class Body:
 
     @classmethod
     def of(cls, rows: Sequence[Row], missing: frozenset[str], *, commas: bool) -> Self:
-        """From the rows, among the last, that have the usual length and are rich in numbers and times."""
-        filled = [row for row in rows if any(map(str.strip, row.cells))][-_SAMPLE_ROWS:]
-        sample = [[kind_of(cell, missing) for cell in row.cells] for row in filled]
+        """From the rows, in the latter half, that have the usual length and are rich in numbers and times."""
+        filled = [row for row in rows if any(map(str.strip, row.cells))]
+        spread = filled[:: -max(len(filled) // (2 * _SAMPLE_ROWS), 1)][:_SAMPLE_ROWS]
+        sample = [[kind_of(cell, missing) for cell in row.cells] for row in spread]
         readings = [kinds.count(Kind.NUMBER) + kinds.count(Kind.MISSING) + kinds.count(Kind.STAMP) for kinds in sample]
         by_width = Counter[int]()
         for kinds, count in zip(sample, readings, strict=True):
@@ -45,10 +47,6 @@ class Body:
         return cls(kinds, missing, not commas and (numbered or kinds[:1] in ([Kind.STAMP], [Kind.TEXT])))
 
     @cached_property
-    def numeric(self) -> list[int]:
-        return [index for index, kind in enumerate(self.kinds) if kind in (Kind.NUMBER, Kind.MISSING)]
-
-    @cached_property
     def stamp(self) -> int | None:
         return self.kinds.index(Kind.STAMP) if Kind.STAMP in self.kinds else None
 
@@ -61,8 +59,11 @@ class Body:
         return kind_of(row.cells[index], self.missing) if index < len(row.cells) else Kind.BLANK
 
     def tally(self, row: Row) -> Counter[Kind]:
-        """What the row has in the columns of numbers."""
-        return Counter(self.kind(row, index) for index in self.numeric)
+        """What the row has in the columns of numbers, and its numbers in those that are mostly empty."""
+        kinds = ((usual, self.kind(row, index)) for index, usual in enumerate(self.kinds))
+        return Counter(
+            kind for usual, kind in kinds if usual in _NUMERIC or (usual == Kind.BLANK and kind == Kind.NUMBER)
+        )
 
     def is_stamped(self, row: Row) -> bool:
         return self.stamp is not None and self.kind(row, self.stamp) == Kind.STAMP
@@ -72,7 +73,7 @@ class Body:
         if len(row.cells) < self.used or is_comment(row):
             return False
         if self.stamp is not None:
-            return self.is_stamped(row) and (tally[Kind.NUMBER] + tally[Kind.MISSING] > 0 or not self.numeric)
+            return self.is_stamped(row) and (tally[Kind.NUMBER] + tally[Kind.MISSING] > 0 or not tally)
         spelled_gaps = tally[Kind.MISSING] and any(map(str.isalnum, "".join(row.cells)))  # dashes alone are units
         return bool(tally[Kind.NUMBER] or spelled_gaps) and not tally[Kind.TEXT]
 

@@ -9,11 +9,12 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 BATCH_CELLS = 1 << 19
-MIN_BATCH_ROWS = 64  # so that the work done for each column stays small beside the work on its values
 
 
 def batch_rows(width: int) -> int:
-    return max(BATCH_CELLS // max(width, 1), MIN_BATCH_ROWS)
+    """Wide tables get larger batches, so that the work on each column stays small beside the work on its values."""
+    rows = BATCH_CELLS // max(width, 1)
+    return max(rows, min(4 * rows, 1024), 16)
 
 
 def as_text(column: pa.Array) -> pa.Array:

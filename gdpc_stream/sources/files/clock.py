@@ -126,7 +126,10 @@ class Clock:
         texts = self.columns.spelled(cells)
         if self._reading.time_format:
             return replace(blank, **_with_format(texts, self._reading.time_format))
-        return parse_stamps(texts, date_order=order, unit=self.columns.unit)
+        stamps = parse_stamps(texts, date_order=order, unit=self.columns.unit)
+        if self.columns.unit in ("ms", "us") and not self._reading.time_unit:
+            stamps.valid[(stamps.nanos > 0) & (stamps.nanos < 40 * DAY)] = False  # a stamp in a coarser unit
+        return stamps
 
     def _note_sorts(self, stamps: Stamps, cells: Cells) -> None:
         def first(known: str, rows: NDArray[np.bool_]) -> str:

@@ -21,7 +21,7 @@ def read_delimited(blocks: Iterator[Block], path: str, reading: Reading, notes: 
     sample = [line.decode() for line in lines]
     dialect = Dialect.given(reading.delimiter) if reading.delimiter else Dialect.sniff(sample)
     top = Block(dialect.regular(b"\n".join([*lines, b""])), first.line)
-    grid = Grid(list(islice(dialect.rows(top, path), HEAD_ROWS)), path, dialect, reading, notes)
+    grid = Grid(list(islice(dialect.rows(top, path, whole=False), HEAD_ROWS)), path, dialect, reading, notes)
     held = Block(first.text.split(b"\n", grid.first_line - first.line)[-1], grid.first_line)
     for block in chain(blocks, [None]):
         regular = Block(dialect.regular(held.text), held.line)

@@ -81,8 +81,8 @@ class Dialect:
         text = b"\n".join([line.strip() for line in text.split(b"\n")])
         return re.sub(rb'("[^"\n]*")|' + run, lambda match: match[1] or b"\t", text)
 
-    def rows(self, block: Block, path: str) -> Iterator[Row]:
-        """Split regular text, slowly but whatever the length of each row."""
+    def rows(self, block: Block, path: str, *, whole: bool = True) -> Iterator[Row]:
+        """Split regular text, slowly but whatever the length of each row. Unless `whole`, it may end anywhere."""
         lines = block.text.decode().split("\n")[:-1]
         # A quote in a comment or a title must not swallow the lines below it.
         tamed = (line.replace('"', "") if line.startswith("#") else line for line in lines)
@@ -90,6 +90,9 @@ class Dialect:
         line = block.line
         try:
             for cells in reader:
+                spanned = lines[line - block.line : reader.line_num]
+                if whole and len(spanned) > 1:  # perhaps by a stray quote
+                    list(csv.reader(spanned, delimiter=self.separator, skipinitialspace=True, strict=True))
                 yield Row(line, cells)
                 line = block.line + reader.line_num
         except csv.Error as error:

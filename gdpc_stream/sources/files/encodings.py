@@ -88,7 +88,7 @@ def _whole_lines(chunks: Iterator[bytes], source: Input) -> Iterator[bytes]:
     for chunk in chunks:
         cut = max(held.rfind(b"\n"), held.rstrip(b"\r").rfind(b"\r")) + 1
         enough = held.count(b"\n") >= _MIN_BLOCK_LINES or held.count(b"\r") >= _MIN_BLOCK_LINES
-        if cut and 2 * len(chunk) >= min(len(held), BLOCK_BYTES // 2) and (enough or len(held) > MAX_LINE_BYTES // 4):
+        if cut and len(chunk) >= BLOCK_BYTES // 8 and (enough or len(held) > MAX_LINE_BYTES // 4):
             yield _unix_lines(held[:cut])
             held = held[cut:]
         if len(held) > MAX_LINE_BYTES:

@@ -25,7 +25,7 @@ class Header:
 
 def find_header(rows: Sequence[Row], body: Body, count: int | None, path: str) -> Header:
     """`count` is the number of rows of names, if the user gave it."""
-    if count is not None:
+    if count is not None and body.kinds:
         top = next((index for index, row in enumerate(rows) if _filled(row)), 0)
         named = list(rows[top : top + count])
         return Header(_padded(_joined([_names(row) for row in named]), body), named, top + count)

@@ -96,7 +96,7 @@ def _parse_texts(
     if comma.any():
         texts = pc.if_else(comma, pc.replace_substring(pc.replace_substring(texts, ".", ""), ",", "."), texts)
     if (dressed := bits & forms.DRESSED > 0).any():
-        bare = pc.replace_substring_regex(texts.filter(dressed), r"^[^0-9.]+|[^0-9.]+$|[, '’\pZ]", "")
+        bare = pc.replace_substring_regex(texts.filter(dressed), r"^[^0-9.]+|[^0-9.]+$|[^-+0-9.eEdD]", "")
         sign = pc.if_else(bits[dressed] & forms.NEGATIVE > 0, "-", "")
         bare = pc.binary_join_element_wise(sign, pc.replace_substring(pc.ascii_lower(bare), "d", "e"), "")
         texts = pc.replace_with_mask(texts, pa.array(dressed), bare)

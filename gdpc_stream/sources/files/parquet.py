@@ -19,7 +19,7 @@ def read_parquet(source: Input) -> Iterator[Cells]:
     row = 1
     with source.failures(), source.path.open("rb") as raw:
         file = pyarrow.parquet.ParquetFile(raw, pre_buffer=False, buffer_size=1 << 16, page_checksum_verification=True)
-        for batch in file.iter_batches(batch_rows(len(file.schema_arrow) // 4), use_threads=False):
+        for batch in file.iter_batches(batch_rows(len(file.schema_arrow)), use_threads=False):
             named = [leaf for pair in zip(batch.schema.names, batch.columns, strict=True) for leaf in _leaves(*pair)]
             columns = dict(zip(distinct([name for name, _ in named]), (column for _, column in named), strict=True))
             yield Cells(source.name, columns, row + np.arange(len(batch)), "row", frozenset(columns) & {_PANDAS_INDEX})

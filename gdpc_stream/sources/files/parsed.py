@@ -96,7 +96,7 @@ class ParsedTables(Tables):
         """The time, the key and the values of the rows, as the files have them."""
         dtypes = self._survey.dtypes
         localizer = self._clock.localizer() if self._clock else None
-        step = 8 * batch_rows(len(dtypes))  # a batch may have had far fewer columns than all have together
+        step = 2 * batch_rows(len(dtypes))  # a batch may have had far fewer columns than all have together
         for batch in self._sources:
             for cells in (batch.slice(start, step) for start in range(0, len(batch), step)):
                 keys = self._keys.encode(cells)

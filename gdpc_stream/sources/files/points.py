@@ -52,7 +52,11 @@ def _record(text: str, excluded: set[str], keyed: bool) -> dict[str, str]:
         raise InputError("the point has no time stamp")
     if TIME in fields or KEY in fields:
         raise InputError(f"a field cannot be called {TIME!r} or {KEY!r}")
-    columns = {tag: value for tag, value in tags.items() if keyed or tag in excluded}
-    prefix = series_prefix(measurement, {tag: value for tag, value in tags.items() if tag not in columns})
-    values = {name: beyond_doubt(repr(v)) if isinstance(v, float) else str(v) for name, v in fields.items()}
-    return {TIME: str(stamp), KEY: prefix, **columns, **values}
+    record = {TIME: str(stamp), KEY: ""}
+    if keyed or excluded:
+        record |= {tag: value for tag, value in tags.items() if keyed or tag in excluded}
+        tags = {tag: value for tag, value in tags.items() if tag not in record}
+    record[KEY] = series_prefix(measurement, tags)
+    for name, value in fields.items():
+        record[name] = beyond_doubt(repr(value)) if isinstance(value, float) else str(value)
+    return record

@@ -83,7 +83,7 @@ class ArrayTables(Tables):
     def __iter__(self) -> Iterator[pd.DataFrame]:
         array, names = self._array, pd.Index(self.columns)
         index = pd.RangeIndex(self.rows) if array.index is None else array.index
-        for start in range(0, self.rows, step := 4 * batch_rows(array.width)):
+        for start in range(0, self.rows, step := batch_rows(array.width)):
             values = array.read(array.parts[0], start, start + step)
             yield pd.DataFrame(values, index[start : start + step], names, copy=False)
 

@@ -42,7 +42,7 @@ def _choose_sheet(book: Any, path: str, reading: Reading, notes: Notes) -> str:
         sheet.reset_dimensions()
         rows = islice(sheet.iter_rows(values_only=True), HEAD_ROWS // 4)
         counts[title] = sum(any(kind_of(_spelled(value)) == Kind.NUMBER for value in row) for row in rows)
-    tables = [title for title, count in counts.items() if count > 1] or [max(counts, key=counts.__getitem__)]
+    tables = [title for title, count in counts.items() if count >= min(max(counts.values()), 2)]
     if len(tables) > 1:
         raise InputError(f"{path} has numbers on the sheets {listed(tables)}. Choose one with --sheet.")
     if others := [title for title in sheets if title != tables[0]]:

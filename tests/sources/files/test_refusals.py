@@ -49,6 +49,8 @@ def test_an_ambiguity_names_its_flag(read, content, message, options, first):
         ("t,a\n13/01/2024,1\n01/14/2024,2\n", "line 3, column 't'.*order of day and month"),
         ("t,a\n2024-03-01,20,5\n2024-03-02,21,5\n", "line 1 has 2 names.*3 fields"),
         ("a,b\n1,2\n3,4,5\n6,7\n", "line 3, column 3"),
+        ('t,a,k\n2024-03-01,1,"x\n2024-03-02,2,y\n2024-03-03,3,"z"\n', "line 2: a quote"),
+        ("time,a\n1709251200000,1\n1709251201,2\n1709251202000,3\n", "line 3, column 'time'"),
         ("a,b\n1.5,2\n1e999,2\n", "line 3, column 'a'"),
         ("a,b\n9007199254740993,1\n,2\n", "line 2, column 'a'.*exactly"),
         ("a,b\n1,2\n\0\0\0\n3,4\n", "line 3: zero bytes"),
