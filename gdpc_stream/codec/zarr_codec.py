@@ -22,7 +22,7 @@ from gdpc_stream.errors import ArchiveError, DamageError
 class GdpcSerializer(AdapterOptions, ArrayBytesCodec):
     """Compress a Zarr array whose first axis is time: losslessly, or within `abs_error` or `rel_error`.
 
-    Values land on a fixed lattice, so appending to a chunk or rewriting part of it never adds error.
+    A value moves at most once, to a fixed lattice, so errors never add up over appends and partial writes.
     `managed` marks the values of an archive, which plain Zarr may read but not write.
 
     >>> import zarr

@@ -38,14 +38,17 @@ def test_appends_never_add_error(version, dtype, options):
     values = walk((60, 17), dtype)
     values *= np.arange(-20, 40, dtype=dtype)[:, None]  # the range grows with every append, through zero
     array = create({}, version, options, shape=(0, 17), chunks=(48, 17), dtype=dtype)
-    first_reads = []
-    for rows in np.split(values, 20):
-        array.append(rows)
-        first_reads.append(array[-len(rows) :])
-    np.testing.assert_array_equal(array[:], np.vstack(first_reads), strict=True)
     exact = values.astype("f8")
     bound = options.get("abs_error", 0) + options.get("rel_error", 0) * np.abs(exact)
-    assert (np.abs(array[:] - exact) <= bound).all()
+    held = values[:0]
+    for rows in np.split(values, 12):
+        array.append(rows)
+        before, held = held, array[:]
+        assert (np.abs(held - exact[: len(held)]) <= bound[: len(held)]).all()
+        # A value may be kept exact while that is cheap. Once it has moved to the lattice, it stays there.
+        moved = before != values[: len(before)]
+        np.testing.assert_array_equal(held[: len(before)][moved], before[moved], strict=True)
+    assert (held != values).any() == bool(options)
 
 
 @pytest.mark.parametrize("version", [2, 3])
