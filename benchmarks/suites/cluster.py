@@ -16,7 +16,7 @@ from gdpc_stream._extras import require
 
 def _dask(context: Context) -> Iterator[Row]:
     distributed = require("distributed", extra="dask", purpose="Measuring a cluster")
-    source = write_source(context.scratch / "panel.source", *context.pick((524_288, 100), (16384, 4)))
+    source = write_source(context.scratch / "panel.source", *context.pick((262_144, 100), (16384, 4)))
 
     def backfill(workers: int, **options: Any) -> Row:
         path = context.scratch / f"{workers}.zarr"

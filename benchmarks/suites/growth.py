@@ -65,7 +65,7 @@ def _append(path: Path, rows: Values) -> None:
 
 
 def _long(context: Context) -> Iterator[Row]:
-    window, appends = 16, context.pick(21, 3)
+    window, appends = 2, context.pick(21, 3)
     for windows in context.pick((100, 100_000), (2, 20)):
         panel, path = sensor_panel(window * (windows + appends), 2).to_numpy(), context.scratch / f"{windows}.zarr"
         gs.compress(panel[: window * windows], path, abs_error=BOUND, window=window, effort="fast")

@@ -62,7 +62,7 @@ def _speed_tables(rows: pd.DataFrame) -> dict[str, str]:
 
 
 def _threads(context: Context) -> Iterator[Row]:
-    simulated = sensor_panel(*context.pick((131072, 100), (512, 16))).to_numpy()
+    simulated = sensor_panel(*context.pick((65536, 100), (512, 16))).to_numpy()
     for name, values in [*context.largest_panels()[-2:], ("simulated sensors", simulated)]:
         bound = share_of_range(values, SHARE)
         turns = [{n: round_trip(values, abs_error=bound, threads=n) for n in (1, 2)} for _ in range(REPEATS)]

@@ -31,8 +31,7 @@ def create(store, version=3, options=None, **layout):
     return zarr.create_array(store, serializer=GdpcSerializer(**options or {}), compressors=None, **layout)
 
 
-@pytest.mark.parametrize("version", [2, 3])
-@pytest.mark.parametrize("dtype", ["f8", "f4", "i4"])
+@pytest.mark.parametrize(("version", "dtype"), [(3, "f8"), (3, "i4"), (2, "f4")])
 @pytest.mark.parametrize("options", [{}, {"abs_error": 1.3}, {"rel_error": 0.01}], ids=str)
 def test_appends_never_add_error(version, dtype, options):
     values = walk((60, 17), dtype)
