@@ -34,7 +34,8 @@ class CsvRows:
         self.settled = settled
 
     def forget(self) -> None:
-        self.header = self.layout = None
+        if not self._reading.header:
+            self.header = self.layout = None
 
     def row(self, text: str, topic: str | None, *, opening: bool) -> Draft | None:
         """The line's record; None if it is a header or has only empty cells. `opening`: the first line of a file."""
@@ -70,24 +71,24 @@ class CsvRows:
             return False
         if topic is not None and len(cells) == 1:  # a device's "online"
             return False
-        old = self.layout
         try:
             delimiter, names, new = self._parse_header(text)
         except InputError:
-            if old is None:
+            if self.layout is None or (len(cells) == self._width and (timed or opening)):
+                self.forget()  # its rows would pass for rows of the old header
                 raise
             return False
-        if old is not None:
-            after_title = not self.settled and (len(names) != self._width or (bool(new.time) and not old.time))
-            if old.time:
-                same_time = [new.fields[at] for at in new.time] == [old.fields[at] for at in old.time]
-                akin = (same_time and (timed or not set(old.names).isdisjoint(new.names))) or (opening and new.time)
-            else:
-                akin = opening or set(old.fields) <= set(new.fields)
-            if not (akin or (after_title and (new.time or not old.time))):
-                return False
+        if self.layout and not self._replaces(self.layout, new, len(names), timed=timed, opening=opening):
+            return False
         self._adopt(text, delimiter, names, new)
         return True
+
+    def _replaces(self, old: Layout, new: Layout, width: int, *, timed: bool, opening: bool) -> bool:
+        after_title = not self.settled and width != self._width
+        if not old.time:
+            return opening or after_title or set(old.fields) <= set(new.fields) or (bool(new.time) and not self.settled)
+        akin = not set(old.names).isdisjoint(new.names) or (timed and new.fields[0] == old.fields[0])
+        return bool(new.time) and (opening or after_title or akin)
 
     def _parse_header(self, text: str) -> tuple[str, list[str], Layout]:
         delimiter = _delimiter(text)
@@ -96,13 +97,8 @@ class CsvRows:
         return delimiter, names, Layout(named, self._reading, fixed=True)
 
     def _adopt(self, text: str, delimiter: str, names: list[str], layout: Layout) -> None:
-        self.header, self._delimiter, self._width, self.layout, self.settled = (
-            text,
-            delimiter,
-            len(names),
-            layout,
-            False,
-        )
+        self.header, self.layout, self.settled = text, layout, False
+        self._delimiter, self._width = delimiter, len(names)
         self._unnamed = [at for at, name in enumerate(names) if at and not name]
 
     def block(self, lines: list[bytes]) -> list[Draft] | None:

@@ -50,10 +50,11 @@ class Feed:
         parsed = [each for lines in batch for each in self._parser.parse(lines)]
         stamps = iter(self._clock.stamps([draft.time for _, _, draft in parsed if isinstance(draft, Draft)]))
         for lines, at, draft in parsed:
-            where, line = lines.where(at), lines.lines[at]
             if isinstance(draft, str):
-                self._reject(where, line, draft)
-            elif isinstance(stamp := next(stamps), str):
+                self._reject(lines.where(at), lines.lines[at], draft)
+                continue
+            where, line = lines.where(at), draft.line or lines.lines[at]
+            if isinstance(stamp := next(stamps), str):
                 self._reject(where, line, stamp)
             else:
                 self.records += 1

@@ -29,6 +29,7 @@ class Draft(NamedTuple):
     names: tuple[str, ...]
     values: Values
     partial: bool
+    line: bytes = b""  # its own text, where a line has several
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -113,6 +113,8 @@ class Parser:
         try:
             text = line.decode(self._reading.encoding).removeprefix("\ufeff").rstrip("\r")
         except UnicodeDecodeError:
+            if opening:  # it may be a header, with the columns in another order
+                self._csv.forget()
             raise InputError(f"it is not {self._reading.encoding} (see --encoding)") from None
         if "\r" in text and not _JSON.match(text):
             raise InputError("it has a carriage return inside: lines must end in a line feed")
@@ -157,11 +159,14 @@ class Parser:
             layout = self._layout(fields)
             if self._timed and not layout.time:
                 raise InputError("it has no time, unlike the records before it")
-            drafts.append(layout.draft(cells, topic))
+            draft = layout.draft(cells, topic)
+            if len(flat) > 1:  # a reject keeps its own object, not the whole list
+                draft = draft._replace(line=json.dumps(dict(zip(fields, cells, strict=True))).encode())
+            drafts.append(draft)
             self._timed = bool(layout.time)
             if self._described is None:
                 self._describe("JSON", layout)
-            if topic is not None and not drafts[-1].partial:
+            if topic is not None and not draft.partial:
                 self._check_topic(layout, topic)
         return drafts
 

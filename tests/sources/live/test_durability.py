@@ -75,7 +75,7 @@ def test_a_full_disk_at_each_sync_in_turn_loses_and_doubles_nothing(tmp_path, mo
     log, lines = tmp_path / "plant.csv", untidy_feed(14)
     log.write_text("".join(lines))
     monkeypatch.setattr(follow, "BLOCK", 500)
-    options = {"lateness": "4s", "flush_every": "1ns", "follow": False, "window": 8}
+    options = {"lateness": "4s", "flush_every": "1ns", "follow": False, "window": 8, "effort": "fast"}
     for failing in itertools.count():
         calls = itertools.count()
 

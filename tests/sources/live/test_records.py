@@ -35,6 +35,7 @@ FORMS = {
         {"header": "a,when,b,note", "time": "when", "exclude": "note", "missing": -9999},
     ),
     "new header": (f"time,a,b\n{T0},1.5,2\ntime,a,b\ntime,b\n{T1},-300\n", {}),
+    "renamed time": (f"time,a,b\n{T0},1.5,2\nTimestamp,b,a\n{T1},-300,\n", {}),
     "readings": (f"time,series,value\n{T0},a,1.5\n{T0},b,2\n{T1},b,-300\n", {}),
     "key": (f"time,symbol,price\n{T0},a,1.5\n{T0},b,2\n{T1},b,-300\n", {"key": "symbol"}),
     "json": (f'{{"time":"{T0}","a":1.5,"b":"2"}}\n{{"b":-300,"a":null,"time":"{T1}"}}\n', {}),
@@ -129,6 +130,19 @@ def test_a_first_line_that_only_looked_like_a_header_is_rejected(store, records)
     store.ingest(["Logger started", *records])
     assert gs.open(store.path)[:].tolist() == [[1]]
     assert [reject["record"] for reject in store.rejects()] == ["Logger started"]
+
+
+def test_rows_under_an_unreadable_header_are_not_read_under_the_last_one(store):
+    store.ingest(["time,a,°C", f"{T0},1,2"])
+    with pytest.raises(gs.InputError, match="--encoding"):
+        store.ingest(["time,°C,a".encode("cp1252"), f"{T1},2,1"])
+    assert (len(store), len(store.rejects())) == (1, 2)
+
+
+def test_a_late_object_of_a_list_is_rejected_alone(store):
+    store.ingest([f'[{{"time":"{T1}","a":1}},{{"time":"{T0}","a":2}},{{"time":"{T2}","a":3}}]'])
+    assert store.column() == [1, 3]
+    assert [reject["record"] for reject in store.rejects()] == [f'{{"time": "{T0}", "a": "2"}}']
 
 
 def test_one_odd_stamp_does_not_settle_the_unit_of_line_protocol(store):
