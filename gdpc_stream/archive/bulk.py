@@ -44,7 +44,7 @@ class Plan:
     storage: Storage
     manifest: Manifest
     extremes: NDArray[np.float64] | None
-    threads: int
+    threads: int | None
 
     @property
     def window(self) -> int:

@@ -12,7 +12,7 @@ from gdpc_stream.archive import layout
 from gdpc_stream.archive.lane import Coded, Lane
 from gdpc_stream.archive.manifest import UNPINNED, Entry, Manifest, Stored, Totals
 from gdpc_stream.archive.storage import Outbox
-from gdpc_stream.archive.threads import Pool
+from gdpc_stream.archive.threads import Pool, default_threads
 from gdpc_stream.codec.chunk import Chunk
 from gdpc_stream.codec.panel import Panel
 
@@ -26,7 +26,7 @@ class Encoder:
         outbox: Outbox,
         on_window: Callable[[Stored], None],
         *,
-        threads: int,
+        threads: int | None,
         first_row: int = 0,
         extremes: NDArray[np.float64] | None = None,
     ) -> None:
@@ -35,7 +35,7 @@ class Encoder:
         self.published = first_row  # the rows that readers may have been told of
         self.held_back: dict[str, bytes] = {}  # chunks to store once all rows so far are published
         self._outbox, self._on_window, self._extremes = outbox, on_window, extremes
-        self._pool = Pool(threads)
+        self._pool = Pool(threads or default_threads(manifest.window * min(len(manifest.table), manifest.block)))
         self._lanes: list[Lane] = []
         self._ticks: list[NDArray[np.int64]] = []
         self._pending: deque[tuple[str, Future[Coded], Stored | None]] = deque()  # a window ends with its last block

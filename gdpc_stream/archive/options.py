@@ -30,7 +30,7 @@ class Options:
     level: Level = 0.0
     window: int | None = None
     tuning: dict[str, Any] = field(default_factory=dict)  # keywords of the codec's Settings
-    threads: int = 1
+    threads: int | None = None
 
 
 def check_options(
@@ -71,7 +71,8 @@ def check_options(
             raise OptionError(f"robust must be True or False, not {robust!r}")
         tuning["robust"] = bool(robust)
     rows = None if window is None else _count("window", window, 1, MAX_ROWS)
-    return Options(kind=kind, level=level, window=rows, tuning=tuning, threads=check_threads(threads))
+    count = None if threads is None else check_threads(threads)
+    return Options(kind=kind, level=level, window=rows, tuning=tuning, threads=count)
 
 
 def check_threads(threads: object) -> int:

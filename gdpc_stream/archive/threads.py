@@ -13,12 +13,14 @@ from typing import Any, TypeVar
 S = TypeVar("S")
 T = TypeVar("T")
 
-MAX_DEFAULT_THREADS = 4  # each holds a window and its workspace
+MAX_DEFAULT_THREADS = 4
+CELLS_AT_ONCE = 1 << 23  # encoding takes some 60 bytes a value, so this is about 500 MB
 
 
-def default_threads() -> int:
+def default_threads(cells: int = 1) -> int:
+    """As many as there are cores and memory for, if each works on so many values."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(cores, MAX_DEFAULT_THREADS)
+    return max(1, min(cores, MAX_DEFAULT_THREADS, CELLS_AT_ONCE // max(cells, 1)))
 
 
 class Pool:
@@ -26,8 +28,8 @@ class Pool:
 
     def __init__(self, threads: int) -> None:
         self._executor = ThreadPoolExecutor(threads, "gdpc-stream") if threads > 1 else None
-        # Tasks worth having under way: one more than the threads, so that none waits for the caller.
-        self.depth = threads + 1 if threads > 1 else 0
+        # The caller waits once more than these are under way, so a thread that finishes finds a task ready.
+        self.depth = threads if threads > 1 else 0
 
     def submit(self, task: Callable[[], T]) -> Future[T]:
         if self._executor is not None:
