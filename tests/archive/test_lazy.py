@@ -1,6 +1,7 @@
 """The Dask and xarray views decode only what is asked for."""
 
 import pickle
+import shutil
 import sys
 
 import numpy as np
@@ -16,15 +17,20 @@ FRAME = sensor_panel(250, 3).assign(count=np.arange(250, dtype="i2")).tz_localiz
 VALUES = FRAME.to_numpy()
 
 
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    gs.compress(FRAME, path := tmp_path_factory.mktemp("lazy"), window=100)
+    return path
+
+
 @pytest.fixture
-def path(tmp_path):
-    gs.compress(FRAME, tmp_path, window=100)
-    return tmp_path
+def path(original, tmp_path):
+    return shutil.copytree(original, tmp_path / "copy.zarr")
 
 
 def test_dask_chunks_are_the_archives(tmp_path):
     values = np.arange(5 * (BLOCK_SERIES + 2), dtype="i4").reshape(5, -1)
-    gs.compress(values, tmp_path, window=3)
+    gs.compress(values, tmp_path, window=3, effort="fast")
     lazy = gs.open(tmp_path).to_dask()
     assert lazy.chunks == ((3, 2), (BLOCK_SERIES, 2))
     np.testing.assert_array_equal(lazy.compute(), values, strict=True)
