@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -22,6 +22,7 @@ BLUE, TEAL, ORANGE, VIOLET, GREY, INK = "#2a62c9", "#14968b", "#e07b18", "#8d5bc
 _WIDTH = 11.0
 # About as many marks as the page has room for.
 _MOST_BINS, _MOST_POINTS, _MOST_NAMES = 250, 2048, 24
+_TIGHT_LEGEND = {"handlelength": 0.8, "handletextpad": 0.4, "columnspacing": 1.0}
 _STYLE = {
     "axes.edgecolor": "#c5ccd6",
     "axes.formatter.limits": (-4, 9),
@@ -87,13 +88,13 @@ def cost_over_time(archive: Archive, survey: Survey) -> str:
     return _svg(figure)
 
 
-def components(shown: Sequence[Component], first_row: int, names: Sequence[Hashable], spreads: Floats) -> str:
+def components(shown: Sequence[Component], first_row: int, names: Sequence[str], spreads: Floats) -> str:
     """A row for each component: f, and its loadings as a share of each series' standard deviation."""
     figure, axes = _figure(0.9 + 1.6 * len(shown), nrows=len(shown), ncols=2, sharex="col", squeeze=False)
     positions, named = np.arange(len(names)), len(names) <= _MOST_NAMES
     for number, (component, (left, right)) in enumerate(zip(shown, axes, strict=True), start=1):
-        spread = component.f.std() or 1.0
-        rows, f = _thinned((component.f - component.f.mean()) / spread)
+        spread = component.f.std()
+        rows, f = _thinned((component.f - component.f.mean()) / (spread or 1.0))
         left.plot(first_row + rows, f, color=INK, lw=0.7)
         left.set_title(f"Component {number}")
         loadings = _drawable(component.beta[: len(names)] * spread / spreads[:, None])
@@ -109,7 +110,7 @@ def components(shown: Sequence[Component], first_row: int, names: Sequence[Hasha
         right.axhline(0, color=GREY, lw=0.6)
         right.set_title("Loadings")
         right.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=5, borderaxespad=0, **_TIGHT_LEGEND)
-    axes[-1, 0].set_xlabel("row")
+    _label_rows(axes[-1, 0], ticks=5)
     if named:
         axes[-1, 1].set_xticks(positions, plain_labels(names), rotation=40, ha="right", rotation_mode="anchor")
     else:
@@ -117,15 +118,12 @@ def components(shown: Sequence[Component], first_row: int, names: Sequence[Hasha
     return _svg(figure)
 
 
-_TIGHT_LEGEND = {"handlelength": 0.8, "handletextpad": 0.4, "columnspacing": 1.0}
-
-
-def original_and_decoded(excerpt: Excerpt) -> str:
+def original_and_decoded(excerpt: Excerpt, names: Sequence[str]) -> str:
     """A row for each series: both versions, and their difference, inside the band that was promised."""
-    count = len(excerpt.names)
+    count = len(names)
     figure, axes = _figure(0.8 + 1.6 * count, nrows=count, ncols=2, sharex=True, squeeze=False, width_ratios=(3, 2))
     rows = np.array(excerpt.rows)
-    for j, (name, (left, right)) in enumerate(zip(plain_labels(excerpt.names), axes, strict=True)):
+    for j, (name, (left, right)) in enumerate(zip(plain_labels(names), axes, strict=True)):
         original, decoded = _drawable(excerpt.original[:, j]), _drawable(excerpt.decoded[:, j])
         if excerpt.bounds is not None:
             bound, band = _drawable(excerpt.bounds[:, j]), {"color": TEAL, "alpha": 0.18, "lw": 0}
@@ -136,10 +134,11 @@ def original_and_decoded(excerpt: Excerpt) -> str:
         right.plot(rows, decoded - original, "o", color=BLUE, ms=2.4, mew=0)
         left.set_title(name)
         right.set_title("Decoded minus original")
+        right.margins(y=0.15)
         if np.isnan(original).all():
             left.text(0.5, 0.5, "no values to draw in these rows", ha="center", color=GREY, transform=left.transAxes)
     for ax in axes[-1]:
-        ax.set_xlabel("row")
+        _label_rows(ax, ticks=4)
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper right", ncols=3)
     return _svg(figure)
 
@@ -162,10 +161,16 @@ def _edges(archive: Archive, numbers: range, ax: Any) -> NDArray[Any]:
     stamps = [window.start_time for window in windows] + [archive.windows[-1].end_time]
     dated = None not in stamps and stamps[0].year > 1000 and stamps[-1].year < 9000
     if not dated or stamps[-1].timestamp() - stamps[0].timestamp() < 1:
-        ax.set_xlabel("row")
+        _label_rows(ax, ticks=8)
         return np.array([window.start for window in windows] + [len(archive)])
     label_dates(ax, stamps[0].tz)
     return np.array([stamp.as_unit("ms").to_datetime64() for stamp in stamps])
+
+
+def _label_rows(ax: Any, *, ticks: int) -> None:
+    ax.set_xlabel("row")
+    ax.locator_params(axis="x", nbins=ticks, integer=True)
+    ax.xaxis.set_major_formatter("{x:,.0f}")
 
 
 def _held(values: Floats) -> Floats:

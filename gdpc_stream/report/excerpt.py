@@ -1,6 +1,6 @@
 """A few series of the input beside the same rows of the archive."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,14 +20,15 @@ class Excerpt:
     """Rows x series. `bounds` is None where the promise is not about single values."""
 
     rows: range
-    names: list[Hashable]
     original: Floats
     decoded: Floats
     bounds: Floats | None
 
 
-def against_input(archive: Archive, data: Any, rows: range, series: Sequence[int]) -> tuple[Comparison, Excerpt]:
-    """Check every value against the input, and keep these rows and series of it on the way."""
+def against_input(
+    archive: Archive, data: Any, rows: range, series: Sequence[int], checked: Container[int]
+) -> tuple[Comparison, Excerpt]:
+    """Hold the `checked` windows against the input, and keep these rows and series of it on the way."""
     which = np.array(series, np.intp)
     original = np.full((len(rows), len(which)), np.nan)
     extremes = np.full((2, len(which)), np.nan)
@@ -41,12 +42,10 @@ def against_input(archive: Archive, data: Any, rows: range, series: Sequence[int
             kept = panel.take_rows(first - start, stop - start)
             original[first - rows.start : stop - rows.start] = kept.to_array(np.float64)
 
-    comparison = compare(archive, source_of(data), watch=keep)
+    comparison = compare(archive, source_of(data), watch=keep, only=checked)
     kind, levels = archive.fidelity.kind, np.broadcast_to(archive.fidelity.level, archive.shape[1])[which]
     with np.errstate(all="ignore"):
         units = {"abs_error": 1.0, "range_error": extremes[1] - extremes[0], "rel_error": np.abs(original)}
         bounds = np.broadcast_to(levels * units[kind], original.shape) if kind in units else None
         decoded = archive[rows.start : rows.stop, series].astype(np.float64) if original.size else original
-    columns = archive.columns
-    names = [columns[position] for position in series]
-    return comparison, Excerpt(rows=rows, names=names, original=original, decoded=decoded, bounds=bounds)
+    return comparison, Excerpt(rows=rows, original=original, decoded=decoded, bounds=bounds)

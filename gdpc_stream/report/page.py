@@ -26,10 +26,10 @@ _SECTIONS = {
 }
 _PROMISES = {
     "lossless": "lossless: every bit is kept",
-    "abs_error": "promised: within {}",
-    "range_error": "promised: within {} of the range",
-    "rel_error": "promised: within {} of each value",
-    "explained_variance": "promised: {} of the variance kept",
+    "abs_error": "bound: {}",
+    "range_error": "bound: {}% of the range",
+    "rel_error": "bound: {}% of each value",
+    "explained_variance": "{}% of the variance is kept",
 }
 
 
@@ -53,7 +53,7 @@ def _pieces(archive: Archive, facts: dict[str, Any], against: Any) -> Iterator[s
     found = survey(archive, facts["bytes"])
     yield _headline(facts)
     if found.damaged:
-        note = f"{_counted(len(found.damaged), 'window')} could not be read. `gdpc-stream verify` lists all damage."
+        note = f"{_counted(len(found.damaged), 'window')} could not be read. The verify command lists all damage."
         yield markup.section("Damage", note, *map(markup.paragraph, found.damaged[:_FAULTS_LISTED]), alert=True)
     if found.typical is None:
         yield markup.section("Nothing to draw", "The archive has no values that can be read.")
@@ -74,7 +74,7 @@ def _extent(archive: Archive, facts: dict[str, Any]) -> str:
 
 def _headline(facts: dict[str, Any]) -> str:
     values, fidelity = facts["rows"] * facts["series"], facts["fidelity"]
-    levels = np.unique(fidelity["level"])
+    levels = np.unique(fidelity["level"]) * (1 if fidelity["kind"] == "abs_error" else 100)
     level = " to ".join(f"{level:.4g}" for level in np.unique([*levels[:1], *levels[-1:]]))
     ratio, bits, raw_bits = "–", "–", "no values yet"
     if values:
@@ -85,7 +85,7 @@ def _headline(facts: dict[str, Any]) -> str:
         [
             ("Compression ratio", ratio, f"{_size(facts['raw_bytes'])} stored in {_size(facts['bytes'])}"),
             ("Bits per value", bits, raw_bits),
-            ("Worst error", f"{facts['worst_error']:.4g}", _PROMISES[fidelity["kind"]].format(level or "a bound")),
+            ("Worst error", f"{facts['worst_error']:.4g}", _PROMISES[fidelity["kind"]].format(level or "–")),
             ("Windows", f"{facts['windows']:,}", refreshes if values else "none yet"),
         ]
     )
@@ -102,10 +102,10 @@ def _bytes(found: Survey) -> str:
 
 
 def _costliest(archive: Archive, found: Survey) -> str:
-    bits, names = found.series_bits, archive.columns
+    bits, names = found.series_bits, _names(archive)
     order = np.argsort(-bits, kind="stable")[:_SERIES_LISTED]
-    rows = [(name_as_text(names[j]), bits[j], (f"{bits[j]:.2f}",)) for j in order]
-    sample = "" if found.decoded == len(archive.windows) else f", in {_counted(found.decoded, 'window')}"
+    rows = [(names[j], bits[j], (f"{bits[j]:.2f}",)) for j in order]
+    sample = "" if len(found.decoded) == len(archive.windows) else f", in {_counted(len(found.decoded), 'window')}"
     note = f"Bits per value of the residuals{sample}. The median series takes {np.median(bits):.2f}."
     return markup.section("Costliest series", note, markup.bars(rows))
 
@@ -125,36 +125,45 @@ def _components(archive: Archive, number: int) -> str:
         return markup.section(title, "There are none here: the series were cheaper to store without them.")
     values = chunk.decode().to_array(np.float64)[:, : archive.shape[1]]
     spreads = np.ma.masked_invalid(values).std(axis=0).filled(np.nan)
-    shown, names = components[:_COMPONENTS_DRAWN], archive.columns[: len(spreads)]
+    shown, names = components[:_COMPONENTS_DRAWN], _names(archive)[: len(spreads)]
     note = f"Window {number:,}, a typical one, has {_counted(len(components), 'component')}"
     if len(names) < archive.shape[1]:
         note += f" for its first {len(names):,} series"
     if len(shown) < len(components):
         note += f", of which {len(shown)} are drawn"
     note += ". Components are standardised, and loadings are in standard deviations of their series."
-    svg = charts.components(shown, window.start, list(map(name_as_text, names)), spreads)
+    svg = charts.components(shown, window.start, names, spreads)
     return markup.section(title, note, markup.picture(svg, "Each component, and its loadings by series and lag"))
 
 
 def _against(archive: Archive, found: Survey, data: Any) -> Iterator[str]:
-    rows, series = range(0), []
+    rows, series, checked = range(0), [], set(found.decoded)
     if found.typical is not None:
         window, order = archive.windows[found.typical], np.argsort(-found.series_bits, kind="stable")
+        checked.add(found.typical)
         rows = range(window.start, window.stop)[:_ROWS_DRAWN]
         series = list(dict.fromkeys(order[[0, len(order) // 2]].tolist()))
-    comparison, excerpt = against_input(archive, data, rows, series)
-    note = f"{_counted(comparison.rows, 'row')} compared, with a worst error of {comparison.worst_error:.4g}."
+    comparison, excerpt = against_input(archive, data, rows, series, checked)
+    note = f"{comparison.rows:,} of {_counted(len(archive), 'row')} compared."
+    if comparison.rows:
+        note += f" The worst error is {comparison.worst_error:.4g}."
     if comparison.faults:
         faults = map(markup.paragraph, comparison.examples[:_FAULTS_LISTED])
         yield markup.section("The archive does not match this input", note, *faults, alert=True)
-    else:
-        note += " All of them keep the promise."
+    elif comparison.rows:
+        note += " All keep the promise."
     pictures = []
     if comparison.rows and series:
         note += " Drawn: the costliest series" + (" and the median one." if len(series) > 1 else ".")
-        pictures.append(markup.picture(charts.original_and_decoded(excerpt), "Original and decoded values"))
+        names = _names(archive)
+        svg = charts.original_and_decoded(excerpt, [names[j] for j in series])
+        pictures.append(markup.picture(svg, "Original and decoded values"))
     if pictures or not comparison.faults:
         yield markup.section("Original and decoded", note, *pictures)
+
+
+def _names(archive: Archive) -> list[str]:
+    return [f"series {name}" if isinstance(name, int) else name_as_text(name) for name in archive.columns]
 
 
 def _counted(count: int, noun: str) -> str:
@@ -162,7 +171,7 @@ def _counted(count: int, noun: str) -> str:
 
 
 def _rounded(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+    return f"{value:,.0f}" if value >= 99.95 else f"{value:#.3g}"
 
 
 def _size(count: float) -> str:

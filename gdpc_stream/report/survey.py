@@ -12,7 +12,7 @@ from gdpc_stream.errors import DamageError
 
 # Past these, evenly spaced windows stand for the rest, so that a report on any archive takes seconds.
 _MOST_WINDOWS, _MOST_BYTES = 20_000, 1 << 30
-# The cost of each series takes a decode, so it has a smaller sample.
+# The cost of each series, and the check against the input, take a decode, so they have a smaller sample.
 _MOST_DECODED_WINDOWS, _MOST_DECODED_VALUES = 200, 50_000_000
 
 
@@ -33,7 +33,7 @@ class Survey:
     damaged: list[str]
     sections: dict[str, int]
     series_bits: NDArray[np.float64]
-    decoded: int
+    decoded: list[int]
 
     @property
     def typical(self) -> int | None:
@@ -52,7 +52,7 @@ def survey(archive: Archive, total_bytes: int) -> Survey:
     sampled = numbers[:: max(1, -(-len(numbers) // affordable))]
 
     costs, damaged, sections = [], [], Counter[str]()
-    bits, rows, decoded = np.zeros(series), np.zeros(series), 0
+    bits, rows, decoded = np.zeros(series), np.zeros(series), []
     for number in numbers:
         window = archive.windows[number]
         try:
@@ -61,10 +61,11 @@ def survey(archive: Archive, total_bytes: int) -> Survey:
             per_value = 8 * window.size / sum(chunk.rows * chunk.series for chunk in chunks)
             cost = WindowCost(number, per_value, window.criterion, window.origin == "refreshed", "components" in sizes)
             if number in sampled:
+                archive.times(window.start, window.stop)  # Raises if the stamps are damaged.
                 spent = np.concatenate([chunk.series_bits() for chunk in chunks])[:series]
                 bits[: len(spent)] += spent
                 rows[: len(spent)] += chunks[0].rows
-                decoded += 1
+                decoded.append(number)
         except DamageError as error:
             damaged.append(str(error))
             continue

@@ -61,9 +61,9 @@ def test_command_draws_every_section(path):
     result = CliRunner().invoke(main, ["report", str(path), "-o", str(output), "--against", str(source)])
     assert result.exit_code == 0, result.output
     page = Page(output)
-    assert f"{(PANEL.size + 600) * 8 / size_of(path):.3g}×" in page.text
-    assert "600 rows compared" in page.text
-    assert "All of them keep the promise" in page.text
+    assert f"{(PANEL.size + 600) * 8 / size_of(path):#.3g}×" in page.text
+    assert "600 of 600 rows compared" in page.text
+    assert "All keep the promise" in page.text
     over_time, components, errors = page.pictures
     assert "criterion" in over_time
     assert {"Component 1", "lag 0", "sensor_3"} <= set(components)
@@ -101,7 +101,7 @@ def test_names_stay_text(path):
 )
 def test_band_is_the_promise(path, fidelity, bounds):
     gs.compress(PANEL, path, window=256, **fidelity)
-    _, excerpt = against_input(gs.open(path), PANEL.iloc[:, ::-1], range(250, 270), [3, 1])
+    _, excerpt = against_input(gs.open(path), PANEL.iloc[:, ::-1], range(250, 270), [3, 1], {0, 1})
     np.testing.assert_array_equal(excerpt.original, PANEL.iloc[250:270, [3, 1]])
     np.testing.assert_allclose(excerpt.bounds, np.broadcast_to(bounds, (20, 2)))
     assert (np.abs(excerpt.decoded - excerpt.original) <= excerpt.bounds).all()
@@ -114,9 +114,9 @@ def test_band_is_the_promise(path, fidelity, bounds):
         (PANEL[:0], {}, "0 rows of 4 series"),
         (PANEL.iloc[:1, :1], {}, "1 row of 1 series"),
         (PANEL.to_numpy().astype(int), {}, "lossless"),
-        (PANEL.mask(PANEL > PANEL.median()).assign(sensor_0=np.nan, sensor_1=np.inf), {"range_error": 0.01}, "range"),
+        (PANEL.mask(PANEL.gt(PANEL.median())).assign(sensor_0=np.nan, sensor_1=np.inf), {"range_error": 0.01}, "1% of"),
         (PANEL.set_axis(pd.DatetimeIndex(["1900-01-01"] * 600, tz="UTC")), {"explained_variance": 0.9}, "variance"),
-        (PANEL * [1e306, -1e306, 1e-320, 0], {"abs_error": 1e-3, "components": 1}, "within 0.001"),
+        (PANEL * [1e306, -1e306, 1e-320, 0], {"abs_error": 1e-3, "components": 1}, "bound: 0.001"),
     ],
     ids=["empty", "one value", "lossless and timeless", "gaps", "one instant", "extremes"],
 )
@@ -131,8 +131,9 @@ def test_odd_archives_are_drawn(path, data, options, said):
 def test_damage_and_a_wrong_input_are_told(path):
     gs.compress(PANEL, path, abs_error=0.05, window=256)
     (path / "values" / "c.1.0").write_bytes(b"ruined")
+    (path / "time" / "c.2").unlink()
     text = page_of(path, PANEL + 1).text
-    assert "1 window could not be read" in text
+    assert "2 windows could not be read" in text
     assert "does not match" in text
     assert "keep the promise" not in text
 
@@ -140,8 +141,10 @@ def test_damage_and_a_wrong_input_are_told(path):
 def test_long_archives_are_binned_and_sampled(path, monkeypatch):
     monkeypatch.setattr(charts, "_MOST_BINS", 5)
     monkeypatch.setattr(survey, "_MOST_WINDOWS", 10)
+    monkeypatch.setattr(survey, "_MOST_DECODED_WINDOWS", 2)
     gs.compress(PANEL, path, abs_error=0.05, window=30, components=0)
-    page = page_of(path)
+    page = page_of(path, PANEL)
+    assert "90 of 600 rows compared" in page.text or "60 of 600 rows compared" in page.text
     assert "Estimated from one window in 2" in page.text
     assert "range in 4 windows" in page.pictures[0]
 
