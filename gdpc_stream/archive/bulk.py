@@ -228,7 +228,8 @@ def write_archive(
         sample, batches = _first_with_rows(iter(source))
     manifest = new_manifest(options) if sample is None else _planned(new_manifest(options), sample)
     if isinstance(source, Grid) and source.stamps is not None:  # the last stamps may need the wider clock
-        manifest = replace(manifest, clock=Clock.of(source.stamps))
+        clock, _ = Clock.of(source.stamps).accept(source.stamps, after=None, first_row=0)
+        manifest = replace(manifest, clock=clock)
     if isinstance(source, Grid) or not source.borrowed:  # no more series can come
         check_named_bounds(manifest, options)
     with Bulk(target, manifest, options=options, overwrite=overwrite) as bulk:

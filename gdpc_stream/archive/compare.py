@@ -1,6 +1,7 @@
 """Holding an archive against its input: is the promise kept for every value?"""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -31,17 +32,23 @@ class Comparison:
             self.examples.append(message)
 
 
-def compare(archive: Archive, source: Source, *, watch: Callable[[int, Panel], None] | None = None) -> Comparison:
-    """Damaged windows are passed over: `verify` lists them.
+def compare(
+    archive: Archive,
+    source: Source,
+    *,
+    watch: Callable[[int, Panel], None] | None = None,
+    only: Container[int] | None = None,
+) -> Comparison:
+    """Passes over damaged windows, which `verify` lists, and over those not in `only`.
 
     `watch` is shown the input piece by piece, in the archive's order of series, with each piece's first row.
     """
-    return _Comparer(archive).run(source, watch)
+    return _Comparer(archive, only).run(source, watch)
 
 
 class _Comparer:
-    def __init__(self, archive: Archive) -> None:
-        self._archive, self._manifest = archive, archive._snapshot.manifest
+    def __init__(self, archive: Archive, only: Container[int] | None) -> None:
+        self._archive, self._manifest, self._only = archive, archive._snapshot.manifest, only
         series = len(self._manifest.table)
         self._result = Comparison()
         self._levels = np.broadcast_to(self._manifest.fidelity.level, series)
@@ -102,11 +109,11 @@ class _Comparer:
     def _window(self, window: int) -> tuple[Panel | None, Any]:
         if self._decoded[0] != window:
             self._moments[:] = 0
-            try:
-                frame = self._archive.read(*self._manifest.span(window))
-                self._decoded = (window, from_frame(frame, None, None).panel, frame.index)
-            except DamageError:
-                self._decoded = (window, None, None)
+            self._decoded = (window, None, None)
+            if self._only is None or window in self._only:
+                with suppress(DamageError):
+                    frame = self._archive.read(*self._manifest.span(window))
+                    self._decoded = (window, from_frame(frame, None, None).panel, frame.index)
         return self._decoded[1:]
 
     def _compare(self, window: int, start: int, stop: int, given: Panel, ticks: Any) -> None:

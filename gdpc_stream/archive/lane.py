@@ -23,10 +23,10 @@ class Coded(NamedTuple):
     stand_in: bytes | None = None  # stored in its place until all its rows are published
 
 
-def _coded(parts: Sequence[Part], label: Label) -> Coded:
+def _coded(parts: Sequence[Part], label: Label, earlier_error: float) -> Coded:
     data = pack(parts, label.pack())
     refreshed = Chunk.parse(data).record().origin == "refreshed"
-    return Coded(data, Totals(len(data), int(refreshed), max(part.worst_error for part in parts)))
+    return Coded(data, Totals(len(data), int(refreshed), max(earlier_error, *(part.worst_error for part in parts))))
 
 
 class Lane:
@@ -36,6 +36,7 @@ class Lane:
         self.settings, self.codes, self._extremes = settings, codes, extremes
         self._engine = Engine(settings, extremes=extremes)
         self._recoded = False
+        self._earlier_error = 0.0  # the worst that recoded rows had before
         self._idle = threading.Event()
         self._idle.set()
 
@@ -59,7 +60,10 @@ class Lane:
         widened = len(codes) > len(self.codes)
         self.settings, self.codes = settings, codes
         if retyped:
-            self._restart(Chunk.parse(pack(engine.draft())).decode() if engine.rows else None)
+            with serial_blas():
+                parts = engine.draft() if engine.rows else []
+            self._earlier_error = max([self._earlier_error, *(part.worst_error for part in parts)])
+            self._restart(Chunk.parse(pack(parts)).decode() if parts else None)
         elif widened and not self._recoded:
             engine.widen(settings.fidelity)
 
@@ -76,12 +80,12 @@ class Lane:
     def open_window(self, place: int, *, park: bool) -> Coded:
         with serial_blas():
             parts = self.engine.park() if park else self.engine.draft()
-        return _coded(parts, Label(place, recoded=self._recoded))
+        return _coded(parts, Label(place, recoded=self._recoded), self._earlier_error)
 
     def sealing(self, place: int, *, stand_in: bool) -> Callable[[], Coded]:
         """The task that ends the open window. The engine is free again after its first, sequential half."""
         self._idle.clear()
-        label = Label(place, recoded=self._recoded)
+        label, earlier_error = Label(place, recoded=self._recoded), self._earlier_error
 
         def task() -> Coded:
             with serial_blas():
@@ -92,7 +96,7 @@ class Lane:
                         self._restart(None)
                 finally:
                     self._idle.set()
-                coded = _coded(job(), label)
+                coded = _coded(job(), label, earlier_error)
             if draft is None:
                 return coded
             return coded._replace(stand_in=pack(draft, label._replace(stands_for=pin_of(coded.data)).pack()))

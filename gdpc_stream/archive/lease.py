@@ -3,14 +3,13 @@
 import json
 import os
 import secrets
-import socket
 import threading
 import time
 import weakref
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from gdpc_stream.archive.storage import LOCK, this_writer
+from gdpc_stream.archive.storage import LOCK, this_machine, this_writer
 from gdpc_stream.errors import ArchiveError
 
 if TYPE_CHECKING:
@@ -26,7 +25,7 @@ class Lease:
     def __init__(self, storage: "StoreStorage") -> None:
         self._storage = storage
         self._token = secrets.token_hex(8)
-        self._holder = this_writer() | {"token": self._token, "machine": _machine()}
+        self._holder = this_writer() | {"token": self._token}
         self._mutex = threading.Lock()
         self._ended = threading.Event()
         _held[self._token] = self
@@ -76,10 +75,10 @@ class Lease:
 
     def release(self) -> None:
         self._ended.set()
+        _held.pop(self._token, None)
         with self._mutex, suppress(ArchiveError):  # if the store is down, the lease runs out by itself
             if self._holder_of(LOCK).get("token") == self._token:
                 self._storage.delete([LOCK])
-        _held.pop(self._token, None)
 
 
 def _renew_until(ended: threading.Event, reference: weakref.ref[Lease]) -> None:
@@ -89,21 +88,15 @@ def _renew_until(ended: threading.Event, reference: weakref.ref[Lease]) -> None:
         del lease
 
 
-def _machine() -> str:
-    """Names the scope of our process ids: containers may share a host name."""
-    try:
-        return f"{socket.gethostname()} {os.readlink('/proc/self/ns/pid')}"
-    except OSError:
-        return socket.gethostname()
-
-
 def _alive(holder: dict[str, Any]) -> bool:
-    if holder.get("expires", 0) < time.time():
+    """A holder that took the store as a folder has no token and no term, and can be judged only on its own machine."""
+    leased = "token" in holder
+    if leased and holder["expires"] < time.time():
         return False
-    if holder.get("machine") != _machine():
-        return True
+    if holder.get("machine") != this_machine():
+        return leased
     if holder["pid"] == os.getpid():
-        return holder["token"] in _held
+        return not leased or holder["token"] in _held
     if os.name == "posix":  # on Windows, os.kill ends the process whatever the signal
         try:
             os.kill(holder["pid"], 0)

@@ -40,7 +40,9 @@ class Ledger:
         self.committed = committed
         base = committed or Manifest()
         self.full_windows = base.full_windows
-        self._index, self._totals = base.index, base.totals
+        self._index = base.index
+        # Rows that are taken over keep their error, which the encoder can no longer see.
+        self._totals = base.totals.plus(Totals(worst_error=base.tail_totals.worst_error))
         self._documents = {} if committed is None else _found_documents(storage, committed)
         self._node_attributes = {key.partition("/")[0]: _attributes(found) for key, found in self._documents.items()}
         self._metadata_bytes = sum(map(len, self._documents.values()))

@@ -137,7 +137,7 @@ class Query:
     def frame(self, start: int, stop: int) -> Any:
         kinds = self._kinds()
         outputs = [
-            _Output(np.empty((stop - start, len(columns)), kind.stored, order="F"), self._series[columns])
+            _Output(np.empty((stop - start, len(columns)), kind.stored), self._series[columns])
             for kind, columns in kinds.items()
         ]
         index = self._index(start, stop, outputs)

@@ -89,12 +89,21 @@ def reporting(attempt: str) -> Iterator[None]:
         raise ArchiveError(f"cannot {attempt}: {cause}") from error
 
 
+def this_machine() -> str:
+    """Names the scope of our process ids: containers may share a host name."""
+    try:
+        return f"{socket.gethostname()} {os.readlink('/proc/self/ns/pid')}"
+    except OSError:
+        return socket.gethostname()
+
+
 def this_writer() -> dict[str, Any]:
     """What a lock says of its holder. The program's arguments stay out: they may hold a password."""
     return {
         "pid": os.getpid(),
         "program": os.path.basename(sys.argv[0]) if sys.argv and sys.argv[0] else "python",
         "host": socket.gethostname(),
+        "machine": this_machine(),
         "since": datetime.now(UTC).isoformat(timespec="seconds"),
     }
 

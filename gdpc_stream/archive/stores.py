@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import weakref
 from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
 from datetime import timedelta
 from importlib.util import find_spec
@@ -44,7 +45,7 @@ class StoreStorage(Storage):
         self.name = name
         self._store = store
         self._prefix = f"{prefix}/" if prefix else ""
-        self._lease: Lease | None = None
+        self._lease: weakref.ref[Lease] | None = None  # weak, so that the lock goes with an abandoned writer
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_lease": None}
@@ -76,8 +77,8 @@ class StoreStorage(Storage):
         return [None if buffer is None else buffer.to_bytes() for buffer in found]
 
     def _confirm(self) -> None:
-        if self._lease is not None:
-            self._lease.confirm()
+        if lease := self._lease and self._lease():
+            lease.confirm()
 
     def write(self, objects: Mapping[str, bytes]) -> None:
         self._confirm()
@@ -112,8 +113,9 @@ class StoreStorage(Storage):
         return Usage(len(self._list(self._store.list_prefix)), size, None)
 
     def lock(self) -> Callable[[], None]:
-        self._lease = Lease(self)
-        return self._lease.release
+        lease = Lease(self)
+        self._lease = weakref.ref(lease)
+        return lease.release
 
 
 def store_at(url: str) -> Store:

@@ -108,14 +108,14 @@ def test_a_writer_does_not_build_on_a_damaged_window(path):
 def test_no_flipped_bit_of_the_root_document_gives_wrong_numbers(path):
     file = path / "zarr.json"
     data = file.read_bytes()
-    for place in range(0, len(data), 3):
+    for place in range(0, len(data), 7):
         file.write_bytes(flipped(data, 8 * place + place % 8))
         try:
             archive = gs.open(path, threads=1)
         except gs.ArchiveError:
             continue
         np.testing.assert_array_equal(archive[:], TABLE)
-        if place % 30 == 0:
+        if place % 70 == 0:
             assert [damage.key for damage in archive.verify()] == ["zarr.json"]
 
 

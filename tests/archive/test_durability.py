@@ -50,13 +50,15 @@ def check_and_resume(target, flushed, options):
     assert archive.verify() == []
 
 
-@pytest.mark.parametrize(("lands", "options"), [(False, {"abs_error": 0.4}), (True, {})])
-def test_each_store_write_may_fail(monkeypatch, lands, options):
+def test_each_store_write_may_fail(monkeypatch):
+    options = {"abs_error": 0.4}
     for module in (index, layout):
         monkeypatch.setattr(module, "FAN", 2)
     feed(whole := Watched(), [], **options)
     assert len(whole.sets) > 40
-    for number in range(len(whole.sets)):
+    # A commit may also arrive and yet be reported as failed.
+    commits = [(number, True) for number, key in enumerate(whole.sets) if key == "zarr.json"]
+    for number, lands in [(number, False) for number in range(len(whole.sets))] + commits:
         store, flushed = Watched(fail_at=number, lands=lands), []
         try:
             feed(store, flushed, **options)

@@ -2,6 +2,7 @@
 
 import datetime
 import pickle
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ import xarray as xr
 import zarr
 
 import gdpc_stream as gs
-from gdpc_stream.archive import inputs, slabs
+from gdpc_stream.archive import inputs, slabs, storage
 from tests.archive.support import WINDOW, assert_same, frame, stored, walks
 
 BASE = walks(40, 6)
@@ -154,6 +155,21 @@ def test_range_error_goes_by_the_whole_finite_range(wrap):
 def test_the_range_of_huge_integers_is_never_overstated():
     low, high = inputs.extremes_of(inputs.source_of(np.array([2**60 + 127, 2**60 + 129])))
     assert 0 <= high - low <= 2
+
+
+def test_memory_does_not_grow_with_the_input(tmp_path, monkeypatch):
+    monkeypatch.setattr(storage, "BATCH_OBJECTS", 2)
+
+    def peak(windows):
+        tracemalloc.start()
+        pieces = (walks(1024, 16) for _ in range(windows))
+        gs.compress(pieces, tmp_path, abs_error=0.1, window=1024, effort="fast", threads=1, overwrite=True)
+        size = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return size
+
+    gs.compress(walks(4096, 16), tmp_path, abs_error=0.1, window=1024, effort="fast")  # loads what is imported late
+    assert peak(20) < peak(4) + 4 * walks(1024, 16).nbytes
 
 
 def test_an_archive_pickles(tmp_path):

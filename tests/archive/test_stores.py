@@ -16,6 +16,7 @@ from zarr.storage import LocalStore, MemoryStore, StorePath
 
 import gdpc_stream as gs
 from gdpc_stream.archive import lease, stores
+from gdpc_stream.archive.storage import this_machine
 from gdpc_stream.cli.main import main
 from tests.archive.support import WINDOW, Watched, assert_same, frame, walks
 
@@ -65,11 +66,19 @@ def test_a_lock_from_another_machine_holds_until_it_runs_out():
 
 
 def test_a_dead_process_of_this_machine_holds_no_lock():
-    plant_lock(store := MemoryStore(), expires=time.time() + 60, machine=lease._machine(), pid=os.getppid())
+    plant_lock(store := MemoryStore(), expires=time.time() + 60, machine=this_machine(), pid=os.getppid())
     with pytest.raises(gs.ArchiveError, match="locked"):
         gs.Writer(store)
-    plant_lock(store, expires=time.time() + 60, machine=lease._machine(), pid=2**22 + 1)
+    plant_lock(store, expires=time.time() + 60, machine=this_machine(), pid=2**22 + 1)
     gs.Writer(store).close()
+
+
+def test_a_folders_writer_is_seen_through_a_store_and_an_abandoned_one_is_not(tmp_path):
+    with gs.Writer(tmp_path), pytest.raises(gs.ArchiveError, match="locked"):
+        gs.Writer(Watched(LocalStore(tmp_path)))
+    gs.Writer(store := MemoryStore()).append(walks(3))
+    with gs.Writer(store) as writer:
+        assert len(writer) == 0
 
 
 def test_an_idle_writer_renews_its_lock(monkeypatch):

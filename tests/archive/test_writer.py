@@ -182,6 +182,7 @@ def test_row_by_row_with_reopens_keeps_the_promise(store, kind, level):
         with gs.Writer(store) as writer:
             writer.append(values[row])
         assert within(kind, level, gs.open(store)[:], values[: row + 1])
+    assert writer.summary.worst_error >= np.abs(gs.open(store)[:] - values).max()
 
 
 @pytest.mark.parametrize("options", [{}, {"abs_error": 1e-3}])
