@@ -5,8 +5,6 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from importlib.resources import files
 
-from gdpc_stream import __version__
-
 # Nothing on the page runs or is fetched, and the browser is told to hold it to that.
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
@@ -22,7 +20,7 @@ def page(title: str, subtitle: str, pieces: Iterable[str]) -> str:
             f"<h1>{escape(title)}</h1>",
             paragraph(subtitle),
             *pieces,
-            f"<footer>gdpc-stream {__version__}</footer>\n</main>\n</body>\n</html>\n",
+            "<footer>Written by gdpc-stream report</footer>\n</main>\n</body>\n</html>\n",
         ]
     )
 
