@@ -14,6 +14,7 @@ from gdpc_stream.codec.settings import Fidelity
 from gdpc_stream.errors import DamageError, OptionError
 from gdpc_stream.sources.names import distinct, select
 from gdpc_stream.sources.output import Target
+from gdpc_stream.sources.stamps import parse_stamps
 
 
 def export(
@@ -83,11 +84,9 @@ def _bound(text: str | None, flag: str, timed: bool) -> Any:
         if not re.fullmatch(r"-?\d+", text):
             raise OptionError(f"{flag}: the archive has no time stamps, so give a row's position, not {text!r}")
         return int(text)
-    from gdpc_stream.sources.stamps import parse_stamps
-
+    if re.match(r"\d{4}-\d\d-\d\d", text):
+        return text
     stamps = parse_stamps([text], unit="compact" if text.isdigit() and len(text) in (4, 8, 14) else None)
-    if stamps.unordered[0] or (not stamps.valid[0] and not re.match(r"\d{4}-\d\d-\d\d", text)):
-        raise OptionError(f"{flag}: write the time with the year first, as in '2026-03-01 12:00', not {text!r}")
     if not stamps.valid[0]:
-        return text  # perhaps a year that nanoseconds do not reach
+        raise OptionError(f"{flag}: write the time with the year first, as in '2026-03-01 12:00', not {text!r}")
     return pd.Timestamp(int(stamps.nanos[0]), tz="UTC" if stamps.zoned[0] else None)

@@ -16,6 +16,10 @@ def text_bytes(texts: pa.Array) -> tuple[NDArray[np.uint8], NDArray[np.int32]]:
     return np.frombuffer(data or b"", np.uint8)[starts[0] : starts[-1]], starts - starts[0]
 
 
+def from_bytes(data: NDArray[np.uint8], starts: NDArray[np.int32]) -> pa.Array:
+    return pa.StringArray.from_buffers(len(starts) - 1, pa.py_buffer(starts), pa.py_buffer(data))
+
+
 def shapes_of(texts: pa.Array) -> tuple[list[str], NDArray[np.int32]]:
     """The distinct shapes of a string array with no nulls, and which of them each text has.
 
@@ -27,6 +31,5 @@ def shapes_of(texts: pa.Array) -> tuple[list[str], NDArray[np.int32]]:
     data, starts = text_bytes(texts)
     digits = data - np.uint8(ord("0"))
     digits *= digits < 10
-    blanked = pa.StringArray.from_buffers(len(texts), pa.py_buffer(starts), pa.py_buffer(data - digits))
-    coded = blanked.dictionary_encode()
+    coded = from_bytes(data - digits, starts).dictionary_encode()
     return coded.dictionary.to_pylist(), coded.indices.to_numpy()

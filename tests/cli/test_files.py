@@ -44,6 +44,7 @@ def test_summary_and_overwrite(panel):
     assert "--overwrite" in run("compress", "in.csv", "a.zarr", code=1).stderr
     assert not run("compress", "-", "a.zarr", "--overwrite", "-q", input="x\n1\n").output
     assert run("decode", "a.zarr").stdout == "x\n1\n"
+    assert "an archive already" in run("compress", "a.zarr", "b.zarr", code=1).stderr
 
 
 def test_bounds_by_name(panel):

@@ -12,6 +12,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from gdpc_stream._extras import require
+from gdpc_stream.archive.manifest import ATTRIBUTE
 from gdpc_stream.archive.names import name_as_text
 from gdpc_stream.archive.slabs import read_blocks
 from gdpc_stream.errors import GdpcStreamError, InputError
@@ -86,6 +87,8 @@ def open_zarr(name: str, reading: Reading, notes: Notes) -> Array:
         node, size = zarr.open(store, mode="r"), sync(store.getsize_prefix(""))
         if isinstance(node, zarr.Array):
             return Array(name, [_checked(node, name)], size)
+        if ATTRIBUTE in node.attrs:  # as plain Zarr, it would lose its zone and its series' own dtypes
+            raise InputError(f"{name} is an archive already. To store it anew, decode it to Parquet first.")
         arrays = dict(sorted(node.arrays()))
         if all(_has_dimension_names(array) for array in arrays.values()):
             xarray = require("xarray", extra="xarray", purpose="Reading a Zarr group with coordinates")

@@ -85,7 +85,8 @@ class Body:
         titled = self.stamp is not None and self.kind(row, self.stamp) == Kind.TEXT
         if titled and not re.search(r"\d\d", row.cells[self.stamp or 0]):
             return True
-        return not self.is_stamped(row) and tally[Kind.NUMBER] < max(tally[Kind.TEXT], 1)
+        leeway = self.stamp is not None  # with no time either, a unit such as 1 does not make a row data
+        return not self.is_stamped(row) and tally[Kind.NUMBER] < max(tally[Kind.TEXT] + leeway, 1)
 
     def is_footer(self, row: Row) -> bool:
         """Whether a row at the end is blank, a remark or a total."""

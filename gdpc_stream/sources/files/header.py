@@ -12,7 +12,7 @@ from gdpc_stream.sources.files.forms import Kind, kind_of
 from gdpc_stream.sources.files.times import is_time_name
 from gdpc_stream.sources.names import unguard
 
-_UNIT = re.compile(r"[\[(].*[\])]|\S{0,2}|deg ?\w|\S*[°%/]\S*")
+_UNIT = re.compile(r"[\[(].*[\])]|[-A-Z]?|[mskh]\w?|[kM]Wh?|hPa|ppm|deg ?\w|\S*[°%/]\S*")
 _CERTAIN_WIDTH = 16  # this many whole numbers in a row, over columns of fractions, are no coincidence
 
 
@@ -163,9 +163,9 @@ def _is_numbered(row: Row, below: Sequence[Row], path: str) -> bool:
         return False
     counting = names == [str(number) for number in range(len(names))]
     fractions = not any(map(is_whole, below))
-    if (fractions and (counting or len(names) >= _CERTAIN_WIDTH)) or (counting and not _names(row)[0]):
+    if (fractions and len(names) >= (3 if counting else _CERTAIN_WIDTH)) or (counting and not _names(row)[0]):
         return True
-    if (fractions and len(below) > 2) or (counting and len(names) > 2):
+    if (fractions and (counting or len(below) > 2)) or (counting and len(names) > 1):
         raise InputError(
             f"{path}, line {row.line} could be names or values. Give --header-rows 1 for names, or --header-rows 0."
         )

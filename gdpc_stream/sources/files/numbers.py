@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from gdpc_stream.sources.files import forms
 from gdpc_stream.sources.files.cells import Cells, as_text, mask
 from gdpc_stream.sources.files.reading import Reading
-from gdpc_stream.sources.shapes import shapes_of, text_bytes
+from gdpc_stream.sources.shapes import from_bytes, shapes_of, text_bytes
 
 Bits = NDArray[np.uint16]
 EXACT_BELOW = 2.0**53
@@ -93,9 +93,13 @@ def _parse_texts(
         bits[mask(pc.is_in(texts, pa.array(reading.missing_words, pa.string())))] = forms.MISSING
 
     comma = (bits & forms.COMMA > 0) | ((bits & forms.DOUBTFUL > 0) & comma_column)
-    if comma.any():
+    dressed = bits & forms.DRESSED > 0
+    if comma.any() and not dressed.any():  # then every comma is a decimal mark
+        data, starts = text_bytes(texts)
+        texts = from_bytes(data + (data == ord(",")) * np.uint8(ord(".") - ord(",")), starts)
+    elif comma.any():
         texts = pc.if_else(comma, pc.replace_substring(pc.replace_substring(texts, ".", ""), ",", "."), texts)
-    if (dressed := bits & forms.DRESSED > 0).any():
+    if dressed.any():
         bare = pc.replace_substring_regex(texts.filter(dressed), r"^[^0-9.]+|[^0-9.]+$|[^-+0-9.eEdD]", "")
         sign = pc.if_else(bits[dressed] & forms.NEGATIVE > 0, "-", "")
         bare = pc.binary_join_element_wise(sign, pc.replace_substring(pc.ascii_lower(bare), "d", "e"), "")

@@ -20,7 +20,7 @@ from gdpc_stream.sources.files.records import packed, to_frame
 from gdpc_stream.sources.files.sources import Sources
 from gdpc_stream.sources.files.survey import Survey
 from gdpc_stream.sources.files.tables import NO_TIME, Tables
-from gdpc_stream.sources.files.times import find_time
+from gdpc_stream.sources.files.times import find_time, is_time_name
 
 
 class ParsedTables(Tables):
@@ -70,6 +70,10 @@ class ParsedTables(Tables):
         repeats = self._clock is not None and self._clock.shares_stamps(first)
         self._keys = Keys(first, others, self._reading, repeats=repeats)
         if self._keys.names and not self._clock:
+            for name in filter(is_time_name, self._keys.names):
+                raise InputError(
+                    f"{first.quote(0, name)} is no time in a known spelling. Give --time-format or --exclude."
+                )
             raise self._keys.doubt or InputError(f"{first.path}: --key needs a time, and none was found. See --time.")
 
     def _arrange(self, notes: Notes, *, by_field: bool) -> Pivot | SortedRecords | None:

@@ -1,6 +1,7 @@
 """What a user may settle about a file, and what we tell them about the rest."""
 
 import codecs
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -59,7 +60,11 @@ class Reading:
 
     @cached_property
     def missing_words(self) -> frozenset[str]:
-        return frozenset(word.strip() for word in self.missing)
+        """-200,-999 are two, but -200,0 is one number."""
+        lists = (
+            [text] if re.fullmatch(r"\s*-?\d+,\d+\s*", text) else [text, *text.split(",")] for text in self.missing
+        )
+        return frozenset(word.strip() for words in lists for word in words)
 
 
 class Notes:

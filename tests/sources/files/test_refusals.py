@@ -27,6 +27,8 @@ QUALITY = "time,tag,v,quality\n" + "".join(f"2024-03-0{d},{k},{d},{'GGB'[d - 1]}
         ("t,a\n2024-03-01,1\n2024-03-02,2\n2024-0", "line 4.*--skip-footer", {"skip_footer": 1}, [1]),
         ('{"a":1}\n{"a":2}\n{"a":', "line 3.*--skip-footer", {"skip_footer": 1}, [1]),
         ("5,7\n1.5,2\n1.5,2\n1.5,2\n", "line 1.*--header-rows", {"header_rows": 1}, [1.5, 2]),
+        ("0,1\n0.5,0.9\n", "line 1.*--header-rows", {"header_rows": 0}, [0, 1]),
+        ("date,a\n2024-W09-5,1\n", "line 2, column 'date'.*--time-format", {"time_format": "%G-W%V-%u"}, [1]),
         ("time,a\n45352,1\n45353,2\n", "--time-unit excel", {"time_unit": "excel"}, [1]),
         ("t,a\n2024|061,1\n2024|062,2\n", "--delimiter", {"delimiter": ",", "time_format": "%Y|%j"}, [1]),
         ("t,a\n2024-03-01T00:00Z,1\n2024-03-01T00:30,2\n", "line 2.*line 3.*--timezone", {"timezone": "CET"}, [2]),

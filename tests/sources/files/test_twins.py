@@ -144,7 +144,7 @@ def test_a_stray_byte_leaves_the_rest_of_utf8(read):
         ("1.5,2.5\n3.5,4.5\n", ["0", "1"], [1.5, 2.5]),
         ("2024.03.01,00:00,1.5\n2024.03.01,00:01,2.5\n", ["2"], [1.5]),
         ("1709251200000,1.5\n1709251260000,2.5\n", ["1"], [1.5]),
-        ("0,1\n1.5,2.5\n2.5,3.5\n", ["0", "1"], [1.5, 2.5]),
+        ("0,1,2\n1.5,2.5,3\n2.5,3.5,4\n", ["0", "1", "2"], [1.5, 2.5, 3]),
         ("a,b\n-,-\n1.5,2\n", ["a", "b"], [1.5, 2]),
         ("x,1,2\nsecond,Volt,Volt\n0.5,1.5,2.5\n0.6,1.5,2.5\n", ["x", "1", "2"], [0.5, 1.5, 2.5]),
         ('"a" "b"\n"1" 1.5 2\n"2" 2.5 3\n"3" 2.5 3\n', ["a", "b"], [1.5, 2]),
@@ -171,7 +171,7 @@ def test_sentinels_stay_numbers_until_named(read):
     text = GERMAN.replace(";;", ";-200,0;")
     assert read(text)["temp"].iloc[1] == -200
     assert read(text, missing=["-200"]).equals(CLEAN)
-    assert read(TEXT.replace(",,", ",off,"), missing="off").equals(CLEAN)
+    assert read(TEXT.replace(",,", ",off,"), missing="-1,off").equals(CLEAN)
 
 
 def test_elapsed_time_stays_a_series_until_it_has_a_unit(read):
