@@ -14,7 +14,7 @@ S = TypeVar("S")
 T = TypeVar("T")
 
 MAX_DEFAULT_THREADS = 4
-CELLS_AT_ONCE = 1 << 23  # encoding takes some 60 bytes a value, so this is about 500 MB
+CELLS_AT_ONCE = 3 << 21  # encoding takes some 75 bytes a value, so this is under 500 MB
 
 
 def default_threads(cells: int = 1) -> int:
