@@ -15,6 +15,7 @@ MAX_CELLS = 1 << 26  # what a decoder will allocate for one window, at most
 MAX_COMPONENTS = 64
 MAX_LAGS = 32
 BLOCK_SERIES = 2048  # wider panels are cut into blocks of this many series
+_WINDOW_CELLS = 1 << 21
 LEVEL_BITS = 11  # a bound loses under 0.1% to this rounding, and costs two bytes a series
 SLACK = 2.0**-10  # the share of a bound that floats leave unused, so that text output can drop spurious digits
 
@@ -27,7 +28,7 @@ def tighten(levels: NDArray[np.float64]) -> NDArray[np.float64]:
 
 def default_window(series: int) -> int:
     """Rows enough to spread each series' parameters thin, yet few enough for a quick read of a short range."""
-    return 4096 if series <= 512 else 2048
+    return min(max(1 << (_WINDOW_CELLS // max(series, 1)).bit_length() >> 1, 1024), 8192 if series > 64 else 16384)
 
 
 @dataclass(frozen=True)
