@@ -17,7 +17,13 @@ _MOST_ITERATIONS = 30
 _SUBSPACE_ITERATIONS = 4
 
 
+def row_squares(rows: Singles | Floats) -> Floats:
+    return np.asarray(np.vecdot(rows, rows), np.float64)
+
+
 def _ridge_solve(gram: Floats, products: Floats, share: float) -> Floats:
+    if len(gram) == 1:
+        return np.asarray(products / (gram * (1 + share) + 1e-30))
     return np.asarray(np.linalg.inv(gram + np.diag(share * gram.diagonal() + 1e-30)) @ products)
 
 
@@ -72,9 +78,11 @@ def _tidy(factors: Floats, loadings: Floats, lags: Ints) -> Floats:
     return loadings
 
 
-def alternate(data: Singles, loadings: Floats, lags: Ints, warm: bool = False) -> tuple[Floats, Floats, int]:
+def alternate(
+    data: Singles, loadings: Floats, lags: Ints, warm: bool = False, most: int = _MOST_ITERATIONS
+) -> tuple[Floats, Floats, int]:
     """ALS from `loadings` to a standstill. Returns the loadings, each series' squared error, and the iterations."""
-    totals, ones = np.einsum("jt,jt->j", data, data).astype(np.float64), np.ones(len(data))
+    totals, ones = row_squares(data), np.ones(len(data))
     if not len(lags):
         return loadings, totals, 0
     # Fresh noise alone lets a first refit gain about one row's worth for each column.
@@ -88,17 +96,20 @@ def alternate(data: Singles, loadings: Floats, lags: Ints, warm: bool = False) -
         errors, iterations = np.maximum(totals - explained, 1e-7 * totals), iterations + 1
         change = loadings - before
         gain = ((change @ (lagged @ lagged.T)) * change).sum()
-        if gain <= allowed * errors.sum() or iterations == _MOST_ITERATIONS:
+        if gain <= allowed * errors.sum() or iterations == most:
             return _tidy(factors, loadings, lags), errors, iterations
         allowed = _TOLERANCE / 4
 
 
 def principal_axes(data: Singles, count: int) -> tuple[Floats, int]:
     """The leading principal directions, as columns, and the ALS iterations that found them."""
-    width = min(count + 4, *data.shape)
-    basis = data @ np.random.default_rng(0).standard_normal((data.shape[1], width), np.float32)
+    width = min(count + 2, *data.shape)
+    basis = (
+        data[:, np.linspace(0, data.shape[1] - 1, width).astype(np.int64)]
+        + np.eye(len(data), width, dtype=np.float32) / 64
+    )
     for _ in range(_SUBSPACE_ITERATIONS - 1):
-        basis = data @ (data.T @ np.linalg.qr(basis)[0])
+        basis = data @ (np.linalg.qr(basis)[0].T @ data).T
     basis = np.linalg.qr(basis)[0]
     scores = (basis.T @ data).astype(np.float64)
     axes = np.zeros((len(data), count))

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, cast
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, overload
 from numpy.typing import NDArray
@@ -39,6 +40,26 @@ def _leading_zeros(context: Any, value: Any) -> Any:
 @overload(bit_length)  # type: ignore[untyped-decorator]
 def _compile_bit_length(value):  # type: ignore[no-untyped-def]  # numba wants it to match the lambda
     return lambda value: 64 - _leading_zeros(value)
+
+
+def high_product(a: int, b: int) -> int:
+    """The upper half of the 128-bit product of two unsigned numbers."""
+    return (int(a) * int(b)) >> 64
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _multiply_high(context: Any, a: Any, b: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        double = ir.IntType(128)
+        product = builder.mul(*(builder.zext(argument, double) for argument in arguments))
+        return builder.trunc(builder.lshr(product, double(64)), ir.IntType(64))
+
+    return types.int64(types.uint64, types.uint64), generate
+
+
+@overload(high_product)  # type: ignore[untyped-decorator]
+def _compile_high_product(a, b):  # type: ignore[no-untyped-def]
+    return lambda a, b: _multiply_high(a, b)
 
 
 @inlined

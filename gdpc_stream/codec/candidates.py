@@ -10,7 +10,8 @@ from gdpc_stream.codec.effort import Budget
 from gdpc_stream.codec.tracks import SOURCE, TAP, TERMS, Recipes
 
 _SHORTLIST = 40
-_SEASON_TRACKS = 24
+_SEASON_TRACKS = 12
+_SEASON_ROWS = 5400
 
 
 @fitting_kernel
@@ -94,11 +95,12 @@ def _unit_innovations(levels: Ints, tracks: Ints, rows: int) -> Singles:
 
 def _find_seasons(levels: Ints, shortest: int, count: int) -> list[int]:
     """The lags at which a sample of the tracks, taken together, most clearly repeat themselves."""
+    levels = levels[:, :_SEASON_ROWS]
     rows = levels.shape[1]
     if not count or rows < 8 * shortest:
         return []
-    tracks = np.unique(np.linspace(0, len(levels) - 1, _SEASON_TRACKS).astype(np.int64))
-    spectra = np.fft.rfft(_unit_innovations(levels, tracks, rows), 1 << (3 * rows // 2).bit_length())
+    levels = levels[np.unique(np.linspace(0, len(levels) - 1, _SEASON_TRACKS).astype(np.int64))]
+    spectra = np.fft.rfft(_unit_innovations(levels, np.arange(len(levels)), rows), 1 << (3 * rows // 2).bit_length())
     echoes = np.maximum(np.fft.irfft(np.abs(spectra) ** 2)[:, : rows // 3], 0)
     score = np.mean(echoes**2, axis=0)
     peaks = shortest + np.flatnonzero(
@@ -109,7 +111,7 @@ def _find_seasons(levels: Ints, shortest: int, count: int) -> list[int]:
 
 def find_partners(levels: Ints, known: int, chosen: Ints, budget: Budget) -> Ints:
     """For each chosen coded track, the earlier tracks that best predict it together; -1 where there are no more."""
-    unit = _unit_innovations(levels, np.arange(known, len(levels)), budget.search_rows)
+    unit = _unit_innovations(levels, np.arange(known, len(levels)), 2 * budget.rows_to_search(levels.shape[1]))
     partners = np.full((len(chosen), budget.partners), -1, np.int64)
     _pick_partners((unit if len(chosen) == len(unit) else unit[chosen]) @ unit.T, chosen, unit, partners)
     return np.where(partners < 0, -1, known + partners)
@@ -160,5 +162,5 @@ def inherited_candidates(recipes: Recipes, series: int, tracks: int, rows: int) 
     earlier = np.full((tracks, int(recipes.table[:, TERMS].max(initial=0)), 2), -1, np.int64)
     earlier[owners[kept], places[kept]] = recipes.terms[kept, :2]
     usual = usual_candidates(recipes.known, np.arange(tracks))
-    usual[(usual[:, :, None] == earlier[:, None]).all(axis=3).any(axis=2)] = -1
-    return np.hstack([earlier, usual])
+    earlier[(usual[:, :, None] == earlier[:, None]).all(axis=3).any(axis=1)] = -1
+    return np.hstack([usual, earlier])

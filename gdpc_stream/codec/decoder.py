@@ -1,6 +1,6 @@
 """One part, from bytes to values. Nothing read here is trusted until it has been checked."""
 
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from gdpc_stream.codec.cells import Cells, from_numbers, to_panel
 from gdpc_stream.codec.exceptions import Exceptions
 from gdpc_stream.codec.fields import SectionReader
 from gdpc_stream.codec.lattices import SIDE, Lattices
+from gdpc_stream.codec.lazy import lazy
 from gdpc_stream.codec.model import Model
 from gdpc_stream.codec.panel import DTYPES, FLOAT32, Panel
 from gdpc_stream.codec.part import RAW, SECTIONS, Layout
@@ -33,7 +34,7 @@ class PartDecoder:
     def _section(self, name: str) -> SectionReader:
         return SectionReader(self.layout.sections[SECTIONS.index(name)], name)
 
-    @cached_property
+    @lazy
     def components(self) -> tuple[Bytes, Model | None]:
         """The series' dtypes, and the model; a raw part has none."""
         section, layout = self._section("components"), self.layout
@@ -42,7 +43,7 @@ class PartDecoder:
         section.finish()
         return codes, model
 
-    @cached_property
+    @lazy
     def predictors(self) -> tuple[Lattices, Recipes] | None:
         codes, model = self.components
         if model is None:
@@ -80,13 +81,13 @@ class PartDecoder:
         exceptions = Exceptions.read(section, rows, series)
         section.finish()
 
-        owners = np.r_[np.arange(series), np.flatnonzero(lattices.table[:, SIDE])]
+        owners = np.concatenate([np.arange(series), np.flatnonzero(lattices.table[:, SIDE])])
         levels = scratch("levels", (recipes.known + len(owners), rows), np.int64)
         coded = levels[recipes.known :]
         levels[: recipes.known], coded[series:] = model.known_levels(), 0
         fill_offsets(lattices.table, lattices.geometry(), model.alpha, model.beta, model.lagged, coded)
         section = self._section("residuals")
-        bits = decode_tracks(section, recipes, levels, exceptions.holes, exceptions.patterns[owners])
+        bits = decode_tracks(section, recipes, levels, exceptions.holes, lattices.track_patterns(exceptions.patterns))
         cells = restore(coded, lattices, model, exceptions.holes, exceptions.patterns, partial(read_tails, section))
         section.finish()
         exceptions.patch(cells)

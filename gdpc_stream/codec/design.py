@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gdpc_stream.codec.als import row_squares
 from gdpc_stream.codec.bits import Floats, Ints
 from gdpc_stream.codec.model import GRAIN_LIMIT, HIGHEST_UNIT, NO_UNIT, Model
 from gdpc_stream.codec.sample import Sample
@@ -36,6 +37,11 @@ class Fit:
         return np.array(self.design.lags, np.int64)
 
 
+def _whole(values: Floats, limit: float) -> Ints:
+    """Rounded; 0 where that would pass the limit, as after an overflow."""
+    return np.where(np.abs(values) <= limit, np.rint(values), 0).astype(np.int64)
+
+
 def quantized(
     sample: Sample,
     lags: Ints,
@@ -51,9 +57,9 @@ def quantized(
         np.log2(noise) + np.log2(sample.spans), np.log2(np.abs(sample.centres)) - 48 - min(mean_grain, 0)
     )
     units = np.rint(sizes.clip(NO_UNIT + 30, HIGHEST_UNIT)).astype(np.int64)
-    exponents = np.rint(np.nan_to_num(np.log2(grains)).clip(-GRAIN_LIMIT, GRAIN_LIMIT)).astype(np.int64)
+    exponents = _whole(np.log2(grains), GRAIN_LIMIT)
     scales = np.ldexp(sample.spans, -units)[:, None] * np.ldexp(1.0, -np.repeat(exponents, lags + 1))
-    rounded = np.rint(np.nan_to_num(loadings * scales).clip(-(2.0**50), 2.0**50)).astype(np.int64)
+    rounded = _whole(loadings * scales, 2.0**50)
     means = np.zeros(len(units), np.int64)
     model = Model(
         lags=lags,
@@ -66,7 +72,7 @@ def quantized(
         loadings=rounded,
     )
     alpha = np.ldexp(sample.centres - model.beta @ model.lagged.mean(axis=1), -units - mean_grain)
-    means[:] = np.rint(np.nan_to_num(alpha).clip(-(2.0**60), 2.0**60))
+    means[:] = _whole(alpha, 2.0**60)
     return model
 
 
@@ -83,7 +89,7 @@ def preview_model(sample: Sample, fit: Fit, wanted: bool) -> Model:
     lags, loadings = np.zeros(count, np.int64), fit.loadings[:, :count]
     factors = sample.factors(False, loadings, lags)
     steps = _PREVIEW_STEP * factors.std(axis=1) + 1e-30
-    tracks = np.rint(analysed(factors / steps[:, None])).astype(np.int64)
+    tracks = _whole(analysed(factors / steps[:, None]), 2.0**50)
     noise = _floored(sample, sample.deviations + sample.steps / 4)
     return quantized(sample, lags, tracks, True, loadings * steps, noise, np.full(count, _PREVIEW_STEP / 8), -3)
 
@@ -96,9 +102,10 @@ def bounded_model(sample: Sample, fit: Fit, preview: bool, initial: Floats | Non
     factors, starts = sample.factors(design.changes, fit.loadings, lags, initial), np.cumsum(lags + 1) - lags - 1
     step = _ROUNDING * 2.0**design.coarseness
     reach = np.sqrt(np.add.reduceat(((fit.loadings / fit.noise[:, None]) ** 2).sum(axis=0), starts))
-    steps = np.maximum(step / (reach + 1e-30), 2.0**-36 * np.abs(factors).max(axis=1))
+    steps = np.minimum(step / (reach + 1e-30), 2 * _PREVIEW_STEP * factors.std(axis=1))
+    steps = np.maximum(steps, 2.0**-36 * np.abs(factors).max(axis=1) + 1e-30)
     factors /= steps[:, None]
     seen = np.diff(factors, axis=1) if design.changes else factors
-    grains = step / np.sqrt((seen**2).sum(axis=1) + 1)
+    grains = step / np.sqrt(row_squares(seen) * (sample.rows / sample.levels.shape[1]) + 1)
     loadings, noise = fit.loadings * np.repeat(steps, lags + 1), _floored(sample, fit.noise)
-    return quantized(sample, lags, np.rint(factors).astype(np.int64), False, loadings, noise, grains, -2)
+    return quantized(sample, lags, _whole(factors, 2.0**50), False, loadings, noise, grains, -2)

@@ -1,54 +1,56 @@
 """How hard the encoder tries. The decoder is the same for all."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gdpc_stream.codec.settings import Effort
 
 
 @dataclass(frozen=True, kw_only=True)
 class Budget:
-    partners: int  # earlier tracks tried for each track
-    lagged_partners: int  # how many of those are also tried at other rows
-    own_lags: int
-    seasons: int
-    factor_terms: int  # components offered to the predictor
-    search_rows: int  # rows sampled to find partners and to choose terms
-    refit_rows: tuple[int, ...]  # rows for each further pass of least squares
-    spread_rows: int
-    spread_rounds: int
-    trial_series: int  # series coded on trial to compare models
-    trial_rows: int
-    most_components: int
-    thorough: bool  # whether to try lags, ranks of lossy series and ticks that are not decimal
+    """The defaults are the least that gives a sound window."""
+
+    partners: int = 0  # earlier tracks tried for each track
+    lagged_partners: int = 0  # how many of those are also tried at other rows
+    own_lags: int = 2
+    seasons: int = 0
+    factor_terms: int = 0  # components offered to the predictor
+    term_rows: int = 256  # rows sampled to choose terms, at least
+    refits: int = 0  # further passes of least squares, with outliers weighted down
+    refit_rows: int = 0
+    spread_rows: int = 96
+    spread_rounds: int = 0
+    fit_rows: int = 192  # rows sampled to fit loadings
+    trial_series: int = 0  # series coded on trial to compare models; with none, theory decides
+    trial_rows: int = 0
+    most_components: int = 1
+    patience: int = 0  # setbacks that the search takes before it gives a direction up
+    thorough: bool = False  # try lags, ranks of lossy series and any tick; decode each window as a last check
+
+    def rows_to_search(self, rows: int) -> int:
+        """Longer windows can afford more."""
+        return max(self.term_rows, min(rows // 2, 1024), rows // 8) if self.thorough else self.term_rows
+
+    def for_trials(self) -> "Budget":
+        """Enough to rank models, which is less than to code them."""
+        partners = (self.partners + 1) // 2
+        return replace(self, partners=partners, lagged_partners=partners // 2, own_lags=3, refits=0, spread_rounds=0)
 
 
 BUDGETS: dict[Effort, Budget] = {
-    "fast": Budget(
-        partners=0,
-        lagged_partners=0,
-        own_lags=2,
-        seasons=0,
-        factor_terms=0,
-        search_rows=256,
-        refit_rows=(),
-        spread_rows=128,
-        spread_rounds=0,
-        trial_series=6,
-        trial_rows=256,
-        most_components=2,
-        thorough=False,
-    ),
+    "fast": Budget(),
     "default": Budget(
         partners=10,
         lagged_partners=4,
-        own_lags=6,
+        own_lags=4,
         seasons=2,
         factor_terms=2,
-        search_rows=1024,
-        refit_rows=(4096,),
+        term_rows=448,
+        refits=1,
+        refit_rows=4096,
         spread_rows=1024,
-        spread_rounds=8,
-        trial_series=16,
+        spread_rounds=6,
+        fit_rows=2048,
+        trial_series=12,
         trial_rows=1024,
         most_components=24,
         thorough=True,
@@ -59,13 +61,16 @@ BUDGETS: dict[Effort, Budget] = {
         own_lags=20,
         seasons=4,
         factor_terms=8,
-        search_rows=8192,
-        refit_rows=(1 << 20, 1 << 20),
+        term_rows=8192,
+        refits=2,
+        refit_rows=1 << 20,
         spread_rows=8192,
         spread_rounds=24,
+        fit_rows=1 << 20,
         trial_series=64,
         trial_rows=4096,
         most_components=48,
+        patience=1,
         thorough=True,
     ),
 }

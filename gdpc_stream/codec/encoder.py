@@ -18,6 +18,7 @@ from gdpc_stream.codec.tails import STORED, choose_sources, write_tails
 from gdpc_stream.codec.tracks import Recipes
 from gdpc_stream.codec.trackset import TrackSet
 from gdpc_stream.codec.window import Window
+from gdpc_stream.errors import DamageError
 
 
 def _write_model(section: SectionWriter, model: Model, budget: Budget, leads: bool) -> None:
@@ -59,7 +60,7 @@ class PartEncoder:
             self._tails = tails, widths, sources == STORED
         sided = np.flatnonzero(grid.lattices.table[:, SIDE])
         integers = np.vstack([grid.integers, *(sides[j] for j in sided)]) if len(sided) else grid.integers
-        levels, patterns = residuals.levels[: known + len(integers)], np.r_[patterns, patterns[sided]]
+        levels, patterns = residuals.levels[: known + len(integers)], grid.lattices.track_patterns(patterns)
         levels[known + series :] = integers[series:] << FRACTION_BITS
         self.tracks = TrackSet.with_holes(integers, levels, holes, patterns)
 
@@ -78,3 +79,12 @@ class PartEncoder:
             method=CODED, rows=window.rows, series=window.series, record=record, notes=notes, sections=blocks
         )
         return Part(window.rows, window.series, layout.to_bytes(), float(np.nanmax(residuals.worst_errors, initial=0)))
+
+    def decodes_as_checked(self, part: Part) -> bool:
+        """Whether the bytes give the very values that were checked. Uses up the tracks."""
+        expected = self._residuals.decoded
+        self._exceptions.patch(expected)
+        try:
+            return np.array_equal(part.decoder().cells()[0], expected)
+        except DamageError:
+            return False

@@ -120,9 +120,7 @@ class SectionWriter:
         self._steps.append(steps)
 
     def finish(self) -> bytes:
-        if not self._steps:
-            return b""
-        return to_bytes(self._steps[0] if len(self._steps) == 1 else np.concatenate(self._steps))
+        return to_bytes(self._steps)
 
 
 class SectionReader:

@@ -1,26 +1,27 @@
 """Cold starts: ever longer lists of components for a view, with and without lags."""
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
-from gdpc_stream.codec.als import alternate, beta_step, f_step, principal_axes
+from gdpc_stream.codec.als import alternate, beta_step, f_step, principal_axes, row_squares
 from gdpc_stream.codec.bits import Floats, Singles
 from gdpc_stream.codec.design import Design, Fit
 from gdpc_stream.codec.model import lag_rows
-from gdpc_stream.codec.sample import View
+from gdpc_stream.codec.sample import Sample, View
 
-_ROWS = 1024  # enough to tell which lags there are
+_LAG_ROWS = 512  # enough to tell which lags there are
 _LEADING = 4  # principal components examined for lags
-_COHERENCE = 0.3
+_COHERENCE = 0.35
+_CAPTURE = 0.5  # of what k more components would explain, which k lags must
 _NOISE_SHARE = 0.3  # of the rounding variance: an error inside the bound costs nothing, one near it a little
 _MOST_LAGGED = 4
 
 
-def fitted(view: View, design: Design, start: Floats, warm: bool = False) -> tuple[Fit, int]:
-    """The design fitted from loadings in the view's units, and the iterations that took."""
-    loadings, errors, iterations = alternate(view.data, start, np.array(design.lags, np.int64), warm)
+def fitted(sample: Sample, design: Design, start: Floats, warm: bool = False) -> tuple[Fit, int]:
+    """The design fitted from loadings in the units of the levels, and the iterations that took."""
+    view, lags = sample.view(design.changes, any(design.lags)), np.array(design.lags, np.int64)
+    loadings, errors, iterations = alternate(view.data, start * view.weights[:, None], lags, warm)
     return _in_level_units(view, design, loadings, errors), iterations
 
 
@@ -46,67 +47,83 @@ def _coherent(scores: Singles, k_max: int) -> bool:
 class Ladders:
     """Counts the ALS iterations that it spends."""
 
-    def __init__(self, view: View, most: int, rows: int) -> None:
-        self._view = view
-        self._axes, self.iterations = principal_axes(view.data[:, :: view.data.shape[1] // rows + 1].copy(), most)
-
-    @cached_property
-    def _scores(self) -> Singles:
-        return np.asarray(self._axes.T.astype(np.float32) @ self._view.data)
-
-    @cached_property
-    def _totals(self) -> Floats:
-        return np.einsum("jt,jt->j", self._view.data, self._view.data).astype(np.float64)
+    def __init__(self, sample: Sample, changes: bool, most: int) -> None:
+        self._sample, self._view = sample, sample.view(changes)
+        self._axes, self.iterations = principal_axes(self._view.data, most)
+        scores = (self._axes.T.astype(np.float32) @ self._view.data).astype(np.float64)
+        self._loadings = beta_step(self._view.data, scores)[0]
+        # Each series' squared error with no component, with one, and so on: the scores are uncorrelated.
+        totals, explained = row_squares(self._view.data)[:, None], self._loadings**2 * row_squares(scores)
+        self._errors = np.maximum(np.hstack([totals, totals - np.cumsum(explained, axis=1)]), 1e-7 * totals)
 
     def static(self, count: int) -> Fit:
-        loadings, explained = beta_step(self._view.data, self._scores[:count].astype(np.float64))
-        errors = np.maximum(self._totals - explained, 1e-7 * self._totals)
-        return _in_level_units(self._view, Design(lags=(0,) * count, changes=self._view.changes), loadings, errors)
+        design = Design(lags=(0,) * count, changes=self._view.changes)
+        return _in_level_units(self._view, design, self._loadings[:, :count], self._errors[:, count])
 
-    def _lagged_component(self, scores: Singles, unseen: float, k_max: int) -> tuple[int, Floats]:
+    def savings(self) -> Floats:
+        """For each count from 0, the bits a row that it would save if the errors were normal and unpredictable."""
+        floors = _NOISE_SHARE * self._view.floors[:, None] * self._view.data.shape[1]
+        sizes = np.log2(self._errors + floors) / 2
+        saved = (sizes[:, :1] - sizes).sum(axis=0)
+        noise = (self._errors + floors)[:, 1:].mean(axis=0)
+        spent = np.log2(1 - np.diff(self._errors.sum(axis=0)) / noise) / 2 + 1 + 6 * len(sizes) / self._sample.rows
+        return np.asarray(saved - np.r_[0, np.cumsum(spent)])
+
+    def promising_counts(self, most: int) -> list[int]:
+        """Where the components' sizes fall off most, and where the errors have all but sunk inside the bounds."""
+        errors, floors = self._errors[:, : most + 2], self._view.floors[:, None] * self._view.data.shape[1]
+        sizes = -np.diff(errors.sum(axis=0)) + floors.mean()
+        inside = np.flatnonzero((errors[:, 1 : most + 1] < 0.5 * floors).mean(axis=0) > 0.75)
+        return [1 + int(np.argmax(sizes[:-1] / sizes[1:])) if len(sizes) > 1 else 1, *(1 + inside[:1]).tolist()]
+
+    def _lagged_component(self, scores: Singles, unseen: float, k_max: int, patience: int) -> tuple[int, Floats]:
         """The lags, by a criterion in bits, and the loadings of one more component of the scores."""
-        series, rows = self._view.data.shape
-        axis, iterations = principal_axes(scores, 1)
-        first, self.iterations = axis[:, 0] @ scores, self.iterations + iterations
-        best = np.inf, 0, axis
-        for k in range(k_max + 1):
+        series, rows = len(self._view.data), self._sample.rows
+        sizes, axes = np.linalg.eigh((scores @ scores.T).astype(np.float64))
+        first, left = axes[:, -1] @ scores, np.r_[np.cumsum(sizes)[-2::-1].clip(0), np.zeros(k_max + 1)]
+        best = series * rows / 2 * np.log2(left[0] + unseen), 0, axes[:, -1:]
+        for k in range(1, k_max + 1):
             lags, fits = np.array([k]), []
-            # The first principal component may stand for any of the lags; the middle and the ends are tried.
-            for lead in sorted({0, k // 2, k}):
+            # The first principal component may stand for any of the lags.
+            for lead in sorted({k // 2, *((0, k) if patience or best[1] else ())}):
                 start = beta_step(scores, lag_rows(np.pad(first, (lead, k - lead), "edge")[None], lags))[0]
-                loadings, errors, iterations = alternate(scores, start, lags)
+                loadings, errors, iterations = alternate(scores, start, lags, most=10 * (1 + patience))
                 fits.append((errors.sum(), lead, loadings))
                 self.iterations += iterations
             error, _, loadings = min(fits, key=lambda fit: fit[:2])
             # Each lag must earn its loadings, and more than a free f gains by chance.
             bits = series * rows / 2 * np.log2(error + unseen) + k * (6 * series + 0.5 * rows)
-            if bits < best[0]:
+            if bits < best[0] and left[0] - error > _CAPTURE / (1 + patience) * (left[0] - left[k]):
                 best = bits, k, loadings
-            elif k > best[1] + 1:
+            elif k > best[1] + patience + (best[1] == 0):
                 break
         return best[1:]
 
-    def lagged(self, k_max: int, most: int) -> Iterator[Fit]:
+    def lagged(self, k_max: int, most: int, patience: int) -> Iterator[Fit]:
         """Fits of one component, two and so on, if the data show signs of lags."""
-        view, scores = self._view, np.ascontiguousarray(self._scores[:, :_ROWS])
-        k_max = min(k_max, scores.shape[1] // 16)
+        view = self._sample.view(self._view.changes, consecutive=True)
+        seen, k_max = view.data[:, :_LAG_ROWS], min(k_max, view.data.shape[1] // 16)
+        axes = self._axes[:, : _LEADING * (k_max + 1)]
+        scores = axes.T.astype(np.float32) @ seen
         if not k_max or len(scores) < 2 or not _coherent(scores, k_max):
             return
-        seen = view.data[:, :_ROWS]
         unseen = (
-            max(np.vdot(seen, seen) - np.vdot(scores, scores), 0) + seen.shape[1] * _NOISE_SHARE * view.floors.sum()
+            max(row_squares(seen).sum() - row_squares(scores).sum(), 0)
+            + seen.shape[1] * _NOISE_SHARE * view.floors.sum()
         )
         lags: tuple[int, ...] = ()
         start = np.empty((len(scores), 0))
-        while len(lags) < most:
-            k, loadings = self._lagged_component(scores, unseen, k_max * (np.count_nonzero(lags) < _MOST_LAGGED))
+        while len(lags) < most and (any(lags) or len(lags) <= 2 * patience):
+            k, loadings = self._lagged_component(
+                scores, unseen, k_max * (np.count_nonzero(lags) < _MOST_LAGGED), patience
+            )
             lags, start, own = (*lags, k), np.hstack([start, loadings]), np.array([k])
-            if not any(lags) and len(lags) == _LEADING - 1:
-                return
             scores = scores - (loadings @ lag_rows(f_step(scores, loadings, own, np.ones(len(scores))), own)).astype(
                 np.float32
             )
             if any(lags):
-                fit, iterations = fitted(view, Design(lags=lags, changes=view.changes), self._axes @ start)
+                fit, iterations = fitted(
+                    self._sample, Design(lags=lags, changes=view.changes), axes @ start / view.weights[:, None]
+                )
                 self.iterations += iterations
                 yield fit

@@ -47,7 +47,7 @@ class Lattices:
     ranked: Ints = field(default_factory=lambda: np.empty(0, np.int64))
 
     def of_kind(self, *kinds: int) -> Flags:
-        return np.asarray((self.table[:, KIND, None] == kinds).any(axis=1))
+        return np.asarray(sum(1 << kind for kind in kinds) >> self.table[:, KIND] & 1 > 0)
 
     def coded_dtypes(self) -> Bytes:
         return np.where(self.table[:, NARROW], np.uint8(FLOAT32), self.codes)
@@ -72,6 +72,10 @@ class Lattices:
     def tailed(self) -> Flags:
         binary = self.of_kind(BINARY)
         return np.asarray((binary | self.of_kind(INTEGER)) & (self.table[:, POWER] + self.table[:, SIZE] * binary > 0))
+
+    def track_patterns(self, patterns: Ints) -> Ints:
+        """The holes of each series' track, then of the side tracks. Wavelet coefficients have no place in time, so none."""
+        return np.concatenate([patterns * (self.table[:, MODE] != WAVELET), patterns[self.table[:, SIDE] == 1]])
 
     def write(self, section: SectionWriter) -> None:
         section.table(self.table[:, :SIZE])

@@ -1,7 +1,6 @@
 """The quantized components of a window: f, initial_f, β and α, in the data's own units."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 from gdpc_stream._jit import inlined, kernel
 from gdpc_stream.codec.bits import Floats, Ints
 from gdpc_stream.codec.fields import SectionReader, SectionWriter
+from gdpc_stream.codec.lazy import lazy
 from gdpc_stream.codec.records import Component
 from gdpc_stream.codec.settings import MAX_COMPONENTS, MAX_LAGS
 from gdpc_stream.codec.tables import FRACTION_BITS, FRACTIONS
@@ -51,6 +51,8 @@ def _preview(alpha: Floats, beta_by_column: Floats, lagged: Floats, out: NDArray
 def lag_rows(factors: NDArray[Any], lags: Ints) -> NDArray[Any]:
     """A row for each lag of each component. All components start max(lags) rows before the window."""
     most = int(lags.max(initial=0))
+    if not most:
+        return np.ascontiguousarray(factors)
     rows = factors.shape[1] - most
     lagged = [factors[c, most - h : most - h + rows] for c, k in enumerate(lags) for h in range(k + 1)]
     return np.array(lagged, factors.dtype).reshape(len(lagged), rows)
@@ -69,22 +71,22 @@ class Model:
     means: Ints
     loadings: Ints
 
-    @cached_property
+    @lazy
     def factors(self) -> Floats:
         factors = self.tracks.astype(np.float64)
         return synthesised(factors) if self.in_wavelets else factors
 
-    @cached_property
+    @lazy
     def lagged(self) -> Floats:
         return lag_rows(self.factors, self.lags)
 
-    @cached_property
+    @lazy
     def alpha(self) -> Floats:
         return np.where(
             self.units == NO_UNIT, np.nan, np.ldexp(self.means.astype(np.float64), self.units + self.mean_grain)
         )
 
-    @cached_property
+    @lazy
     def beta(self) -> Floats:
         exponents = self.units[:, None] + np.repeat(self.grains, self.lags + 1)
         return np.ldexp(self.loadings.astype(np.float64, order="C"), exponents)

@@ -1,5 +1,6 @@
 """Fit one window, cold or from the window before, and hand back the job that codes it."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -19,6 +20,7 @@ from gdpc_stream.codec.settings import Settings
 from gdpc_stream.codec.tracks import Recipes
 from gdpc_stream.codec.variance import Variance
 from gdpc_stream.codec.window import Allowance, Window
+from gdpc_stream.errors import GdpcStreamError
 
 FEWEST_ROWS = 3  # below this, a fit's parameters cost more than the values
 NO_REMARKS = np.empty((0, 3), np.int64)
@@ -48,8 +50,7 @@ class Planner:
         self._sample.repair(design.changes, loadings, np.array(design.lags, np.int64), self._settings.robust)
 
     def _refit(self, design: Design, loadings: Floats) -> tuple[Fit, int]:
-        view = self._sample.view(design.changes)
-        return fitted(view, design, loadings * view.weights[:, None], warm=True)
+        return fitted(self._sample, design, loadings, warm=True)
 
     def _inherited(self, plan: Plan) -> Floats:
         return np.nan_to_num(plan.loadings / self._sample.spans[:, None]).clip(-1e6, 1e6)
@@ -71,8 +72,21 @@ class Planner:
             fit, more = self._coder.search()
             iterations += more
         record = FitRecord(origin, iterations, self._sample.criterion(fit.design.changes, fit.loadings, fit.lags))
-        outcome = Once(lambda: self._code(fit, None, None, record))
-        return Planned(self._plan(fit, lambda: outcome()[1]), record, lambda: outcome()[0])
+        parts: list[Part] = []
+
+        def code() -> Recipes | None:
+            part, recipes = self._code(fit, None, None, record)
+            parts.append(part)
+            return recipes
+
+        # Warm windows need this one's terms, so whichever job runs first codes it.
+        terms = Once(code)
+
+        def job() -> Part:
+            terms()
+            return parts[0]
+
+        return Planned(self._plan(fit, terms), record, job)
 
     def warm(self, plan: Plan, criterion: float) -> Planned:
         fit, iterations = self._refit(plan.design, self._inherited(plan))
@@ -117,6 +131,11 @@ class Planner:
             recipes = encoder.tracks.search(budget, leads=True)
         notes = write_notes(fit.design, self._coder.step, self._remarks)
         part = encoder.encode(recipes, budget, leads=self._settings.k_max > 0, record=record, notes=notes)
+        if budget.thorough and not encoder.decodes_as_checked(part):
+            if self._coder.settled:
+                raise GdpcStreamError("a window did not decode as it should, and was not stored: please report this")
+            warnings.warn("a window did not decode as it should, and was stored raw: please report this", stacklevel=1)
+            return raw_part(window, record), None
         # A raw part cannot say that its values have been moved before.
         if len(part.data) > window.rows * ITEM_SIZES[window.codes].sum() and not self._coder.settled:
             part = min(part, raw_part(window, record), key=lambda part: len(part.data))

@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from gdpc_stream._jit import kernel
-from gdpc_stream.codec.bits import Ints, at, bit_length, minus, wide
+from gdpc_stream.codec.bits import Flags, Ints, at, bit_length, minus, wide
 from gdpc_stream.codec.curves import split_binary
 from gdpc_stream.codec.lattices import BINARY, KIND, LOG, POWER, RANKS, SIDE, SIZE, Lattices
 from gdpc_stream.codec.panel import FLOAT32
 from gdpc_stream.codec.snapping import Grid, coded_cells
 from gdpc_stream.codec.window import Window
 
+_SAMPLE = 256
 _MARGIN = 0.4  # bits a change that ranks must save: they blur the straight lines between series
 
 
@@ -51,14 +52,18 @@ def _rank(integers: Ints, ordered: Ints, free_bits: Ints, counts: Ints) -> None:
                 values[t] = ranks[t] - (count >> 1)
 
 
-def with_ranks(window: Window, grid: Grid) -> Grid:
-    """Changes the grid's table and integers in place."""
+def with_ranks(window: Window, grid: Grid, tried: Flags) -> Grid:
+    """Ranks those of the series `tried` that gain by it. Changes the grid's table and integers in place."""
     table, lattices = grid.lattices.table, grid.lattices
     binary = lattices.of_kind(BINARY)
-    # Where changes by one step are common, the lattice has no gaps worth closing.
-    sample = np.abs(np.diff(grid.integers[:, :512], axis=1))
-    sparse = 8 * (sample == 1).sum(axis=1) <= (sample > 0).sum(axis=1)
-    which = np.flatnonzero(binary | (sparse & ~lattices.tailed() & (table[:, KIND] != LOG)))
+    which = np.flatnonzero(tried & (binary | ~lattices.tailed()) & (table[:, KIND] != LOG))
+    if len(which):
+        # In a sorted sample, such a series has many ties, but few neighbours one step apart.
+        rows = np.s_[:: window.rows // _SAMPLE | 1]
+        sample = np.where(binary[which, None], window.cells[which, rows].view(np.int64), grid.integers[which, rows])
+        gaps = np.diff(np.sort(sample, axis=1), axis=1)
+        ties, neighbours = (gaps == 0).sum(axis=1), (gaps == 1).sum(axis=1)
+        which = which[(ties > 2 * neighbours + 2) & (gaps.shape[1] - ties > 2 * neighbours)]
     if not len(which):
         return grid
     integers, free_bits = grid.integers[which], np.zeros(len(which), np.int64)

@@ -4,11 +4,14 @@ The encoder first lists its steps in reading order, then `to_bytes` codes them b
 16 raw bits followed by one symbol, whose slots are start .. start + frequency - 1 out of TOTAL.
 """
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream._jit import inlined, kernel
-from gdpc_stream.codec.bits import Ints, Words, at, bit_length, clamp, wide
+from gdpc_stream.codec.bits import Ints, Words, at, bit_length, clamp, high_product, wide
+from gdpc_stream.codec.scratch import scratch
 
 PRECISION = 15
 TOTAL = 1 << PRECISION
@@ -21,8 +24,9 @@ EVEN_ODDS = 1 << 29
 
 
 @inlined
-def push(steps: Ints, count: int, start: int, frequency: int, raw: int, width: int) -> int:
-    steps[at(count)] = start | frequency << 16 | raw << 32 | width << 48
+def push(steps: Ints, count: int, entry: int, value: int, width: int) -> int:
+    """The low `width` bits of `value`, and the symbol whose entry is start | frequency << 16."""
+    steps[at(count)] = entry | (value & ((wide(1) << width) - 1)) << 32 | width << 48
     return count + 1
 
 
@@ -30,9 +34,7 @@ def push(steps: Ints, count: int, start: int, frequency: int, raw: int, width: i
 def push_raw(steps: Ints, count: int, value: int, width: int) -> int:
     """The low `width` bits of `value`, lowest first."""
     for done in range(0, width, RAW_BITS):
-        piece = clamp(width - done, 0, RAW_BITS)
-        steps[at(count)] = TOTAL << 16 | ((value >> done) & ((1 << piece) - 1)) << 32 | piece << 48
-        count += 1
+        count = push(steps, count, wide(TOTAL << 16), value >> done, clamp(width - done, wide(0), wide(RAW_BITS)))
     return count
 
 
@@ -59,28 +61,40 @@ def push_bit(steps: Ints, count: int, odds: Odds, context: int, bit: int) -> int
     return count + 1
 
 
+@cache
+def _reciprocals() -> NDArray[np.uint64]:
+    """2^(63 + bits) / frequency, rounded up, with bits = bit_length(frequency - 1): a product then divides exactly."""
+    frequencies = np.maximum(np.arange(TOTAL + 1, dtype=np.uint64), 1)
+    upper, rest = np.divmod(np.uint64(1 << 31) << np.frexp(frequencies - 1.0)[1].astype(np.uint64), frequencies)
+    return np.asarray((upper << 32) + ((rest << 32) + frequencies - 1) // frequencies)
+
+
 @kernel
-def _code_backwards(steps: Ints, words: Words) -> tuple[int, int]:
-    state, first = wide(0), len(words) - 1
+def _code_backwards(
+    steps: Ints, reciprocals: NDArray[np.uint64], words: Words, state: int, first: int
+) -> tuple[int, int]:
+    """Fill `words` downwards from `first`."""
     for index in range(len(steps) - 1, -1, -1):
         step = steps[at(index)]
         frequency, width = (step >> 16) & 0xFFFF, step >> 48
-        full = state >> (63 - PRECISION - width) >= frequency
+        full = at(state) >= at(frequency) << at(63 - PRECISION - width)
         words[at(first)] = state & 0xFFFFFFFF
-        first -= full
-        state = state >> 32 if full else state
-        quotient = wide(at(state) // at(frequency))
-        state += quotient * (TOTAL - frequency) + (step & 0xFFFF)
-        state = state << width | (step >> 32) & 0xFFFF
-    return state, first + 1
+        state, first = state >> 32 if full else state, first - full
+        quotient = wide(
+            at(high_product(at(state) << at(1), reciprocals[at(frequency)])) >> at(bit_length(frequency - 1))
+        )
+        state = (state + (step & 0xFFFF) + quotient * (TOTAL - frequency)) << width | (step >> 32) & 0xFFFF
+    return state, first
 
 
-def to_bytes(steps: Ints) -> bytes:
+def to_bytes(pieces: list[Ints]) -> bytes:
     """The final state in as few bytes as its size and the section's length can tell, then the words."""
-    words = np.empty(len(steps) + 1, np.uint32)
-    state, first = map(int, _code_backwards(steps, words))
-    length = max((state.bit_length() + 7) // 8, 5 if first < len(words) else 0)
-    return state.to_bytes(length, "little") + words[first:].astype("<u4", copy=False).tobytes()
+    words = scratch("words", (sum(map(len, pieces)) + 1,), np.uint32)
+    state, first = 0, len(words) - 1
+    for steps in reversed(pieces):
+        state, first = map(int, _code_backwards(steps, _reciprocals(), words, state, first))
+    length = max((state.bit_length() + 7) // 8, 5 if first + 1 < len(words) else 0)
+    return state.to_bytes(length, "little") + words[first + 1 :].astype("<u4", copy=False).tobytes()
 
 
 def from_bytes(data: bytes | memoryview) -> tuple[Words, Ints]:
@@ -102,7 +116,7 @@ def refill(words: Words, state: int, position: int) -> tuple[int, int]:
 def pull_raw(words: Words, state: int, position: int, width: int) -> tuple[int, int, int]:
     value = wide(0)
     for done in range(0, width, RAW_BITS):
-        piece = clamp(width - done, 0, RAW_BITS)
+        piece = clamp(width - done, wide(0), wide(RAW_BITS))
         value |= (state & ((1 << piece) - 1)) << done
         state, position = refill(words, state >> piece, position)
     return value, state, position

@@ -21,7 +21,7 @@ _MOST_ULPS = 1 << 24  # beyond this an exception is cheaper
 
 @dataclass(frozen=True)
 class Residuals:
-    """`levels` starts with the model's known tracks and has room for side tracks. Both it and `misses` are scratch."""
+    """`levels` starts with the model's known tracks and has room for side tracks. It, `misses` and `decoded` are scratch."""
 
     grid: Grid
     model: Model
@@ -127,7 +127,7 @@ def _correct_ulps(window: Window, residuals: Residuals) -> None:
         )[0]
         near = (-_MOST_ULPS < ulps) & (ulps < _MOST_ULPS) & np.isfinite(window.numbers[j])
         if (near & residuals.misses[j]).sum() > 1:
-            table[j, SIDE], grid.extras[j] = 1, ulps * near
+            table[j, SIDE], grid.extras[j], residuals.decoded[j] = 1, ulps * near, window.cells[j]
             residuals.misses[j], residuals.miss_counts[j] = ~near, (~near).sum()
 
 
@@ -140,19 +140,19 @@ def _recheck_stable(window: Window, allowance: Allowance, residuals: Residuals, 
     table[grid.exact] = 0
     integers, extras = place(again, table, allowance.absolute)
     grid = Grid(Lattices(table, window.codes), integers, extras, grid.exact)
-    twice = _decode(again, grid, residuals.model, np.empty_like(integers))
+    twice = _decode(again, grid, residuals.model, np.empty_like(integers), "decoded twice")
     residuals.misses[~grid.exact] |= (twice != residuals.decoded)[~grid.exact]
     residuals.miss_counts[:] = residuals.misses.sum(axis=1)
 
 
-def _decode(window: Window, grid: Grid, model: Model, levels: Ints, requantize: bool = True) -> Cells:
-    """Fill the series' `levels`, and return what a decoder makes of them."""
+def _decode(window: Window, grid: Grid, model: Model, levels: Ints, name: str, requantize: bool = True) -> Cells:
+    """Fill the series' `levels`, and return what a decoder makes of them, in the scratch memory of that name."""
     lattices, series = grid.lattices, window.series
     subtract(
         window.numbers, lattices, (model.alpha, model.beta, model.lagged), grid.integers, levels[:series], requantize
     )
     sided = np.flatnonzero(lattices.table[:, SIDE])
-    copy = np.empty((series + len(sided), window.rows), np.int64)
+    copy = scratch(name, (series + len(sided), window.rows), np.int64)
     copy[:series] = levels[:series]
     for row, j in enumerate(sided, series):
         copy[row] = grid.extras[j] << FRACTION_BITS
@@ -167,10 +167,10 @@ def find_residuals(
     """Changes the grid in place: the integers of FREE series, and the SIDE and SPENT marks."""
     known, series = len(model.lags), window.series
     levels = scratch(
-        "tracks", (known + series + int(grid.exact.sum() + grid.lattices.table[:, SIDE].sum()), window.rows), np.int64
+        "levels", (known + series + int(grid.exact.sum() + grid.lattices.table[:, SIDE].sum()), window.rows), np.int64
     )
     levels[:known] = model.known_levels()
-    decoded = _decode(window, grid, model, levels[known:], requantize)
+    decoded = _decode(window, grid, model, levels[known:], "decoded", requantize)
     numbers, settled = (
         to_numbers(decoded, window.codes),
         np.where(grid.exact, window.rows, allowance.spent * allowance.settled),

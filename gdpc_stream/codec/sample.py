@@ -1,12 +1,13 @@
 """A window as the fit sees it: each series centred and scaled, gaps bridged, and spikes pulled in if asked."""
 
+import copy
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from gdpc_stream._jit import fitting_kernel
-from gdpc_stream.codec.als import f_step
+from gdpc_stream.codec.als import f_step, row_squares
 from gdpc_stream.codec.bits import Floats, Ints, Singles
 from gdpc_stream.codec.model import lag_rows
 from gdpc_stream.codec.window import Window
@@ -18,11 +19,20 @@ _JUMP = 8.0  # changes beyond this many of their mean size say nothing of the co
 
 
 @fitting_kernel
-def _standardise(numbers: Floats, middles: Floats, spans: Floats, out: Singles) -> None:
+def _standardise(numbers: Floats, centres: Floats, spans: Floats, levels: Singles, deviations: Floats) -> None:
+    """Also moves each centre to its series' mean. A series with gaps comes out as NaN."""
+    rows = numbers.shape[1]
     for j in range(len(numbers)):
-        middle, scale = middles[j], 1 / spans[j]
-        for t in range(numbers.shape[1]):
-            out[j, t] = (numbers[j, t] - middle) * scale
+        centre, scale, total, squares = centres[j], 1 / spans[j], 0.0, 0.0
+        for t in range(rows):
+            total += (numbers[j, t] - centre) * scale
+        mean = total / rows
+        centres[j] = centre + mean * spans[j]
+        for t in range(rows):
+            level = (numbers[j, t] - centre) * scale - mean
+            levels[j, t] = level
+            squares += level * level
+        deviations[j] = np.sqrt(squares / rows)
 
 
 def _bridge(row: Singles, gaps: Ints, known: Ints) -> None:
@@ -42,24 +52,25 @@ class View:
 class Sample:
     """value = centres + spans * levels. `steps` are the quantizer's, in the units of `levels`."""
 
-    def __init__(self, window: Window, steps: Floats) -> None:
-        self.empty = np.isnan(window.low)
-        low, high = np.nan_to_num(window.low) / 2, np.nan_to_num(window.high) / 2
+    def __init__(self, window: Window, steps: Floats, fit_rows: int) -> None:
+        self.empty, self.constant, self.rows = np.isnan(window.low), window.low == window.high, window.rows
+        low, high = (np.where(self.empty, 0, end / 2) for end in (window.low, window.high))
         self.spans = np.maximum(high - low, np.maximum(2.0**-1000, 2.0**-50 * window.largest))
-        self.constant = window.low == window.high
-        self.centres = low + high
+        self.steps = np.fmin(np.fmax(steps / self.spans, 2.0**-22), 2.0**20)
+        self.centres, self.deviations = low + high, np.empty(window.series)
         self.levels = np.empty(window.cells.shape, np.float32)
-        _standardise(window.numbers, self.centres, self.spans, self.levels)
-        finite = np.isfinite(window.numbers[window.gappy])
-        self._gaps = [
-            (j, np.flatnonzero(~row), np.flatnonzero(row)) for j, row in zip(window.gappy, finite, strict=True)
-        ]
-        for j, gaps, known in self._gaps:
-            _bridge(self.levels[j], gaps, known)
-        self.steps = np.clip(np.nan_to_num(steps / self.spans), 2.0**-22, 2.0**20)
-        self._views: dict[bool, View] = {}
+        _standardise(window.numbers, self.centres, self.spans, self.levels, self.deviations)
+        self._stride, self._views = -(-window.rows // fit_rows) | 1, dict[tuple[bool, bool], View]()
         self._given: Singles | None = None
-        self._centre()
+        self._gaps = []
+        for j in window.gappy:
+            finite = np.isfinite(window.numbers[j])
+            self.centres[j] = low[j] + high[j]
+            self.levels[j] = (window.numbers[j] - self.centres[j]) / self.spans[j]
+            self._gaps.append((j, np.flatnonzero(~finite), np.flatnonzero(finite)))
+            _bridge(self.levels[j], *self._gaps[-1][1:])
+        if self._gaps:
+            self._centre()
 
     @property
     def gappy(self) -> bool:
@@ -69,26 +80,36 @@ class Sample:
         means = self.levels.mean(axis=1)
         self.levels -= means[:, None]
         if self._given is not None:
-            self._given -= means[:, None]
+            self._given = self._given - means[:, None]
         self.centres = self.centres + self.spans * means
-        self._views.clear()
+        self.deviations = np.sqrt(row_squares(self.levels) / self.levels.shape[1])
 
-    @cached_property
-    def deviations(self) -> Floats:
-        return np.sqrt(np.einsum("jt,jt->j", self.levels, self.levels) / self.levels.shape[1], dtype=np.float64)
+    def excerpt(self, rows: Ints) -> Self:
+        """Some rows alone, standing for the whole: the views, and so the weights, stay the whole's."""
+        self.view(True), self.view(False)
+        excerpt = copy.copy(self)
+        excerpt.levels, excerpt._given = self.levels.take(rows, axis=1), None
+        excerpt._centre()
+        return excerpt
 
-    def view(self, changes: bool) -> View:
-        if changes not in self._views:
-            data = self.levels
-            if changes:
-                data = np.diff(data, axis=1, prepend=data[:, :1]) if data.shape[1] < 2 else data[:, 1:] - data[:, :-1]
-                caps = np.float32(_JUMP) * np.abs(data[:, :: data.shape[1] // 512 + 1]).mean(axis=1, keepdims=True)
-                np.clip(data, -caps, caps, out=data)
-            floors = self.steps**2 / 12
-            weights = 1 / np.sqrt(np.einsum("jt,jt->j", data, data) / data.shape[1] + floors)
-            data = np.multiply(data, weights.astype(np.float32)[:, None], out=data if changes else None)
-            self._views[changes] = View(changes, data, weights, floors * weights**2)
-        return self._views[changes]
+    def _rows(self, changes: bool, stride: int) -> Singles:
+        if not changes or self.rows < 2:
+            return self.levels[:, ::stride].copy()
+        data = self.levels[:, 1::stride] - self.levels[:, :-1:stride]
+        caps = np.float32(_JUMP) * np.abs(data).mean(axis=1, keepdims=True)
+        return np.asarray(np.maximum(np.minimum(data, caps, out=data), -caps, out=data))
+
+    def view(self, changes: bool, consecutive: bool = False) -> View:
+        """Of evenly spaced rows, unless lags need them `consecutive`."""
+        consecutive &= self._stride > 1
+        if (changes, consecutive) not in self._views:
+            data, floors = self._rows(changes, 1 if consecutive else self._stride), self.steps**2 / 12
+            weights = (
+                self.view(changes).weights if consecutive else 1 / np.sqrt(row_squares(data) / data.shape[1] + floors)
+            )
+            data *= weights.astype(np.float32)[:, None]
+            self._views[changes, consecutive] = View(changes, data, weights, floors * weights**2)
+        return self._views[changes, consecutive]
 
     def factors(self, changes: bool, loadings: Floats, lags: Ints, initial: Floats | None = None) -> Floats:
         """The components of the levels. A filter that all series share leaves the loadings as they are."""
@@ -98,29 +119,30 @@ class Sample:
     def repair(self, changes: bool, loadings: Floats, lags: Ints, robust: bool) -> None:
         """Fill the gaps from the components, and if `robust` move each cell towards them by its bisquare weight."""
         if self._given is None:
-            self._given = self.levels.copy()
-        fitted = (loadings @ lag_rows(self.factors(changes, loadings, lags), lags)).astype(np.float32)
+            self._given = self.levels
+        fitted = loadings.astype(np.float32) @ lag_rows(self.factors(changes, loadings, lags), lags).astype(np.float32)
         errors = self._given - fitted
         for j, gaps, known in self._gaps:
             _bridge(errors[j], gaps, known)
         if robust:
-            middles = np.median(errors, axis=1, keepdims=True)
+            middles = np.median(errors[:, :: self._stride], axis=1, keepdims=True)
             errors -= middles
-            scales = np.maximum(m_scales(errors.T), self.steps)
+            scales = np.maximum(m_scales(errors[:, :: self._stride].T), self.steps)
             errors = errors * np.minimum(2 * bisquare_weights(errors.T, 1.5 * scales).T, 1).astype(np.float32) + middles
-        self.levels = np.ascontiguousarray(fitted + errors)
-        self.__dict__.pop("deviations", None)
+        self.levels, self._views = np.ascontiguousarray(fitted + errors), {}
         self._centre()
 
     def criterion(self, changes: bool, loadings: Floats, lags: Ints) -> float:
         """About the bits a value that these loadings leave, for series coded by their errors or their changes."""
-        rows, some = self.levels.shape[1], slice(None, None, len(loadings) // _CRITERION_SERIES + 1)
-        lagged = lag_rows(self.factors(changes, loadings, lags), lags).astype(np.float32)
-        stride, picked = rows // _CRITERION_ROWS + 1, loadings[some].astype(np.float32)
-        now, before = (
-            self.levels[some, part] - picked @ lagged[:, part] for part in (np.s_[1::stride], np.s_[:-1:stride])
-        )
+        weights, some = self.view(changes).weights, slice(None, None, len(loadings) // _CRITERION_SERIES + 1)
+        levels, stride = self.levels, max(self._stride, self.rows // _CRITERION_ROWS | 1)
+        if stride > 1 and not lags.any():
+            starts = np.arange(0, self.rows - 1, stride)
+            levels, stride = levels.take(np.column_stack([starts, starts + 1]).ravel(), axis=1), 2
+        lagged = lag_rows(f_step(levels, loadings * weights[:, None], lags, weights), lags)
+        errors = levels[some] - loadings[some].astype(np.float32) @ lagged.astype(np.float32)
+        now, before = errors[:, 1::stride], errors[:, :-1:stride]
         if not now.size:
             return 0.0
         sizes = np.minimum(np.abs(now).mean(axis=1), np.abs(now - before).mean(axis=1))
-        return float(np.mean(np.log2(1 + (5 * sizes / self.steps[some]) ** 2)) / 2)
+        return float(np.mean(np.log2(1 + np.fmin(5 * sizes / self.steps[some], 1e30) ** 2)) / 2)

@@ -1,6 +1,6 @@
 """The full search of a cold or refreshed window: view, count, lags and precision, each chosen by its cost in bits."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +11,14 @@ from gdpc_stream.codec.ladders import Ladders
 from gdpc_stream.codec.sample import Sample
 from gdpc_stream.codec.settings import Settings
 
-_COUNTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48)
+_COUNTS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 48)
 _WATCHED = 3  # components that follow the loadings where none is stored
-_HOPELESS = 1.04  # a ladder that is this far behind, and no longer gaining, is left
+_WITHIN_REACH = 1.02  # lags are tried for a view whose best is no further behind than this
+_UNTRIED_SAVING = 0.2  # bits a value that theory must promise where nothing is tried
+
+
+def varied(fit: Fit, **choices: object) -> Fit:
+    return replace(fit, design=replace(fit.design, **choices))  # type: ignore[arg-type]
 
 
 class Search:
@@ -22,8 +27,14 @@ class Search:
     def __init__(self, sample: Sample, settings: Settings, cost: Callable[[Fit], float]) -> None:
         self._sample, self._settings, self._cost = sample, settings, cost
         self._budget, self._ladders = BUDGETS[settings.effort], dict[bool, Ladders]()
-        self._most = min(self._budget.most_components, max(len(sample.levels) // 2, 1), sample.levels.shape[1])
-        self._lowest, self.best = np.inf, self.unused()
+        self._most = min(self._budget.most_components, max(len(sample.levels) // 2, 1), sample.rows)
+        self._static_bits: dict[tuple[bool, int], float] = {}
+        self._lowest = np.inf
+        self._best: Fit | None = None
+
+    @property
+    def best(self) -> Fit:
+        return self._best or self.unused()
 
     @property
     def iterations(self) -> int:
@@ -31,50 +42,86 @@ class Search:
 
     def _for_view(self, changes: bool) -> Ladders:
         if changes not in self._ladders:
-            forced = self._settings.components
-            width = max(self._most, 8 * self._budget.thorough, _WATCHED, 0 if forced == "auto" else forced)
-            self._ladders[changes] = Ladders(self._sample.view(changes), width, self._budget.search_rows)
+            forced = 0 if self._settings.components == "auto" else self._settings.components
+            width = max(self._most + 1, 8 * self._budget.thorough, _WATCHED, forced)
+            self._ladders[changes] = Ladders(self._sample, changes, width)
         return self._ladders[changes]
 
     def unused(self) -> Fit:
-        fit = self._for_view(False).static(min(_WATCHED, len(self._sample.levels) // 2))
-        return replace(fit, design=replace(fit.design, used=False))
+        return varied(self._for_view(False).static(min(_WATCHED, len(self._sample.levels) // 2)), used=False)
 
     def offer(self, fit: Fit, handicap: float = 1.0) -> float:
         bits = self._cost(fit) * handicap
-        if bits < self._lowest:
-            self._lowest, self.best = bits, fit
+        if self._best is None or bits < self._lowest:
+            self._lowest, self._best = bits, fit
         return bits
 
-    def _climb(self, fits: Iterable[Fit]) -> None:
-        last, setbacks = np.inf, 0
-        for fit in fits:
-            bits = self.offer(fit)
-            setbacks = setbacks + 1 if bits > last else 0
-            if setbacks > (0 if bits > _HOPELESS * self._lowest else 1) + (self._settings.effort == "max"):
-                return
-            last = min(last, bits)
+    def _static(self, changes: bool, count: int) -> float:
+        if (changes, count) not in self._static_bits:
+            self._static_bits[changes, count] = self.offer(self._for_view(changes).static(count))
+        return self._static_bits[changes, count]
 
-    def try_view(self, changes: bool) -> None:
-        ladders, count = self._for_view(changes), self._settings.components
-        k_max = self._settings.k_max * self._budget.thorough
-        if count == "auto":
-            self._climb(ladders.static(count) for count in _COUNTS if count <= self._most)
-            self._climb(ladders.lagged(k_max, self._most))
-        elif count:
-            self.offer(ladders.static(count))
-            for fit in ladders.lagged(k_max, count):
-                if len(fit.design.lags) == count:
-                    self.offer(fit)
+    def _climb(self, changes: bool, start: int) -> None:
+        """Add components while that helps; if it does not, take them away."""
+        more, fewer = [n for n in _COUNTS if start < n <= self._most], [n for n in _COUNTS[::-1] if n < start]
+        first = lowest = self._static(changes, start)
+        for counts in (more, fewer):
+            setbacks = 0
+            for count in counts:
+                bits = self._static(changes, count)
+                setbacks, lowest = (setbacks + 1, lowest) if bits >= lowest else (0, bits)
+                if setbacks > self._budget.patience:
+                    break
+            if lowest < first:
+                return
+
+    def _try_lags(self, changes: bool) -> None:
+        forced, patience, lowest, setbacks = self._settings.components, self._budget.patience, np.inf, 0
+        for fit in self._for_view(changes).lagged(
+            self._settings.k_max, self._most if forced == "auto" else forced, patience
+        ):
+            if forced in ("auto", len(fit.design.lags)):
+                bits = self.offer(fit)
+                setbacks, lowest = (setbacks + 1, lowest) if bits >= lowest else (0, bits)
+                if setbacks > patience:
+                    return
+
+    def explore(self, views: tuple[bool, ...], widely: bool = False) -> None:
+        """Offer fits to the levels (False) or the changes (True); `widely`, also from far more components."""
+        forced = self._settings.components
+        if forced == 0:
+            return
+        starts = [
+            (changes, count)
+            for changes in views
+            for count in (self._for_view(changes).promising_counts(self._most) if forced == "auto" else [forced])
+        ]
+        if widely and forced == "auto":
+            starts += [(changes, count) for changes in views for count in (4, 12) if count <= self._most]
+        starts.sort(key=lambda start: self._static(*start))
+        if forced == "auto":
+            for start in starts[: 1 + 3 * self._budget.patience]:
+                self._climb(*start)
+        if self._budget.thorough:
+            ranked = sorted((bits, changes) for (changes, _), bits in self._static_bits.items())
+            for changes in (
+                views if self._budget.patience else [ranked[0][1]] * (ranked[0][0] < _WITHIN_REACH * self._lowest)
+            ):
+                self._try_lags(changes)
+
+    def guess(self) -> None:
+        """With no trial: components of the changes, if theory promises much of them."""
+        forced, ladders = self._settings.components, self._for_view(True)
+        savings = ladders.savings()[: self._most + 1] - _UNTRIED_SAVING * len(self._sample.levels)
+        count = int(np.argmax(savings)) * bool(savings.max() > 0) if forced == "auto" else forced
+        self._best = ladders.static(count) if count else None
 
     def tune_precision(self) -> None:
         start = self.best
-        for direction in (1, -1) if start.design.used and self._budget.thorough else ():
+        for direction in (1, -1) if start.design.used else ():
             while abs(self.best.design.coarseness) < 3:
                 leader = self.best
-                self.offer(
-                    replace(leader, design=replace(leader.design, coarseness=leader.design.coarseness + direction))
-                )
+                self.offer(varied(leader, coarseness=leader.design.coarseness + direction))
                 if self.best is leader:
                     break
             if self.best is not start:

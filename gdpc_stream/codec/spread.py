@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from gdpc_stream._jit import fitting_kernel, inlined
 from gdpc_stream.codec.bits import Ints, Singles, at, clamp, wide
-from gdpc_stream.codec.prediction import locate
-from gdpc_stream.codec.tables import ESCAPE, FRACTIONS, REACH, SCALES, SHAPES
+from gdpc_stream.codec.prediction import locate, table_for
+from gdpc_stream.codec.tables import ESCAPE, FRACTION_BITS, FRACTIONS, REACH, SCALES, SHAPES
 from gdpc_stream.codec.tracks import FEATURES, GAIN, SHAPE, WEIGHTS
 
 USUAL_WEIGHTS = (3, 4, 6, 0, 2)
@@ -29,8 +29,9 @@ def _price(
     """Set bits[shape - 1] to what the sample would cost in each shape."""
     factor, raw = (8 + (gain & 7)) * (1 << ((gain + 32) >> 3)) / 128.0, wide(0)
     for i in range(len(values)):
-        table, width, centre = locate(predictions[i], wide(spreads[i] * factor), wide(1), scales)
-        error = (values[i] >> width) - centre
+        table, width = locate(wide(spreads[i] * factor), wide(1), scales)
+        cell = predictions[i] >> width
+        table, error = table_for(table, cell), (values[i] >> width) - (cell >> FRACTION_BITS)
         entries[i] = table * (ESCAPE + 1) + (error + REACH if -REACH <= error <= REACH else ESCAPE)
         raw += width + (0 if -REACH <= error <= REACH else 10)
     for shape in range(SHAPES):
@@ -45,9 +46,8 @@ def _price(
 @fitting_kernel
 def fit_spread(
     features: Singles,
-    errors: Singles,
-    values: Ints,
-    predictions: Ints,
+    picked: Ints,
+    size: int,
     share: float,
     rounds: int,
     scales: NDArray[np.uint16],
@@ -58,7 +58,7 @@ def fit_spread(
 
     The weights take `rounds` multiplicative steps towards the maximum likelihood for heavy-tailed errors.
     """
-    size = len(values)
+    errors, values, predictions = features[FEATURES], picked[0, :size], picked[1, :size]
     weights, spreads, entries = np.empty(FEATURES, np.float32), np.empty(size, np.float32), np.empty(size, np.int64)
     pull, push, bits = np.empty(size, np.float32), np.empty(size, np.float32), np.empty(SHAPES, np.float32)
     codes, best = np.empty(FEATURES, np.int64), math.inf

@@ -29,7 +29,7 @@ SHAPES = len(_STUDENT) + len(_LOMAX)
 class Tables(NamedTuple):
     """Table number = (shape * SCALES + scale) * FRACTIONS + fraction."""
 
-    scales: NDArray[np.uint16]  # spread -> scale * FRACTIONS
+    scales: NDArray[np.uint16]  # spread -> scale * FRACTIONS + the mask of the fraction's bits that count
     slots: NDArray[np.uint32]  # table * 128 + symbol -> start | frequency << 16
     guesses: Bytes  # table * 512 + (slot >> GUESS_SHIFT) -> the first symbol that the slot can be
 
@@ -55,8 +55,10 @@ def _lomax(x: Floats, power: int) -> Floats:
 def tables() -> Tables:
     scale = np.arange(SCALES)
     spreads = np.ldexp(4.5 + scale % 4, scale // 4 - 8)
-    edges = np.arange(-REACH, REACH + 2) - np.arange(FRACTIONS)[:, None] / FRACTIONS
-    x = edges / spreads[:, None, None]
+    # The wider the error, the less the fraction tells, and fewer tables stay in the cache.
+    masks = np.select([spreads < 1, spreads < 2, spreads < 4], [7, 6, 4], 0)
+    fractions = (np.arange(FRACTIONS) & masks[:, None]) + (7 - masks[:, None]) / 2
+    x = (np.arange(-REACH, REACH + 2) - fractions[:, :, None] / FRACTIONS) / spreads[:, None, None]
     curves = [_student(x / stretch, freedom) for freedom, stretch in _STUDENT]
     curves += [_lomax(x / stretch, power) for power, stretch in _LOMAX]
     chances = np.diff(np.array(curves).reshape(-1, ESCAPE + 1))
@@ -69,7 +71,7 @@ def tables() -> Tables:
     guesses = np.repeat(np.tile(np.arange(ESCAPE + 1, dtype=np.uint8), len(chances)), owned.ravel())
     spread = np.maximum(np.arange(1 << SPREAD_BITS), 4)
     octave = np.frexp(spread)[1] - 3
-    scales = (4 * octave + (spread >> octave) - 4) * FRACTIONS
+    scales = (scale * FRACTIONS + masks)[4 * octave + (spread >> octave) - 4]
     return Tables(scales.astype(np.uint16), (starts | frequencies << 16).astype(np.uint32).ravel(), guesses)
 
 

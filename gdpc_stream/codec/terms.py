@@ -20,7 +20,7 @@ from gdpc_stream.codec.tracks import (
     TERMS,
 )
 
-_RUN = 64  # rows are sampled in runs, which load as vectors
+_RUN = 32  # rows are sampled in runs, which load as vectors
 _TILE = 256  # rows of the design held in the cache at a time
 _TERM_BITS = 12.0  # about what a term costs to store
 _NOISE_FLOOR = 0.015 * FRACTIONS**2  # errors far below one step save no more bits by shrinking
@@ -28,7 +28,7 @@ _BITS_PER_NAT = 0.5 / math.log(2)
 
 
 @kernel
-def survey(integers: Ints, chosen: Ints, recipes: Ints) -> None:
+def survey(integers: Ints, chosen: Ints, thorough: bool, recipes: Ints) -> None:
     """Mark the tracks that are not constant, and say how many recent integers each should try as repeats."""
     rows = integers.shape[1]
     for done in range(len(chosen)):
@@ -41,16 +41,18 @@ def survey(integers: Ints, chosen: Ints, recipes: Ints) -> None:
         recipes[done, SHAPE] = same < rows - 1
         if 16 * same < rows or same == rows - 1 or (same < small and 2 * same < rows):
             continue
+        changes = rows - 1 - same
+        sticky = (same > 2 * small and 3 * small < changes and 3 * same > rows) or 20 * changes < rows
+        if not (sticky or thorough):
+            continue
         last = second = third = values[0]
         for t in range(1, rows):
             value = values[at(t)]
             if value != last:
                 returned += (value == second or value == third) and distance(value, last, wide(9)) > 3
                 last, second, third = value, last, third if value == second else second
-        changes = rows - 1 - same
         depth = MAX_REPEATS if 12 * returned > changes else 1
-        sticky = same > 2 * small and 3 * small < changes
-        recipes[done, REPEATS] = depth if sticky or 20 * changes < rows else -depth
+        recipes[done, REPEATS] = depth if sticky else -depth
 
 
 @inlined
@@ -191,7 +193,9 @@ def fit_terms(
             errors[at(t)] = levels[track, at(t)] - levels[track, at(t - 1)]
             total += usable[at(t)]
 
-        for step in range(len(samples)):
+        # A track that seldom changes is not worth the passes: its first candidates are the usual ones.
+        passes, count = (wide(1), clamp(count, wide(0), wide(4))) if 24 * total < rows else (len(samples), count)
+        for step in range(passes):
             _reweigh(errors, usable, 12.0 if step else 150.0, weights)
             pool[count, 0], pool[count, 1] = track, 0
             for a in range(count + 4):
@@ -201,7 +205,10 @@ def fit_terms(
             stride = wide(_RUN * total / samples[step])
             run, stride = (_RUN, stride) if 4 * stride > 5 * _RUN else (_TILE, _TILE)
             filled, used = wide(0), 0.0
-            for start in range(0, rows, stride):
+            for place in range(0, rows, stride):
+                # Runs at even distances could all fall on the same hour of the day.
+                start = place + (place * 40503 >> 4) % (stride - run + 1)
+                start = place if start >= rows else start
                 size = clamp(rows - start, wide(0), run)
                 for a in range(count + 1):
                     if a < count and pool[a, 0] == track and pool[a, 1] == 0:
@@ -212,7 +219,7 @@ def fit_terms(
                 for i in range(size):
                     used += usable[start + i]
                 filled += size
-                if filled + run > _TILE or start + stride >= rows:
+                if filled + run > _TILE or place + stride >= rows:
                     _add_products(design, count + 1, filled, gram)
                     filled = wide(0)
             taken, noise = _select(gram, count, used, total, factor, order)
@@ -233,7 +240,7 @@ def fit_terms(
             count = taken
             for a in range(count):
                 pool[a, 0], pool[a, 1] = kept[a, SOURCE], kept[a, TAP]
-            if step + 1 < len(samples):
+            if step + 1 < passes:
                 for t in range(rows):
                     errors[t] = usable[t] * levels[track, t]
                 for a in range(count):

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from gdpc_stream.codec.bits import Ints
+from gdpc_stream.codec.bits import Flags, Ints
 from gdpc_stream.codec.fields import SectionReader, SectionWriter
 from gdpc_stream.codec.tables import SHAPES
 
@@ -18,13 +18,14 @@ COEFFICIENT_BITS = 16
 MAX_TERMS = 255
 MAX_REPEATS = 3
 MAX_DROP = 46
+MAX_LEVEL = 87
 
 # Columns of the recipes, a row for each coded track. Shape 0 is a constant track, which has no other parameter.
 FIRST, SHAPE, TERMS, REPEATS, LEVEL, GAIN, WEIGHTS = range(7)
 FEATURES = 5  # of the spread: a constant, recent errors, past errors, the partner's errors, all tracks' errors
 RECIPE_COLUMNS = WEIGHTS + FEATURES
 _LOWEST = (0, 0, 0, -32, *[0] * FEATURES)
-_HIGHEST = (MAX_TERMS, MAX_REPEATS, 99, 31, *[15] * FEATURES)
+_HIGHEST = (MAX_TERMS, MAX_REPEATS, MAX_LEVEL, 31, *[15] * FEATURES)
 
 # Columns of the terms. A tap is 2 * lag, plus 1 for a change. Tap 0 of the track itself is the constant 8.
 SOURCE, TAP, DROP, MANTISSA = range(4)
@@ -45,8 +46,7 @@ class Recipes:
         section.table(self.table[:, :TERMS])
         section.table(self.table[self.table[:, SHAPE] > 0, TERMS:])
         owners, sources, taps = self.owners(), self.terms[:, SOURCE], self.terms[:, TAP]
-        starts = np.diff(owners, prepend=-1) != 0
-        changed = sources != np.where(starts, owners, np.roll(sources, 1))
+        changed = sources != np.where(_starts(owners), owners, np.roll(sources, 1))
         section.field(changed, _places(owners))
         section.field(np.where(sources < self.known, -1 - sources, owners - sources)[changed], _rank(owners[changed]))
         section.field(taps, _tap_contexts(owners, sources, changed))
@@ -67,8 +67,8 @@ class Recipes:
         section.check(named, -known, owners[changed] - known, "a term's source")
         sources = owners.copy()
         sources[changed] = np.where(named < 0, -1 - named, owners[changed] - named)
-        leads = changed | (np.diff(owners, prepend=-1) != 0)
-        sources = sources[np.maximum.accumulate(np.where(leads, np.arange(len(owners)), 0))]
+        leads = changed | _starts(owners)
+        sources = sources[np.maximum.accumulate(leads * np.arange(len(owners)))]
         taps = section.field(len(owners), _tap_contexts(owners, sources, changed))
         section.check(taps, np.where(sources == owners, 0, -2 * rows), 2 * rows, "a lag")
         section.require(not ((sources == owners) & (taps == 1)).any(), "a track depends on its own present")
@@ -77,9 +77,16 @@ class Recipes:
         return cls(known, table, np.column_stack([sources, taps, drops, section.field(len(owners), kinds)]))
 
 
+def _starts(owners: Ints) -> Flags:
+    starts = np.ones(len(owners), np.bool_)
+    starts[1:] = owners[1:] != owners[:-1]
+    return starts
+
+
 def _rank(owners: Ints, most: int = 3) -> Ints:
     """Each entry's place among those of its track, up to `most`."""
-    return np.minimum(np.arange(len(owners)) - np.searchsorted(owners, owners), most)
+    places = np.arange(len(owners))
+    return np.minimum(places - np.maximum.accumulate(places * _starts(owners)), most)
 
 
 def _places(owners: Ints) -> Ints:

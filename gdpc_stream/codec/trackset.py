@@ -10,9 +10,10 @@ from gdpc_stream.codec.bits import Flags, Floats, Ints
 from gdpc_stream.codec.candidates import inherited_candidates, search_candidates
 from gdpc_stream.codec.effort import Budget
 from gdpc_stream.codec.fields import SectionWriter
+from gdpc_stream.codec.scratch import scratch
 from gdpc_stream.codec.tables import FRACTION_BITS, symbol_costs, tables
 from gdpc_stream.codec.terms import fit_terms, survey
-from gdpc_stream.codec.track_decoder import fresh_contexts
+from gdpc_stream.codec.track_decoder import Contexts
 from gdpc_stream.codec.track_encoder import MOST_STEPS_A_ROW, encode_tracks
 from gdpc_stream.codec.tracks import MANTISSA, RECIPE_COLUMNS, SHAPE, SOURCE, TAP, TERMS, Recipes
 
@@ -66,48 +67,54 @@ class TrackSet:
         """Choose terms from scratch. `leads` allows those that take another track at another row."""
         chosen = np.arange(len(self.integers)) if chosen is None else chosen
         candidates = search_candidates(self.levels, self.known, chosen, budget, leads)
-        return self.choose_terms(chosen, candidates, (budget.search_rows, *budget.refit_rows))
+        rows = budget.rows_to_search(self.levels.shape[1])
+        return self.choose_terms(chosen, candidates, rows, budget)
 
     def refit(self, earlier: Recipes, series: int, budget: Budget) -> Recipes:
         """Choose among the terms that the first `series` tracks had in an earlier window."""
         candidates = inherited_candidates(earlier, series, *self.integers.shape)
-        samples = (min(budget.search_rows, _WARM_ROWS), *budget.refit_rows)
-        return self.choose_terms(np.arange(len(self.integers)), candidates, samples)
+        return self.choose_terms(
+            np.arange(len(self.integers)), candidates, min(2 * budget.term_rows, _WARM_ROWS), budget
+        )
 
-    def choose_terms(self, chosen: Ints, candidates: Ints, samples: tuple[int, ...]) -> Recipes:
+    def choose_terms(self, chosen: Ints, candidates: Ints, rows: int, budget: Budget) -> Recipes:
         """Recipes for the `chosen` tracks, finished but for their spreads."""
         table = np.zeros((len(chosen), RECIPE_COLUMNS), np.int64)
         terms = np.empty((candidates.size // 2 + 1, 4), np.int64)
-        survey(self.integers, chosen, table)
+        samples = np.array([rows, *[budget.refit_rows] * budget.refits])
+        survey(self.integers, chosen, budget.thorough, table)
         arrays = self.integers, self.levels, self.holes, self.hole_rows
-        terms = terms[: fit_terms(*arrays, chosen, np.ascontiguousarray(candidates), np.array(samples), table, terms)]
+        terms = terms[: fit_terms(*arrays, chosen, np.ascontiguousarray(candidates), samples, table, terms)]
         # Group each track's terms by source: its own, the others as they were chosen, and the known ones last.
         owners, sources = self.known + np.repeat(chosen, table[:, TERMS]), terms[:, SOURCE]
         _, first, groups = np.unique(owners * len(self.levels) + sources, return_index=True, return_inverse=True)
         place = np.where(sources == owners, -1, first[groups] + len(terms) * (sources < self.known))
         return Recipes(self.known, table, terms[np.lexsort((terms[:, TAP], place, owners))])
 
-    def price(self, chosen: Ints, recipes: Recipes, budget: Budget) -> Floats:
-        """About the bits that each chosen track would take, its recipe included."""
+    def price(self, chosen: Ints, recipes: Recipes, budget: Budget, scale: float) -> Floats:
+        """About the bits that each chosen track would take at `scale` times its length, its recipe included."""
         bits = self._run(chosen, recipes, budget, None)
         owners = np.repeat(np.arange(len(chosen)), recipes.table[:, TERMS])
         lengths = np.bincount(owners, _TERM_BITS + np.log2(np.abs(recipes.terms[:, MANTISSA])), len(chosen))
-        return np.asarray(bits + lengths + _TRACK_BITS * (recipes.table[:, SHAPE] > 0))
+        return np.asarray(scale * bits + lengths + _TRACK_BITS * (recipes.table[:, SHAPE] > 0))
 
     def encode(self, recipes: Recipes, budget: Budget, parameters: SectionWriter, section: SectionWriter) -> None:
         """Finish the recipes of all tracks and write them to `parameters`, then the tracks to `section`."""
         pieces: list[Ints] = []
-        self._run(np.arange(len(self.integers)), recipes, budget, pieces)
+        self._run(np.arange(len(self.integers)), recipes, budget, pieces, large=section is not parameters)
         recipes.write(parameters)
         for piece in pieces:
             section.add_steps(piece)
 
-    def _run(self, chosen: Ints, recipes: Recipes, budget: Budget, pieces: list[Ints] | None) -> Floats:
+    def _run(
+        self, chosen: Ints, recipes: Recipes, budget: Budget, pieces: list[Ints] | None, large: bool = False
+    ) -> Floats:
         rows, fixed = self.levels.shape[1], tables()
-        contexts, bits, done = fresh_contexts(*self.levels.shape), np.zeros(len(chosen)), 0
+        contexts, bits, done = Contexts.fresh(*self.levels.shape), np.zeros(len(chosen)), 0
         while done < len(chosen):
             room = 0 if pieces is None else rows * (5 * (len(chosen) - done) // 4 + MOST_STEPS_A_ROW)
-            steps = np.empty(room, np.int64)
+            # A window has one large set of tracks, whose steps are used up before the thread codes another.
+            steps = scratch("steps", (room,), np.int64) if large and not done else np.empty(room, np.int64)
             more, count = encode_tracks(
                 *(self.integers, self.levels, self.holes, self.hole_rows, chosen[done:]),
                 *(recipes.table[done:], recipes.terms[recipes.table[:done, TERMS].sum() :]),

@@ -10,6 +10,7 @@ from gdpc_stream._jit import kernel
 from gdpc_stream.codec.bits import Bytes, Flags, Floats, Ints
 from gdpc_stream.codec.cells import Cells, to_cells, to_numbers
 from gdpc_stream.codec.lattices import SPENT
+from gdpc_stream.codec.lazy import lazy
 from gdpc_stream.codec.panel import FLOAT32, Panel
 from gdpc_stream.codec.settings import SLACK, Fidelity, tighten
 
@@ -49,9 +50,16 @@ class Window:
     def floats(self) -> Flags:
         return self.codes <= FLOAT32
 
-    @property
+    @lazy
     def largest(self) -> Floats:
-        return np.nan_to_num(np.maximum(-self.low, self.high))
+        return np.fmax(np.maximum(-self.low, self.high), 0)
+
+    @lazy
+    def repeats(self) -> Floats:
+        """About the share of rows at which each series has the very value of the row before."""
+        stride = self.rows // 96 | 1
+        same = self.numbers[:, 1::stride] == self.numbers[:, :-1:stride]
+        return np.asarray(same.sum(axis=1) / max(same.shape[1], 1))
 
     @property
     def beyond_floats(self) -> Flags:

@@ -51,6 +51,7 @@ PANELS = {
     "an ulp off decimals": BASE.round(4) * 100,
     "another tick": np.rint(BASE * 900) * 0.0123456789123,
     "gaps": with_cells(BASE, 0.1, np.nan, np.inf, -np.inf),
+    "smooth, with long gaps": np.where(np.arange(300)[:, None] % 50 < np.arange(20) * 2, np.nan, BASE.cumsum(axis=0)),
     "zeros": with_cells(BASE, 0.3, 0.0, -0.0),
     "subnormals": with_cells(BASE * 1e-320, 0.1, 5e-324, -0.0),
     "huge": BASE * 5e306,
