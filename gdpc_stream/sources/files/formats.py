@@ -38,7 +38,7 @@ def reader_for(source: Input, reading: Reading, notes: Notes) -> Reader:
 
 
 def _members(source: Input) -> list[str]:
-    with source.failures(), zipfile.ZipFile(source.path) as bundle:
+    with source.failures(RuntimeError, ValueError), zipfile.ZipFile(source.path) as bundle:
         return bundle.namelist()
 
 
