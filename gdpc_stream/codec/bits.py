@@ -37,7 +37,7 @@ def _leading_zeros(context: Any, value: Any) -> Any:
     return types.int64(types.int64), generate
 
 
-@overload(bit_length)  # type: ignore[untyped-decorator]
+@overload(bit_length)
 def _compile_bit_length(value):  # type: ignore[no-untyped-def]  # numba wants it to match the lambda
     return lambda value: 64 - _leading_zeros(value)
 
@@ -57,7 +57,7 @@ def _multiply_high(context: Any, a: Any, b: Any) -> Any:
     return types.int64(types.uint64, types.uint64), generate
 
 
-@overload(high_product)  # type: ignore[untyped-decorator]
+@overload(high_product)
 def _compile_high_product(a, b):  # type: ignore[no-untyped-def]
     return lambda a, b: _multiply_high(a, b)
 

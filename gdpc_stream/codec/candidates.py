@@ -7,7 +7,7 @@ import numpy as np
 from gdpc_stream._jit import fitting_kernel
 from gdpc_stream.codec.bits import Ints, Singles, at, clamp, wide
 from gdpc_stream.codec.effort import Budget
-from gdpc_stream.codec.tracks import SOURCE, TAP, TERMS, Recipes
+from gdpc_stream.codec.tracks import MAX_TERMS, SOURCE, TAP, TERMS, Recipes, rank
 
 _SHORTLIST = 40
 _SEASON_TRACKS = 12
@@ -19,12 +19,12 @@ def _innovations(levels: Ints, tracks: Ints, stride: int, out: Singles) -> None:
     """Every `stride`th row of each track less most of what its last row predicts, clipped and of unit length."""
     size = out.shape[1]
     for place in range(len(tracks)):
-        row, power, lagged = levels[tracks[place]], 1e-30, 0.0
+        row, energy, lagged = levels[tracks[place]], 1e-30, 0.0
         for t in range(1, len(row)):
-            before = np.float64(row[at(t - 1)])
-            power += before * before
+            before = float(row[at(t - 1)])
+            energy += before * before
             lagged += before * row[at(t)]
-        memory, total = lagged / power if lagged < power else 1.0, 0.0
+        memory, total = lagged / energy if lagged < energy else 1.0, 0.0
         for i in range(size):
             out[place, i] = row[at(i * stride + 1)] - memory * row[at(i * stride)]
             total += abs(out[place, i])
@@ -32,8 +32,8 @@ def _innovations(levels: Ints, tracks: Ints, stride: int, out: Singles) -> None:
         for i in range(size):
             value = out[place, i]
             out[place, i] = value = cap if value > cap else -cap if value < -cap else value
-            mean += value
-            power += np.float64(value) * value
+            mean += np.float64(value)
+            power += np.float64(value) ** 2
         power -= mean * mean / size
         scale = 1 / math.sqrt(power) if power > 1e-6 * cap * cap else 0.0
         for i in range(size):
@@ -158,7 +158,7 @@ def inherited_candidates(recipes: Recipes, series: int, tracks: int, rows: int) 
     """The usual candidates, and for the first `series` tracks the terms that an earlier window chose."""
     owners = recipes.owners() - recipes.known
     kept = (owners < series) & (np.abs(recipes.terms[:, TAP]) <= 2 * rows)
-    places = np.arange(len(owners)) - np.searchsorted(owners, owners)
+    places = rank(owners, MAX_TERMS)
     earlier = np.full((tracks, int(recipes.table[:, TERMS].max(initial=0)), 2), -1, np.int64)
     earlier[owners[kept], places[kept]] = recipes.terms[kept, :2]
     usual = usual_candidates(recipes.known, np.arange(tracks))

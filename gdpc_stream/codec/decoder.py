@@ -14,9 +14,10 @@ from gdpc_stream.codec.lattices import SIDE, Lattices
 from gdpc_stream.codec.lazy import lazy
 from gdpc_stream.codec.model import Model
 from gdpc_stream.codec.panel import DTYPES, FLOAT32, Panel
-from gdpc_stream.codec.part import RAW, SECTIONS, Layout
+from gdpc_stream.codec.part import PAIRED, RAW, SECTIONS, Layout
 from gdpc_stream.codec.restore import fill_offsets, restore
 from gdpc_stream.codec.scratch import scratch
+from gdpc_stream.codec.tables import FRACTION_BITS
 from gdpc_stream.codec.tails import read_tails
 from gdpc_stream.codec.track_decoder import decode_tracks
 from gdpc_stream.codec.tracks import Recipes
@@ -32,7 +33,9 @@ class PartDecoder:
         self.layout = layout
 
     def _section(self, name: str) -> SectionReader:
-        return SectionReader(self.layout.sections[SECTIONS.index(name)], name)
+        return SectionReader(
+            self.layout.sections[SECTIONS.index(name)], name, name == "residuals" and self.layout.method == PAIRED
+        )
 
     @lazy
     def components(self) -> tuple[Bytes, Model | None]:
@@ -88,7 +91,8 @@ class PartDecoder:
         fill_offsets(lattices.table, lattices.geometry(), model.alpha, model.beta, model.lagged, coded)
         section = self._section("residuals")
         bits = decode_tracks(section, recipes, levels, exceptions.holes, lattices.track_patterns(exceptions.patterns))
-        cells = restore(coded, lattices, model, exceptions.holes, exceptions.patterns, partial(read_tails, section))
+        own, sides, find_tails = coded[:series], coded[series:] >> FRACTION_BITS, partial(read_tails, section)
+        cells = restore(own, sides, lattices, model, exceptions.holes, exceptions.patterns, find_tails, out=own)
         section.finish()
         exceptions.patch(cells)
         return cells, _with_tails(np.bincount(owners, bits, series), len(self.layout.sections[-1]), lattices)

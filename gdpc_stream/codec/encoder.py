@@ -9,7 +9,7 @@ from gdpc_stream.codec.exceptions import Exceptions
 from gdpc_stream.codec.fields import SectionWriter
 from gdpc_stream.codec.lattices import SIDE
 from gdpc_stream.codec.model import Model
-from gdpc_stream.codec.part import CODED, RAW, SECTIONS, Layout
+from gdpc_stream.codec.part import CODED, PAIRED, RAW, SECTIONS, Layout
 from gdpc_stream.codec.records import FitRecord
 from gdpc_stream.codec.residuals import Residuals
 from gdpc_stream.codec.restore import tail_widths
@@ -19,6 +19,8 @@ from gdpc_stream.codec.tracks import Recipes
 from gdpc_stream.codec.trackset import TrackSet
 from gdpc_stream.codec.window import Window
 from gdpc_stream.errors import DamageError
+
+_PAIRED_STEPS = 1 << 15  # from here on a second state's twelve bytes are worth the time they save
 
 
 def _write_model(section: SectionWriter, model: Model, budget: Budget, leads: bool) -> None:
@@ -54,12 +56,12 @@ class PartEncoder:
         if len(tailed := np.flatnonzero(grid.lattices.tailed())):
             gaps = holes[patterns[tailed]]
             widths = tail_widths(grid.integers[tailed], grid.lattices, tailed, gaps)
-            tails = np.array([grid.extras[j] for j in tailed]) * ~gaps
+            tails = grid.extras_of(grid.lattices.tailed()) * ~gaps
             sources = choose_sources(tails, widths)
             sides.update(zip(tailed, sources, strict=True))
             self._tails = tails, widths, sources == STORED
         sided = np.flatnonzero(grid.lattices.table[:, SIDE])
-        integers = np.vstack([grid.integers, *(sides[j] for j in sided)]) if len(sided) else grid.integers
+        integers = np.vstack([grid.integers, *(sides[j] for j in sided.tolist())]) if len(sided) else grid.integers
         levels, patterns = residuals.levels[: known + len(integers)], grid.lattices.track_patterns(patterns)
         levels[known + series :] = integers[series:] << FRACTION_BITS
         self.tracks = TrackSet.with_holes(integers, levels, holes, patterns)
@@ -74,9 +76,15 @@ class PartEncoder:
         self.tracks.encode(recipes, budget, predictors, tracks)
         if self._tails is not None:
             write_tails(tracks, *self._tails)
-        blocks = tuple(section.finish() for section in sections)
+        paired = len(tracks) >= _PAIRED_STEPS
+        blocks = tuple(section.finish(paired and section is tracks) for section in sections)
         layout = Layout(
-            method=CODED, rows=window.rows, series=window.series, record=record, notes=notes, sections=blocks
+            method=PAIRED if paired else CODED,
+            rows=window.rows,
+            series=window.series,
+            record=record,
+            notes=notes,
+            sections=blocks,
         )
         return Part(window.rows, window.series, layout.to_bytes(), float(np.nanmax(residuals.worst_errors, initial=0)))
 

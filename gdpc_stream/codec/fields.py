@@ -9,13 +9,25 @@ from numpy.typing import ArrayLike
 
 from gdpc_stream._jit import kernel
 from gdpc_stream.codec.bits import Ints, Words, bit_length, clamp, minus, plus_product, wide
-from gdpc_stream.codec.rans import EVEN_ODDS, from_bytes, pull_bit, pull_raw, push_bit, push_raw, to_bytes
+from gdpc_stream.codec.rans import (
+    EVEN_ODDS,
+    FLOOR,
+    POSITION,
+    from_bytes,
+    pull_bit,
+    pull_raw,
+    push_bit,
+    push_raw,
+    to_bytes,
+)
 from gdpc_stream.errors import DamageError
 
 # A context's adaptive bits: 8 for the size class of the length, 128 for the length, the sign, then the leading bits.
 _LENGTH, _SIGN, _LEADING, _PER_CONTEXT = 8, 136, 136, 200
 _LEARNT_LENGTH = 6  # numbers longer than this go on in raw bits
 _MOST_STEPS = 20
+
+Limit = int | tuple[int, ...] | Ints
 
 
 @kernel
@@ -61,7 +73,7 @@ def _read(words: Words, cursor: Ints, contexts: Ints, count_of_contexts: int, va
     for index in range(len(odds)):
         odds[index] = EVEN_ODDS
     last, relative = np.zeros(count_of_contexts, np.int64), np.zeros(count_of_contexts, np.int64)
-    state, position = cursor[0], cursor[1]
+    state, position = cursor[0], cursor[POSITION]
     for context in range(count_of_contexts):
         relative[context], state, position = pull_raw(words, state, position, wide(1))
     for index in range(len(values)):
@@ -88,7 +100,7 @@ def _read(words: Words, cursor: Ints, contexts: Ints, count_of_contexts: int, va
                 size = 2 * size + bit
         values[index] = plus_product(last[context], size, 1 - 2 * negative)
         last[context] = values[index] * relative[context]
-    cursor[0], cursor[1] = state, position
+    cursor[0], cursor[POSITION] = state, position
 
 
 def _contexts(length: int, contexts: ArrayLike | None) -> tuple[Ints, int]:
@@ -119,14 +131,17 @@ class SectionWriter:
     def add_steps(self, steps: Ints) -> None:
         self._steps.append(steps)
 
-    def finish(self) -> bytes:
-        return to_bytes(self._steps)
+    def __len__(self) -> int:
+        return sum(map(len, self._steps))
+
+    def finish(self, paired: bool = False) -> bytes:
+        return to_bytes(self._steps, paired)
 
 
 class SectionReader:
-    def __init__(self, data: bytes | memoryview, name: str) -> None:
-        self.words, self.cursor = from_bytes(data)
-        self.empty, self._name = not len(data), name
+    def __init__(self, data: bytes | memoryview, name: str, paired: bool = False) -> None:
+        self.words, self.cursor = from_bytes(data, paired)
+        self.empty, self.paired, self._name = not len(data), paired, name
 
     def field(self, length: int, contexts: ArrayLike | None = None) -> Ints:
         values = np.empty(length, np.int64)
@@ -137,9 +152,9 @@ class SectionReader:
     def table(self, rows: int, columns: int) -> Ints:
         return self.field(rows * columns, np.arange(rows * columns) % max(columns, 1)).reshape(rows, columns)
 
-    def check(self, values: Ints, low: ArrayLike, high: ArrayLike, what: str) -> Ints:
+    def check(self, values: Ints, low: Limit, high: Limit, what: str) -> Ints:
         """`values`, once they are known to lie in low..high: the kernels trust them."""
-        self.require(not ((values < np.asarray(low)) | (values > np.asarray(high))).any(), f"{what} is out of range")
+        self.require(not np.count_nonzero((values < low) | (values > high)), f"{what} is out of range")
         return values
 
     def require(self, holds: object, fault: str) -> None:
@@ -147,4 +162,4 @@ class SectionReader:
             raise DamageError(f"in its {self._name}, {fault}")
 
     def finish(self) -> None:
-        self.require(self.cursor[0] == 0 and self.cursor[1] == len(self.words) - 1, "the length is wrong")
+        self.require(self.cursor.tolist() == [FLOOR * self.paired, FLOOR, len(self.words) - 1], "the length is wrong")

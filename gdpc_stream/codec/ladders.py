@@ -115,7 +115,7 @@ class Ladders:
         start = np.empty((len(scores), 0))
         while len(lags) < most and (any(lags) or len(lags) <= 2 * patience):
             k, loadings = self._lagged_component(
-                scores, unseen, k_max * (np.count_nonzero(lags) < _MOST_LAGGED), patience
+                scores, unseen, k_max * (sum(map(bool, lags)) < _MOST_LAGGED), patience
             )
             lags, start, own = (*lags, k), np.hstack([start, loadings]), np.array([k])
             scores = scores - (loadings @ lag_rows(f_step(scores, loadings, own, np.ones(len(scores))), own)).astype(

@@ -46,22 +46,23 @@ class Lattices:
     codes: Bytes
     ranked: Ints = field(default_factory=lambda: np.empty(0, np.int64))
 
-    def of_kind(self, *kinds: int) -> Flags:
-        return np.asarray(sum(1 << kind for kind in kinds) >> self.table[:, KIND] & 1 > 0)
+    def of_kind(self, kind: int, other: int | None = None) -> Flags:
+        kinds = self.table[:, KIND]
+        return np.asarray(kinds == kind if other is None else (kinds == kind) | (kinds == other))
 
     def coded_dtypes(self) -> Bytes:
         return np.where(self.table[:, NARROW], np.uint8(FLOAT32), self.codes)
 
     def steps(self) -> Floats:
         """SIZE * 2^POWER, or SIZE / 10^POWER: the distance between neighbouring points of a linear lattice."""
-        size, power = self.table[:, SIZE].astype(np.float64), self.table[:, POWER]
-        return np.where(self.of_kind(DECIMAL), size / POWERS_OF_TEN[power.clip(0, MAX_DECIMALS)], np.ldexp(size, power))
+        size, power, decimal = self.table[:, SIZE].astype(np.float64), self.table[:, POWER], self.of_kind(DECIMAL)
+        return np.where(decimal, size / POWERS_OF_TEN[power * decimal], np.ldexp(size, power))
 
     def geometry(self) -> Floats:
         """For each series: the value of integer 0, the step, and 8 / step, which is 0 where no offset applies."""
         base, steps = np.ascontiguousarray(self.table[:, BASE]), self.steps()
         whole = np.where(self.codes == UINT64, base.view(np.uint64).astype(np.float64), base)
-        divisors = np.where(self.of_kind(DECIMAL), POWERS_OF_TEN[self.table[:, POWER].clip(0, MAX_DECIMALS)], 1)
+        divisors = POWERS_OF_TEN[self.table[:, POWER] * self.of_kind(DECIMAL)]
         origins = np.where(self.of_kind(STEP), base.view(np.float64), whole / divisors)
         offset = self.linear() & (self.table[:, MODE] < FREE)
         return np.column_stack([origins, steps, np.where(offset, 8 / steps, 0)])
@@ -74,7 +75,7 @@ class Lattices:
         return np.asarray((binary | self.of_kind(INTEGER)) & (self.table[:, POWER] + self.table[:, SIZE] * binary > 0))
 
     def track_patterns(self, patterns: Ints) -> Ints:
-        """The holes of each series' track, then of the side tracks. Wavelet coefficients have no place in time, so none."""
+        """The holes of each series' track, then of the side tracks. Wavelet coefficients have none."""
         return np.concatenate([patterns * (self.table[:, MODE] != WAVELET), patterns[self.table[:, SIDE] == 1]])
 
     def write(self, section: SectionWriter) -> None:

@@ -60,7 +60,10 @@ def lag_rows(factors: NDArray[Any], lags: Ints) -> NDArray[Any]:
 
 @dataclass(frozen=True, kw_only=True)
 class Model:
-    """β[j, column] = loadings[j, column] * 2^(units[j] + grains[component]); α[j] = means[j] * 2^(units[j] + mean_grain)."""
+    """β[j, column] = loadings[j, column] * 2^(units[j] + grains[component]).
+
+    α[j] = means[j] * 2^(units[j] + mean_grain).
+    """
 
     lags: Ints
     in_wavelets: bool  # whether `tracks` holds f's wavelet coefficients rather than f
@@ -102,7 +105,7 @@ class Model:
     def components(self) -> tuple[Component, ...]:
         """In the papers' form: each f has mean 0 and variance 1. The first component carries all of α."""
         most, stops = self.lags.max(initial=0), np.cumsum(self.lags + 1)
-        alpha, found = self.alpha.copy(), []
+        alpha, found = self.alpha.copy(), list[Component]()
         for factor, k, stop in zip(self.factors, self.lags, stops, strict=True):
             whole, beta = factor[most - k :], self.beta[:, stop - k - 1 : stop]
             deviation = whole.std(ddof=1) if np.ptp(whole) else 1.0

@@ -7,7 +7,7 @@ from gdpc_stream.codec.records import FitRecord, Origin
 from gdpc_stream.errors import DamageError
 
 SECTIONS = ("components", "predictors", "exceptions", "residuals")
-RAW, CODED = range(2)
+RAW, CODED, PAIRED = range(3)  # PAIRED is CODED, with two rANS states for the residuals
 _ORIGINS: tuple[Origin, ...] = get_args(Origin)
 _CRITERION_UNIT = 256
 
@@ -72,7 +72,7 @@ class Layout:
     def parse(cls, data: bytes | memoryview) -> Self:
         reader = ByteReader(data)
         method, rows, series, origin, iterations, criterion = (reader.number() for _ in range(6))
-        if method > CODED or origin >= len(_ORIGINS) or not rows or not series:
+        if method > PAIRED or origin >= len(_ORIGINS) or not rows or not series:
             raise DamageError("a part's header makes no sense")
         return cls(
             method=method,

@@ -53,7 +53,7 @@ class Planner:
         return fitted(self._sample, design, loadings, warm=True)
 
     def _inherited(self, plan: Plan) -> Floats:
-        return np.nan_to_num(plan.loadings / self._sample.spans[:, None]).clip(-1e6, 1e6)
+        return np.asarray(np.nan_to_num(plan.loadings / self._sample.spans[:, None]).clip(-1e6, 1e6))
 
     def criterion(self, plan: Plan) -> float:
         """About the bits a value that the plan's loadings give, before they are refitted."""

@@ -1,14 +1,17 @@
 """What the encoder and the decoder of a track must compute alike: prediction, spread and contexts.
 
 The spread, an expected size of the error in 1/256ths, holds for a block of rows. Renewing it at every row
-would save a little more, at twice the time to decode.
+would save about 1% of the bytes, and make each row wait for the one before.
 """
+
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream._jit import inlined, kernel
 from gdpc_stream.codec.bits import Bytes, Ints, at, bit_length, clamp, plus_product, wide
+from gdpc_stream.codec.rans import EVEN_ODDS, Odds
 from gdpc_stream.codec.tables import FRACTION_BITS, FRACTIONS, SCALES, SPREAD_BITS
 from gdpc_stream.codec.tracks import COEFFICIENT_BITS, DROP, GAIN, LEVEL, MANTISSA, SOURCE, TAP, WEIGHTS
 
@@ -24,6 +27,27 @@ FIRST_RATE = 1 << 14
 # The adaptive bits of repeats: for spans, for "same as before", and for the two integers before that.
 _SAME_ODDS, _OLDER_ODDS = 128, 128 + 384
 REPEAT_CONTEXTS = _OLDER_ODDS + 64
+
+
+class Contexts(NamedTuple):
+    """What the tracks coded so far leave for the next."""
+
+    odds: Odds
+    marks: Bytes  # track, block
+    activity: Ints  # block
+    outcomes: Bytes  # track, row: 0 if it did not change, else how many recent integers it differs from; then spans
+    changers: Ints  # row, then span: the last track that changed there
+
+    @classmethod
+    def fresh(cls, tracks: int, rows: int) -> Self:
+        blocks, places = -(-rows // BLOCK), rows - (-rows // SPAN)
+        return cls(
+            np.full(REPEAT_CONTEXTS, EVEN_ODDS, np.int32),
+            np.zeros((tracks, blocks), np.uint8),
+            np.full(blocks, 256, np.int64),
+            np.zeros((tracks, places), np.uint8),
+            np.full(places, -99, np.int64),
+        )
 
 
 @kernel
@@ -89,20 +113,21 @@ def gather_terms(terms: Ints, first: int, last: int, track: int, merged: Ints) -
                 if place == count:
                     merged[place, 0], merged[place, 1], merged[place, 2] = source, lag, 0
                     count += 1
-                merged[place, 2] = plus_product(merged[place, 2], coefficient, 1 - 2 * side)
+                merged[place, 2] = plus_product(merged[place, 2], coefficient, wide(1 - 2 * side))
     return own, count, constant, partner if partner >= 0 else track - (track > 0)
 
 
 @inlined
 def level_of(recipe: Ints) -> int:
     """The track's typical error in 1/256ths, on a scale of two to the octave."""
-    return (2 + (recipe[LEVEL] & 1)) << (recipe[LEVEL] >> 1) >> 1
+    code = wide(recipe[LEVEL])
+    return (2 + (code & 1)) << (code >> 1) >> 1
 
 
 @inlined
 def weight_of(recipe: Ints, feature: int) -> int:
     """A feature's weight in 1/1024ths: its code squared over 64, times a gain with eight steps to the octave."""
-    code, gain = recipe[WEIGHTS + feature], recipe[GAIN] + 32
+    code, gain = wide(recipe[WEIGHTS + feature]), wide(recipe[GAIN]) + 32
     return (code * code * (8 + (gain & 7))) << (gain >> 3) >> 3
 
 

@@ -70,7 +70,7 @@ def with_ranks(window: Window, grid: Grid, tried: Flags) -> Grid:
     if len(whole := which[binary[which]]):
         single, none = lattices.coded_dtypes()[whole] == FLOAT32, np.zeros(len(whole), np.int64)
         integers[binary[which]] = split_binary(coded_cells(window.cells, table, whole), single, none, none)[0]
-        tails = np.array([grid.extras[j] for j in whole])
+        tails = np.array([grid.extras[j] for j in whole.tolist()])
         free = ~tails.any(axis=1) | (tails == np.roll(tails, 1, axis=0)).all(axis=1)
         free_bits[binary[which]] = table[whole, POWER] * free
     counts, ordered = np.zeros(len(which), np.int64), np.sort(integers, axis=1)

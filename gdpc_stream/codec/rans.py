@@ -2,6 +2,8 @@
 
 The encoder first lists its steps in reading order, then `to_bytes` codes them backwards. A step is up to
 16 raw bits followed by one symbol, whose slots are start .. start + frequency - 1 out of TOTAL.
+
+A long section is paired: it has a second state, so that a processor can work on two steps at once.
 """
 
 from functools import cache
@@ -17,6 +19,9 @@ PRECISION = 15
 TOTAL = 1 << PRECISION
 FLOOR = 1 << 31  # the state stays in [FLOOR, FLOOR << 32) while words remain
 RAW_BITS = 16  # what a state at the floor can spare beside a symbol
+POSITION = 2  # a cursor is the two states, then the place of the next word
+_LANE_SHIFT = 56
+SECOND_LANE = 1 << _LANE_SHIFT  # marks a step that a paired section gives to its second state
 
 # An adaptive bit is its chance of 0, out of 2^22, above 8 bits that count its uses.
 Odds = NDArray[np.int32]
@@ -70,39 +75,41 @@ def _reciprocals() -> NDArray[np.uint64]:
 
 
 @kernel
-def _code_backwards(
-    steps: Ints, reciprocals: NDArray[np.uint64], words: Words, state: int, first: int
-) -> tuple[int, int]:
-    """Fill `words` downwards from `first`."""
+def _code_backwards(steps: Ints, reciprocals: NDArray[np.uint64], words: Words, cursor: Ints, second: int) -> None:
+    """Fill `words` downwards from the cursor's position."""
+    position = cursor[POSITION]
     for index in range(len(steps) - 1, -1, -1):
         step = steps[at(index)]
-        frequency, width = (step >> 16) & 0xFFFF, step >> 48
+        lane, frequency, width = at(step >> _LANE_SHIFT & second), (step >> 16) & 0xFFFF, (step >> 48) & 0xFF
+        state = cursor[lane]
         full = at(state) >= at(frequency) << at(63 - PRECISION - width)
-        words[at(first)] = state & 0xFFFFFFFF
-        state, first = state >> 32 if full else state, first - full
-        quotient = wide(
-            at(high_product(at(state) << at(1), reciprocals[at(frequency)])) >> at(bit_length(frequency - 1))
-        )
-        state = (state + (step & 0xFFFF) + quotient * (TOTAL - frequency)) << width | (step >> 32) & 0xFFFF
-    return state, first
+        words[at(position)] = state & 0xFFFFFFFF
+        state, position = state >> 32 if full else state, position - full
+        scaled = at(high_product(at(state) << at(1), reciprocals[at(frequency)]))
+        quotient = wide(scaled >> at(bit_length(frequency - 1)))
+        cursor[lane] = (state + (step & 0xFFFF) + quotient * (TOTAL - frequency)) << width | (step >> 32) & 0xFFFF
+    cursor[POSITION] = position
 
 
-def to_bytes(pieces: list[Ints]) -> bytes:
-    """The final state in as few bytes as its size and the section's length can tell, then the words."""
+def to_bytes(pieces: list[Ints], paired: bool) -> bytes:
+    """The second state if there is one, the first in as few bytes as the section's length can tell, then the words."""
     words = scratch("words", (sum(map(len, pieces)) + 1,), np.uint32)
-    state, first = 0, len(words) - 1
+    cursor = np.array([FLOOR * paired, FLOOR, len(words) - 1], np.int64)
     for steps in reversed(pieces):
-        state, first = map(int, _code_backwards(steps, _reciprocals(), words, state, first))
-    length = max((state.bit_length() + 7) // 8, 5 if first + 1 < len(words) else 0)
-    return state.to_bytes(length, "little") + words[first + 1 :].astype("<u4", copy=False).tobytes()
+        _code_backwards(steps, _reciprocals(), words, cursor, int(paired))
+    state, second, position = map(int, cursor)
+    length = max((state.bit_length() + 7) // 8, 5 if position + 1 < len(words) else 0)
+    states = second.to_bytes(8, "little") * paired + state.to_bytes(length, "little")
+    return states + words[position + 1 :].astype("<u4", copy=False).tobytes()
 
 
-def from_bytes(data: bytes | memoryview) -> tuple[Words, Ints]:
-    """The words, with a spare one to read past the end, and the cursor: state and position."""
+def from_bytes(data: bytes | memoryview, paired: bool) -> tuple[Words, Ints]:
+    """The words, with a spare one to read past the end, and the cursor."""
+    second, data = (int.from_bytes(data[:8], "little"), data[8:]) if paired else (FLOOR, data)
     length = len(data) if len(data) <= 8 else 5 + (len(data) - 5) % 4
-    words = np.zeros((len(data) - length) // 4 + 1, np.uint32)
-    words[:-1] = np.frombuffer(data[length:], "<u4")
-    return words, np.array([int.from_bytes(data[:length], "little") & (2**63 - 1), 0], np.int64)
+    words = np.empty((len(data) - length) // 4 + 1, np.uint32)
+    words[:-1], words[-1] = np.frombuffer(data[length:], "<u4"), 0
+    return words, np.array([int.from_bytes(data[:length], "little") % 2**63, second % 2**63, 0], np.int64)
 
 
 @inlined

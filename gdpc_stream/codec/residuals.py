@@ -21,7 +21,7 @@ _MOST_ULPS = 1 << 24  # beyond this an exception is cheaper
 
 @dataclass(frozen=True)
 class Residuals:
-    """`levels` starts with the model's known tracks and has room for side tracks. It, `misses` and `decoded` are scratch."""
+    """`levels` starts with the known tracks and has room for side tracks. The large arrays are scratch memory."""
 
     grid: Grid
     model: Model
@@ -120,12 +120,12 @@ def _correct_ulps(window: Window, residuals: Residuals) -> None:
     """Give a side track to the exact series that lie a few ulps off their tick."""
     grid = residuals.grid
     table = grid.lattices.table
-    for j in np.flatnonzero(grid.exact & grid.lattices.of_kind(STEP, DECIMAL) & (residuals.miss_counts > 1)):
+    for j in np.flatnonzero(grid.exact & grid.lattices.of_kind(STEP, DECIMAL) & (residuals.miss_counts > 1)).tolist():
         single = np.array([j])
         ulps = (coded_cells(window.cells, table, single) - coded_cells(residuals.decoded, table, single)).view(
             np.int64
         )[0]
-        near = (-_MOST_ULPS < ulps) & (ulps < _MOST_ULPS) & np.isfinite(window.numbers[j])
+        near = (ulps > -_MOST_ULPS) & (ulps < _MOST_ULPS) & np.isfinite(window.numbers[j])
         if (near & residuals.misses[j]).sum() > 1:
             table[j, SIDE], grid.extras[j], residuals.decoded[j] = 1, ulps * near, window.cells[j]
             residuals.misses[j], residuals.miss_counts[j] = ~near, (~near).sum()
@@ -151,14 +151,9 @@ def _decode(window: Window, grid: Grid, model: Model, levels: Ints, name: str, r
     subtract(
         window.numbers, lattices, (model.alpha, model.beta, model.lagged), grid.integers, levels[:series], requantize
     )
-    sided = np.flatnonzero(lattices.table[:, SIDE])
-    copy = scratch(name, (series + len(sided), window.rows), np.int64)
-    copy[:series] = levels[:series]
-    for row, j in enumerate(sided, series):
-        copy[row] = grid.extras[j] << FRACTION_BITS
-    tails = np.array([grid.extras[j] for j in np.flatnonzero(lattices.tailed())])
-    no_holes = np.zeros((1, window.rows), np.bool_), np.zeros(series, np.int64)
-    return restore(copy, lattices, model, *no_holes, lambda sources, widths: tails)
+    sides, tails = grid.extras_of(lattices.table[:, SIDE] == 1), grid.extras_of(lattices.tailed())
+    no_holes, out = np.zeros((1, window.rows), np.bool_), scratch(name, window.cells.shape, np.int64)
+    return restore(levels[:series], sides, lattices, model, no_holes, np.zeros(series, np.int64), lambda *_: tails, out)
 
 
 def find_residuals(

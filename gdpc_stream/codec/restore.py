@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gdpc_stream._jit import inlined, kernel
-from gdpc_stream.codec.bits import Bytes, Flags, Floats, Ints, at, clamp, wide
+from gdpc_stream.codec.bits import Bytes, Flags, Floats, Ints, at, clamp, plus_product, wide
 from gdpc_stream.codec.cells import Cells, from_numbers, typed
 from gdpc_stream.codec.curves import binary_widths, join_binary, join_log
 from gdpc_stream.codec.lattices import (
@@ -46,7 +46,7 @@ def _eighths(value: float, origin: float, scale: float) -> int:
 
 @kernel
 def fill_offsets(table: Ints, geometry: Floats, alpha: Floats, beta: Floats, lagged: Floats, offsets: Ints) -> None:
-    """Where the model expects each integer, in eighths. For a MEAN series it is a whole number, the same in all rows."""
+    """Where the model expects each integer, in eighths. A MEAN series has one whole number for all rows."""
     fitted = np.empty(offsets.shape[1])
     for j in range(len(table)):
         origin, scale = geometry[j, 0], geometry[j, 2]
@@ -62,11 +62,19 @@ def fill_offsets(table: Ints, geometry: Floats, alpha: Floats, beta: Floats, lag
 
 @kernel
 def _evaluate(
-    table: Ints, geometry: Floats, alpha: Floats, beta: Floats, lagged: Floats, ranked: Ints, single: Flags, cells: Ints
+    table: Ints,
+    geometry: Floats,
+    alpha: Floats,
+    beta: Floats,
+    lagged: Floats,
+    ranked: Ints,
+    single: Flags,
+    levels: Ints,
+    cells: Ints,
 ) -> None:
-    """Replace levels by the bits of floats for STEP and DECIMAL series, and by integers for the others."""
+    """From levels, which may be `cells` itself: the bits of STEP and DECIMAL values, and the others' integers."""
     rows, listed = cells.shape[1], wide(0)
-    fitted, singles = np.empty(rows), np.empty(rows, np.float32)
+    whole, fitted, singles = np.empty(rows, np.int64), np.empty(rows), np.empty(rows, np.float32)
     fitted_bits, single_bits = fitted.view(np.int64), singles.view(np.uint32)
     for j in range(len(table)):
         row, kind, mode, count = cells[j], table[j, KIND], table[j, MODE], table[j, RANKS]
@@ -75,27 +83,29 @@ def _evaluate(
             model_row(alpha, beta, lagged, j, fitted)
         if mode == SNAPPED:
             for t in range(rows):
-                row[t] += _eighths(fitted[t], origin, scale)
-        centre = wide(0) if mode == SNAPPED else (_eighths(alpha[j], origin, scale) + 4) & -8
-        for t in range(rows):
-            row[t] = (row[t] + centre) >> FRACTION_BITS
+                whole[t] = (levels[j, t] + _eighths(fitted[t], origin, scale)) >> FRACTION_BITS
+        else:
+            centre = (_eighths(alpha[j], origin, scale) + 4) & -8
+            for t in range(rows):
+                whole[t] = (levels[j, t] + centre) >> FRACTION_BITS
         if count:
             for t in range(rows):
-                row[t] = ranked[at(listed + clamp(row[t] + (count >> 1), wide(0), count - 1))]
+                whole[t] = ranked[at(listed + clamp(whole[t] + (count >> 1), wide(0), count - 1))]
             listed += count
         if kind == DECIMAL:
             base, size, divisor = table[j, BASE], table[j, SIZE], POWERS_OF_TEN[table[j, POWER]]
             for t in range(rows):
-                fitted[t] = np.float64(base + row[t] * size) / divisor
-        elif kind != STEP:
-            continue
+                fitted[t] = np.float64(plus_product(base, whole[t], size)) / divisor
         elif mode == FREE:
             for t in range(rows):
-                fitted[t] += row[t] * step
-        elif mode != WAVELET:
+                fitted[t] += whole[t] * step
+        elif kind == STEP and mode != WAVELET:
             for t in range(rows):
-                fitted[t] = origin + row[t] * step
-        if single[j]:
+                fitted[t] = origin + whole[t] * step
+        if kind > DECIMAL:
+            for t in range(rows):
+                row[t] = whole[t]
+        elif single[j]:
             for t in range(rows):
                 singles[t] = fitted[t]
             for t in range(rows):
@@ -124,44 +134,67 @@ def _join_integers(integers: Ints, tails: Ints, table: Ints, codes: Bytes) -> Ce
     return np.asarray(values).view(np.uint64)
 
 
+def _finish_split(
+    cells: Cells, lattices: Lattices, sides: Ints, holes: Flags, patterns: Ints, find_tails: TailSource
+) -> None:
+    """Join the INTEGER and BINARY series with their tails."""
+    table, codes, integers = lattices.table, lattices.coded_dtypes(), cells.view(np.int64)
+    split = np.flatnonzero(lattices.of_kind(INTEGER, BINARY))
+    tails, has_tails = np.zeros((len(split), cells.shape[1]), np.int64), lattices.tailed()[split]
+    if len(which := split[has_tails]):
+        widths = tail_widths(integers[which], lattices, which, holes[patterns[which]])
+        tails[has_tails] = find_tails(_sides_of(which, table, sides), widths)
+    binary = lattices.of_kind(BINARY)[split]
+    which = split[binary]
+    heads = integers[which] + table[which, BASE, None]
+    cells[which] = join_binary(heads, tails[binary], codes[which] == FLOAT32, table[which, SIZE], table[which, POWER])
+    which = split[~binary]
+    cells[which] = _join_integers(integers[which], tails[~binary], table[which], codes[which])
+
+
+def _sides_of(which: Ints, table: Ints, sides: Ints) -> Ints:
+    """The listed series' side tracks; zeros for those with none."""
+    found, sided = np.zeros((len(which), sides.shape[1]), np.int64), table[which, SIDE] == 1
+    found[sided] = sides[np.cumsum(table[:, SIDE])[which[sided]] - 1]
+    return found
+
+
 def restore(
-    levels: Ints, lattices: Lattices, model: Model, holes: Flags, patterns: Ints, find_tails: TailSource
+    levels: Ints,
+    sides: Ints,
+    lattices: Lattices,
+    model: Model,
+    holes: Flags,
+    patterns: Ints,
+    find_tails: TailSource,
+    out: Ints,
 ) -> Cells:
-    """Turn `levels`, the series' tracks and then their side tracks, into cells, in place. Holes get any value."""
-    table, codes, series = lattices.table, lattices.coded_dtypes(), len(lattices.table)
-    integers, cells = levels[:series], levels[:series].view(np.uint64)
-    side_rows = series + np.cumsum(table[:, SIDE]) - 1
+    """The cells for the series' levels and the integers of their side tracks, in `out`, which may be `levels`.
 
-    def sides(which: Ints) -> Ints:
-        return np.where(table[which, SIDE, None], levels[side_rows[which]] >> FRACTION_BITS, 0)
-
-    wavelets = np.flatnonzero(table[:, MODE] == WAVELET)
-    coefficients = integers[wavelets] >> FRACTION_BITS
-    geometry, single = lattices.geometry(), (codes == FLOAT32) & (table[:, MODE] != WAVELET)
-    _evaluate(table, geometry, model.alpha, model.beta, model.lagged, lattices.ranked, single, integers)
-    if len(wavelets):
-        numbers = cells[wavelets].view(np.float64) + synthesised(coefficients) * geometry[wavelets, 1, None]
-        cells[wavelets] = from_numbers(numbers, codes[wavelets])
-    if len(which := np.flatnonzero(lattices.of_kind(STEP) & (codes > FLOAT32) & (table[:, MODE] != WAVELET))):
-        cells[which] = from_numbers(cells[which].view(np.float64), codes[which])
-    if len(which := np.flatnonzero(lattices.of_kind(STEP, DECIMAL) & (table[:, SIDE] == 1))):
-        integers[which] += sides(which)
-    if len(which := np.flatnonzero(lattices.of_kind(LOG))):
-        numbers = join_log(integers[which] + table[which, BASE, None], sides(which), geometry[which, 1])
-        cells[which] = from_numbers(numbers, codes[which])
-    if len(split := np.flatnonzero(lattices.of_kind(INTEGER, BINARY))):
-        tails, has_tails = np.zeros((len(split), levels.shape[1]), np.int64), lattices.tailed()[split]
-        if len(which := split[has_tails]):
-            gaps = holes[patterns[which]]
-            tails[has_tails] = find_tails(sides(which), tail_widths(integers[which], lattices, which, gaps))
-        binary = lattices.of_kind(BINARY)[split]
-        which = split[binary]
-        heads = integers[which] + table[which, BASE, None]
-        cells[which] = join_binary(
-            heads, tails[binary], codes[which] == FLOAT32, table[which, SIZE], table[which, POWER]
-        )
-        which = split[~binary]
-        cells[which] = _join_integers(integers[which], tails[~binary], table[which], codes[which])
+    Holes get any value.
+    """
+    table, codes, cells = lattices.table, lattices.coded_dtypes(), out.view(np.uint64)
+    in_wavelets, geometry = table[:, MODE] == WAVELET, lattices.geometry()
+    coefficients = levels[in_wavelets] >> FRACTION_BITS
+    single = (codes == FLOAT32) & ~in_wavelets
+    _evaluate(table, geometry, model.alpha, model.beta, model.lagged, lattices.ranked, single, levels, out)
+    if len(coefficients):
+        residuals = synthesised(coefficients) * geometry[in_wavelets, 1, None]
+        cells[in_wavelets] = from_numbers(np.add(out[in_wavelets].view(np.float64), residuals), codes[in_wavelets])
+    if codes.max() > FLOAT32:
+        which = np.flatnonzero(lattices.of_kind(STEP) & (codes > FLOAT32) & ~in_wavelets)
+        if len(which):
+            cells[which] = from_numbers(cells[which].view(np.float64), codes[which])
+    if len(sides):
+        which = np.flatnonzero(lattices.of_kind(STEP, DECIMAL) & (table[:, SIDE] == 1))
+        out[which] += _sides_of(which, table, sides)
+    if table[:, KIND].max() > DECIMAL:
+        if len(which := np.flatnonzero(lattices.of_kind(LOG))):
+            numbers = join_log(
+                out[which] + table[which, BASE, None], _sides_of(which, table, sides), geometry[which, 1]
+            )
+            cells[which] = from_numbers(numbers, codes[which])
+        _finish_split(cells, lattices, sides, holes, patterns, find_tails)
     if len(which := np.flatnonzero(table[:, NARROW])):
         cells[which] = raw_view(typed(cells[which], FLOAT32).astype(DTYPES[FLOAT64]))
     return cells

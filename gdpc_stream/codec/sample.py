@@ -58,11 +58,11 @@ class Sample:
         self.spans = np.maximum(high - low, np.maximum(2.0**-1000, 2.0**-50 * window.largest))
         self.steps = np.fmin(np.fmax(steps / self.spans, 2.0**-22), 2.0**20)
         self.centres, self.deviations = low + high, np.empty(window.series)
-        self.levels = np.empty(window.cells.shape, np.float32)
+        self.levels: Singles = np.empty(window.cells.shape, np.float32)
         _standardise(window.numbers, self.centres, self.spans, self.levels, self.deviations)
         self._stride, self._views = -(-window.rows // fit_rows) | 1, dict[tuple[bool, bool], View]()
         self._given: Singles | None = None
-        self._gaps = []
+        self._gaps: list[tuple[int, Ints, Ints]] = []
         for j in window.gappy:
             finite = np.isfinite(window.numbers[j])
             self.centres[j] = low[j] + high[j]
@@ -127,8 +127,12 @@ class Sample:
         if robust:
             middles = np.median(errors[:, :: self._stride], axis=1, keepdims=True)
             errors -= middles
-            scales = np.maximum(m_scales(errors[:, :: self._stride].T), self.steps)
-            errors = errors * np.minimum(2 * bisquare_weights(errors.T, 1.5 * scales).T, 1).astype(np.float32) + middles
+            scales = np.maximum(m_scales(errors[:, :: self._stride].T.astype(np.float64)), self.steps)
+            errors = (
+                errors
+                * np.minimum(2 * bisquare_weights(errors.T.astype(np.float64), 1.5 * scales).T, 1).astype(np.float32)
+                + middles
+            )
         self.levels, self._views = np.ascontiguousarray(fitted + errors), {}
         self._centre()
 

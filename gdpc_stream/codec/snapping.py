@@ -45,6 +45,10 @@ class Grid:
     extras: dict[int, Ints]
     exact: Flags
 
+    def extras_of(self, series: Flags) -> Ints:
+        rows = [self.extras[j] for j in np.flatnonzero(series).tolist()]
+        return np.array(rows, np.int64).reshape(len(rows), self.integers.shape[1])
+
 
 @kernel
 def _snap_evenly(numbers: Floats, table: Ints, geometry: Floats, integers: Ints) -> None:
@@ -59,7 +63,8 @@ def _snap_evenly(numbers: Floats, table: Ints, geometry: Floats, integers: Ints)
 def _typical_sizes(window: Window) -> Floats:
     sample = np.sort(np.abs(window.numbers[:, :: window.rows // 32 + 1]), axis=1)
     middle = np.isfinite(sample).sum(axis=1) // 2
-    return np.nan_to_num(sample[np.arange(window.series), middle], posinf=0)
+    sizes = sample[np.arange(window.series), middle]
+    return np.where(np.isfinite(sizes), sizes, 0)
 
 
 def _choose_lossy(window: Window, allowance: Allowance, table: Ints, exact: Flags) -> None:
@@ -116,12 +121,16 @@ def coded_cells(cells: Cells, table: Ints, which: Ints) -> Cells:
 
 def place(window: Window, table: Ints, bounds: Floats) -> tuple[Ints, dict[int, Ints]]:
     """The integers and extras of a window whose kinds of lattice are chosen. Completes the table as it goes."""
-    lattices, integers, extras = Lattices(table, window.codes), np.empty(window.cells.shape, np.int64), {}
+    lattices, integers, extras = (
+        Lattices(table, window.codes),
+        np.empty(window.cells.shape, np.int64),
+        dict[int, Ints](),
+    )
     _snap_evenly(window.numbers, table, lattices.geometry(), integers)
     if len(which := np.flatnonzero(lattices.of_kind(LOG))):
         table[which, BASE], integers[which], signs = _snap_log(window.numbers[which], lattices.steps()[which])
         table[which, SIDE] = signs.any(axis=1)
-        extras.update((j, row) for j, row in zip(which, signs, strict=True) if table[j, SIDE])
+        extras.update((j, row) for j, row in zip(which.tolist(), signs, strict=True) if table[j, SIDE])
     if len(which := np.flatnonzero(lattices.of_kind(INTEGER))):
         table[which, SIZE:], integers[which], tails = snap_integers(
             window.cells[which], window.codes[which], bounds[which]

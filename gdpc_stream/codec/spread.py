@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from gdpc_stream._jit import fitting_kernel, inlined
 from gdpc_stream.codec.bits import Ints, Singles, at, clamp, wide
 from gdpc_stream.codec.prediction import locate, table_for
-from gdpc_stream.codec.tables import ESCAPE, FRACTION_BITS, FRACTIONS, REACH, SCALES, SHAPES
+from gdpc_stream.codec.tables import ESCAPE, FRACTION_BITS, REACH, SHAPES
 from gdpc_stream.codec.tracks import FEATURES, GAIN, SHAPE, WEIGHTS
 
 USUAL_WEIGHTS = (3, 4, 6, 0, 2)
@@ -31,16 +31,16 @@ def _price(
     for i in range(len(values)):
         table, width = locate(wide(spreads[i] * factor), wide(1), scales)
         cell = predictions[i] >> width
-        table, error = table_for(table, cell), (values[i] >> width) - (cell >> FRACTION_BITS)
-        entries[i] = table * (ESCAPE + 1) + (error + REACH if -REACH <= error <= REACH else ESCAPE)
-        raw += width + (0 if -REACH <= error <= REACH else 10)
-    for shape in range(SHAPES):
-        even, odd = np.float32(raw), np.float32(0)
-        base = shape * SCALES * FRACTIONS * (ESCAPE + 1)
-        for i in range(1, len(values), 2):
-            even += costs[at(base + entries[at(i - 1)])]
-            odd += costs[at(base + entries[at(i)])]
-        bits[shape] = even + odd
+        error = (values[i] >> width) - (cell >> FRACTION_BITS)
+        entries[i] = table_for(table, cell) * (ESCAPE + 1) + (error + REACH if abs(error) <= REACH else ESCAPE)
+        raw += width + (0 if abs(error) <= REACH else 10)
+    # Eight sums by name, which stay in registers.
+    a = b = c = d = e = f = g = h = np.float32(raw)
+    for i in range(len(values)):
+        cost = costs[at(entries[i])]
+        a, b, c, d = a + cost[0], b + cost[1], c + cost[2], d + cost[3]
+        e, f, g, h = e + cost[4], f + cost[5], g + cost[6], h + cost[7]
+    bits[0], bits[1], bits[2], bits[3], bits[4], bits[5], bits[6], bits[7] = a, b, c, d, e, f, g, h
 
 
 @fitting_kernel

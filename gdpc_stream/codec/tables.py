@@ -55,9 +55,9 @@ def _lomax(x: Floats, power: int) -> Floats:
 def tables() -> Tables:
     scale = np.arange(SCALES)
     spreads = np.ldexp(4.5 + scale % 4, scale // 4 - 8)
-    # The wider the error, the less the fraction tells, and fewer tables stay in the cache.
-    masks = np.select([spreads < 1, spreads < 2, spreads < 4], [7, 6, 4], 0)
-    fractions = (np.arange(FRACTIONS) & masks[:, None]) + (7 - masks[:, None]) / 2
+    # For errors of a step or more the fraction tells little, and a decoder that need not wait for it is faster.
+    masks = np.where(spreads < 1, FRACTIONS - 1, 0)
+    fractions = (np.arange(FRACTIONS) & masks[:, None]) + (FRACTIONS - 1 - masks[:, None]) / 2
     x = (np.arange(-REACH, REACH + 2) - fractions[:, :, None] / FRACTIONS) / spreads[:, None, None]
     curves = [_student(x / stretch, freedom) for freedom, stretch in _STUDENT]
     curves += [_lomax(x / stretch, power) for power, stretch in _LOMAX]
@@ -77,7 +77,8 @@ def tables() -> Tables:
 
 @cache
 def symbol_costs() -> Singles:
-    """Bits for each entry of `slots`; a symbol with no slots costs an escape and a short number."""
+    """Bits by entry of the first shape's `slots`, and by shape. A symbol with no slots costs an escape and more."""
     frequencies = (tables().slots >> 16).reshape(-1, ESCAPE + 1)
     bits = PRECISION - np.log2(np.maximum(frequencies, 1))
-    return np.where(frequencies > 0, bits, bits[:, ESCAPE:] + 8).astype(np.float32).ravel()
+    bits = np.where(frequencies > 0, bits, bits[:, ESCAPE:] + 8)
+    return np.ascontiguousarray(bits.reshape(SHAPES, -1).T, np.float32)

@@ -5,7 +5,7 @@ import numpy as np
 from gdpc_stream._jit import kernel
 from gdpc_stream.codec.bits import Bytes, Flags, Ints, Words, wide
 from gdpc_stream.codec.fields import SectionReader, SectionWriter
-from gdpc_stream.codec.rans import RAW_BITS, pull_raw, push_raw
+from gdpc_stream.codec.rans import POSITION, RAW_BITS, pull_raw, push_raw
 
 STORED, AS_BEFORE, ZERO, AS_ABOVE = range(4)  # "above" is the last series that has tails, at the same row
 
@@ -20,7 +20,7 @@ def _write(tails: Ints, widths: Bytes, steps: Ints) -> int:
 
 @kernel
 def _read(words: Words, cursor: Ints, sources: Ints, widths: Bytes, tails: Ints) -> None:
-    state, position = cursor[0], cursor[1]
+    state, position = cursor[0], cursor[POSITION]
     for series in range(len(tails)):
         tail = wide(0)
         for t in range(tails.shape[1]):
@@ -31,7 +31,7 @@ def _read(words: Words, cursor: Ints, sources: Ints, widths: Bytes, tails: Ints)
                 tail = tails[series - 1, t] if source == AS_ABOVE and series else wide(0)
             tail &= ~(wide(-1) << width)
             tails[series, t] = tail
-    cursor[0], cursor[1] = state, position
+    cursor[0], cursor[POSITION] = state, position
 
 
 def choose_sources(tails: Ints, widths: Bytes) -> Ints:

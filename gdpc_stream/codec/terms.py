@@ -28,8 +28,8 @@ _BITS_PER_NAT = 0.5 / math.log(2)
 
 
 @kernel
-def survey(integers: Ints, chosen: Ints, thorough: bool, recipes: Ints) -> None:
-    """Mark the tracks that are not constant, and say how many recent integers each should try as repeats."""
+def survey(integers: Ints, chosen: Ints, thorough: bool, recipes: Ints, counts: Ints) -> None:
+    """Count each track's changes, mark those that have any, and say how many recent integers to try as repeats."""
     rows = integers.shape[1]
     for done in range(len(chosen)):
         values = integers[chosen[done]]
@@ -38,34 +38,65 @@ def survey(integers: Ints, chosen: Ints, thorough: bool, recipes: Ints) -> None:
             change = values[at(t)] - values[at(t - 1)]
             same += change == 0
             small += (change == 1) | (change == -1)
-        recipes[done, SHAPE] = same < rows - 1
+        recipes[done, SHAPE], counts[done] = same < rows - 1, rows - 1 - same
         if 16 * same < rows or same == rows - 1 or (same < small and 2 * same < rows):
             continue
-        changes = rows - 1 - same
+        changes = counts[done]
         sticky = (same > 2 * small and 3 * small < changes and 3 * same > rows) or 20 * changes < rows
         if not (sticky or thorough):
             continue
         last = second = third = values[0]
-        for t in range(1, rows):
+        seen = wide(0)
+        for t in range(1, rows if thorough else rows // 4):
             value = values[at(t)]
             if value != last:
-                returned += (value == second or value == third) and distance(value, last, wide(9)) > 3
+                returned += value in (second, third) and distance(value, last, wide(9)) > 3
+                seen += 1
                 last, second, third = value, last, third if value == second else second
-        depth = MAX_REPEATS if 12 * returned > changes else 1
+        depth = MAX_REPEATS if 12 * returned > seen else 1
         recipes[done, REPEATS] = depth if sticky else -depth
 
 
-@inlined
-def _load(levels: Ints, source: int, tap: int, start: int, weights: Floats, out: Floats) -> None:
-    """out[i] = weights[i] * the tap's value at row start + i."""
-    rows, size, first, change = levels.shape[1], len(out), start - (tap >> 1), tap & 1
-    if first >= 1 and first + size <= rows:
+@fitting_kernel
+def _load(levels: Ints, source: int, tap: int, starts: Ints, weights: Floats, out: Floats) -> None:
+    """out = weights * a tap's values in the runs that begin at `starts`. A negative source is the constant."""
+    rows, change = levels.shape[1], -(tap & 1)
+    for run in range(len(starts)):
+        first, base = starts[run] - (tap >> 1), run * _RUN
+        if source < 0:
+            for i in range(_RUN):
+                out[at(base + i)] = weights[at(base + i)] * FRACTIONS
+        elif first >= 1 and first + _RUN <= rows:
+            for i in range(clamp(rows, wide(0), wide(_RUN))):  # a constant count would be unrolled, not vectorized
+                value = levels[source, at(first + i)] - (levels[source, at(first + i - 1)] & change)
+                out[at(base + i)] = weights[at(base + i)] * value
+        else:
+            for i in range(_RUN):
+                now, before = clamp(first + i, wide(0), rows - 1), clamp(first + i - 1, wide(0), rows - 1)
+                out[base + i] = weights[base + i] * (levels[source, now] - (levels[source, before] & change))
+
+
+@kernel
+def _pick_runs(
+    own: Ints, hole: Flags, skips_repeats: bool, wanted: int, starts: Ints, usable: Floats
+) -> tuple[int, float]:
+    """Spread runs of about `wanted` rows over the track, and mark which rows count. Returns the runs and that count."""
+    rows, runs, used = len(own), wide(0), 0.0
+    stride = _RUN * rows // wanted if 4 * rows > 5 * wanted else _RUN
+    for place in range(1, rows, stride):
+        # Runs at even distances could all fall on the same hour of the day.
+        start = place + (place * 40503 >> 4) % (stride - _RUN + 1)
+        starts[runs] = start = start if start < rows else place
+        size, base = clamp(rows - start, wide(0), wide(_RUN)), runs * _RUN
+        found = wide(0)
         for i in range(size):
-            out[i] = weights[i] * (levels[source, at(first + i)] - (levels[source, at(first + i - 1)] & -change))
-        return
-    for i in range(size):
-        now, before = clamp(first + i, wide(0), rows - 1), clamp(first + i - 1, wide(0), rows - 1)
-        out[i] = weights[i] * (levels[source, at(now)] - (levels[source, at(before)] & -change))
+            counts = not (hole[at(start + i)] | (skips_repeats & (own[at(start + i)] == own[at(start + i - 1)])))
+            usable[at(base + i)] = counts
+            found += counts
+        for i in range(size, _RUN):
+            usable[base + i] = 0.0
+        runs, used = runs + (found > 0), used + found
+    return runs, used
 
 
 @fitting_kernel
@@ -141,16 +172,17 @@ def _round_coefficient(ideal: float, stiffness: float) -> tuple[int, int]:
 @fitting_kernel
 def _reweigh(errors: Floats, usable: Floats, tolerance: float, weights: Floats) -> None:
     """Root weights that trust a row less the larger its error, and those just before it, are against the typical."""
-    rows, typical = len(errors), math.inf
+    rows, typical = len(errors), 1e300
     for _ in range(2):
         total = used = 1e-9
         for t in range(rows):
             size = abs(errors[t])
-            total += usable[t] * (size if size < 4 * typical else 4 * typical)
+            total += size if size < 4 * typical else 4 * typical
             used += usable[t]
         typical = total / used + 0.25 * FRACTIONS
     scale = 1 / (tolerance * typical * typical)
-    weights[0] = 0.0
+    for t in range(rows > 0):
+        weights[t] = usable[t] / math.sqrt(1 + scale * errors[t] * errors[t])
     for t in range(1, rows):
         local = errors[at(t)] * errors[at(t)] + 0.5 * errors[at(t - 1)] * errors[at(t - 1)]
         weights[at(t)] = usable[at(t)] / np.float64(np.sqrt(np.float32(1 + scale * local)))
@@ -165,6 +197,7 @@ def fit_terms(
     chosen: Ints,
     candidates: Ints,
     samples: Ints,
+    changes: Ints,
     recipes: Ints,
     terms: Ints,
 ) -> int:
@@ -174,84 +207,66 @@ def fit_terms(
     least squares for each entry of `samples`, on about that many rows, and each pass picks from the last one's choice.
     """
     rows, known, most = levels.shape[1], len(levels) - len(integers), candidates.shape[1]
+    room = rows + 2 * _RUN
     design, gram, factor = np.zeros((most + 4, _TILE + 8)), np.empty((most + 4, most + 4)), np.empty((most, most + 1))
-    usable, weights, errors, column = np.empty(rows), np.empty(rows), np.empty(rows), np.empty(rows)
-    order, values = np.empty(most, np.int64), np.empty(most)
+    usable, weights, errors, column = np.empty(room), np.empty(room), np.empty(room), np.empty(room)
+    order, values, starts = np.empty(most, np.int64), np.empty(most), np.empty(room // _RUN, np.int64)
     pool, kept = np.empty((most + 1, 2), np.int64), np.empty((most, 4), np.int64)
     written = wide(0)
     for done in range(len(chosen)):
         if recipes[done, SHAPE] == 0:
             continue
         track, own, hole = known + chosen[done], integers[chosen[done]], holes[hole_rows[chosen[done]]]
-        count, skips_repeats, total = wide(0), recipes[done, REPEATS] > 0, 0.0
+        count, skips_repeats = wide(0), recipes[done, REPEATS] > 0
         for a in range(most):
-            pool[count, 0], pool[count, 1] = candidates[done, a, 0], candidates[done, a, 1]
-            count += candidates[done, a, 0] >= 0
-        usable[0] = errors[0] = 0.0
-        for t in range(1, rows):
-            usable[at(t)] = not (hole[at(t)] | (skips_repeats & (own[at(t)] == own[at(t - 1)])))
-            errors[at(t)] = levels[track, at(t)] - levels[track, at(t - 1)]
-            total += usable[at(t)]
+            source, tap = candidates[done, a, SOURCE], candidates[done, a, TAP]
+            pool[count, SOURCE], pool[count, TAP] = -1 if source == track and tap == 0 else source, tap
+            count += source >= 0
+        total, passes = (changes[done] if skips_repeats else rows) + 1e-9, len(samples)
+        if 24 * total < rows:  # not worth the passes; the first candidates are the usual ones
+            passes, count = wide(1), clamp(count, wide(0), wide(4))
 
-        # A track that seldom changes is not worth the passes: its first candidates are the usual ones.
-        passes, count = (wide(1), clamp(count, wide(0), wide(4))) if 24 * total < rows else (len(samples), count)
         for step in range(passes):
-            _reweigh(errors, usable, 12.0 if step else 150.0, weights)
-            pool[count, 0], pool[count, 1] = track, 0
+            wanted = wide(samples[step] * (rows / total if step + passes > 1 else math.sqrt(rows / total)))
+            runs, used = _pick_runs(own, hole, skips_repeats, wanted, starts, usable)
+            size, pool[count, SOURCE], pool[count, TAP] = runs * _RUN, track, 0
+            # The errors of the last pass; at first, of predicting no change.
+            _load(levels, track, wide(step == 0), starts[:runs], usable, errors)
+            for a in range(count * (step > 0)):
+                _load(levels, pool[a, SOURCE], pool[a, TAP], starts[:runs], usable, column)
+                for i in range(size):
+                    errors[i] -= values[a] * column[i]
+            _reweigh(errors[:size], usable, 12.0 if step else 150.0, weights)
             for a in range(count + 4):
                 for b in range(count + 4):
                     gram[a, b] = 0.0
-            # Sample in runs, or take all the rows in tiles.
-            stride = wide(_RUN * total / samples[step])
-            run, stride = (_RUN, stride) if 4 * stride > 5 * _RUN else (_TILE, _TILE)
-            filled, used = wide(0), 0.0
-            for place in range(0, rows, stride):
-                # Runs at even distances could all fall on the same hour of the day.
-                start = place + (place * 40503 >> 4) % (stride - run + 1)
-                start = place if start >= rows else start
-                size = clamp(rows - start, wide(0), run)
+            for first in range(0, runs, _TILE // _RUN):
+                tile = starts[first : clamp(first + _TILE // _RUN, first, runs)]
                 for a in range(count + 1):
-                    if a < count and pool[a, 0] == track and pool[a, 1] == 0:
-                        for i in range(size):
-                            design[a, filled + i] = FRACTIONS * weights[start + i]
-                    else:
-                        _load(levels, pool[a, 0], pool[a, 1], start, weights[start:], design[a, filled : filled + size])
-                for i in range(size):
-                    used += usable[start + i]
-                filled += size
-                if filled + run > _TILE or place + stride >= rows:
-                    _add_products(design, count + 1, filled, gram)
-                    filled = wide(0)
-            taken, noise = _select(gram, count, used, total, factor, order)
+                    _load(levels, pool[a, SOURCE], pool[a, TAP], tile, weights[first * _RUN :], design[a])
+                _add_products(design, count + 1, len(tile) * _RUN, gram)
+            whole = used if size + _RUN >= rows else total
+            taken, noise = _select(gram, count, used, whole, factor, order)
 
             # Round from the last term back, so that each makes up for the rounding of those after it.
             for a in range(taken - 1, -1, -1):
                 ideal, pivot = factor[a, count], factor[a, order[a]]
                 for b in range(a + 1, taken):
                     ideal -= factor[a, order[b]] * values[b]
-                drop, mantissa = _round_coefficient(ideal / pivot, _BITS_PER_NAT * pivot * pivot / noise * total / used)
-                kept[a, SOURCE], kept[a, TAP], kept[a, DROP], kept[a, MANTISSA] = (
-                    pool[order[a], 0],
-                    pool[order[a], 1],
+                drop, mantissa = _round_coefficient(ideal / pivot, _BITS_PER_NAT * pivot * pivot / noise * whole / used)
+                kept[a, SOURCE], kept[a, TAP] = pool[order[a], SOURCE], pool[order[a], TAP]
+                kept[a, DROP], kept[a, MANTISSA], values[a] = (
                     drop,
                     mantissa,
+                    (mantissa << drop) / (1 << COEFFICIENT_BITS),
                 )
-                values[a] = (mantissa << drop) / (1 << COEFFICIENT_BITS)
             count = taken
             for a in range(count):
-                pool[a, 0], pool[a, 1] = kept[a, SOURCE], kept[a, TAP]
-            if step + 1 < passes:
-                for t in range(rows):
-                    errors[t] = usable[t] * levels[track, t]
-                for a in range(count):
-                    constant = pool[a, 0] == track and pool[a, 1] == 0
-                    _load(levels, pool[a, 0], pool[a, 1], wide(0), usable, column)
-                    for t in range(rows):
-                        errors[t] -= values[a] * (FRACTIONS * usable[t] if constant else column[t])
+                pool[a, SOURCE], pool[a, TAP] = kept[a, SOURCE], kept[a, TAP]
 
         for a in range(count):
             for field in range(4):
-                terms[written, field] = kept[a, field]
+                terms[written, field] = track if field == SOURCE and kept[a, field] < 0 else kept[a, field]
             written += kept[a, MANTISSA] != 0
             recipes[done, TERMS] += kept[a, MANTISSA] != 0
     return written

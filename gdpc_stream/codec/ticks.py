@@ -103,4 +103,5 @@ def any_tick(ordered: Floats, ulp: float) -> tuple[float, float] | None:
     through_zero = far / max(abs(np.rint(far / step)), 1)
     trials = [(0.0, abs(through_zero) * (1 + shift * 2.0**-52)) for shift in (0, -1, 1)] + [(near, step)]
     misses = [np.abs(origin + np.rint((values - origin) / size) * size - values).sum() for origin, size in trials]
-    return trials[int(np.argmin(misses))]
+    origin, step = trials[int(np.argmin(misses))]
+    return float(origin), float(step)

@@ -1,7 +1,5 @@
 """Tracks from bytes."""
 
-from typing import NamedTuple, Self
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,9 +12,8 @@ from gdpc_stream.codec.prediction import (
     ERROR_CAP,
     FIRST_RATE,
     HALF,
-    REPEAT_CONTEXTS,
-    SPAN,
     SPAN_BITS,
+    Contexts,
     add_terms,
     fill_floors,
     gather_terms,
@@ -32,75 +29,68 @@ from gdpc_stream.codec.prediction import (
     weight_of,
     without_last,
 )
-from gdpc_stream.codec.rans import EVEN_ODDS, FLOOR, PRECISION, RAW_BITS, TOTAL, Odds, pull_bit, pull_raw, refill
-from gdpc_stream.codec.tables import ESCAPE, FRACTION_BITS, GUESS_SHIFT, REACH, tables
+from gdpc_stream.codec.rans import (
+    FLOOR,
+    POSITION,
+    RAW_BITS,
+    Odds,
+    pull_bit,
+)
+from gdpc_stream.codec.symbols import find_symbol, pull_integer
+from gdpc_stream.codec.tables import ESCAPE, FRACTION_BITS, FRACTIONS, REACH, tables
 from gdpc_stream.codec.tracks import COEFFICIENT_BITS, FIRST, MAX_TERMS, REPEATS, SHAPE, TERMS, Recipes
-
-
-class Contexts(NamedTuple):
-    """What the tracks coded so far leave for the next."""
-
-    odds: Odds
-    marks: Bytes  # track, block
-    activity: Ints  # block
-    outcomes: Bytes  # track, row: 0 if it did not change, else how many recent integers it differs from; then spans
-    changers: Ints  # row, then span: the last track that changed there
-
-    @classmethod
-    def fresh(cls, tracks: int, rows: int) -> Self:
-        blocks, places = -(-rows // BLOCK), rows - (-rows // SPAN)
-        return cls(
-            np.full(REPEAT_CONTEXTS, EVEN_ODDS, np.int32),
-            np.zeros((tracks, blocks), np.uint8),
-            np.full(blocks, 256, np.int64),
-            np.zeros((tracks, places), np.uint8),
-            np.full(places, -99, np.int64),
-        )
-
-
-@inlined
-def _find_symbol(state: int, table: int, slots: Words, guesses: Bytes) -> tuple[int, int]:
-    """The symbol that the state holds, and the state without it."""
-    slot = state & (TOTAL - 1)
-    symbol = wide(guesses[at(table << (PRECISION - GUESS_SHIFT) | slot >> GUESS_SHIFT)])
-    entry = wide(slots[at(table * (ESCAPE + 1) + symbol)])
-    while slot - (entry & 0xFFFF) >= entry >> 16:
-        symbol += 1
-        entry = wide(slots[at(table * (ESCAPE + 1) + symbol)])
-    return symbol, (entry >> 16) * (state >> PRECISION) + slot - (entry & 0xFFFF)
-
-
-@kernel
-def _pull_integer(
-    words: Words, state: int, position: int, prediction: int, tables: int, width: int, slots: Words, guesses: Bytes
-) -> tuple[int, int, int]:
-    """`prediction` is in eighths, with a half added."""
-    raw, state, position = pull_raw(words, state, position, width * (width > RAW_BITS))
-    if width <= RAW_BITS:
-        raw, state = state & ((wide(1) << width) - 1), state >> width
-    symbol, state = _find_symbol(state, table_for(tables, prediction >> width), slots, guesses)
-    state, position = refill(words, state, position)
-    error = symbol - REACH
-    if symbol == ESCAPE:
-        # A sign, then the size plus 32 in Elias's gamma code, less the first five zeros.
-        negative, state, position = pull_raw(words, state, position, wide(1))
-        length, more = wide(5), wide(1)
-        while more and length < 62:
-            more, state, position = pull_raw(words, state, position, wide(1))
-            length += more
-        size, state, position = pull_raw(words, state, position, length)
-        error = (size + (wide(1) << length) - 32) * (1 - 2 * negative)
-    return plus_product(prediction >> width >> FRACTION_BITS, error, wide(1)) << width | raw, state, position
 
 
 @inlined
 def _own_sum(total: int, own: Ints, row: Ints, t: int) -> int:
     index = wide(0)
-    while index < len(own):  # a `for` would be unrolled, at a cost to the usual few terms
+    # No lag is 0. Asking keeps LLVM from vectorizing a loop that mostly has no turns at all.
+    while index < len(own) and own[at(index), 1]:
         earlier = t - own[at(index), 1]
         total = plus_product(total, own[at(index), 2], row[at(earlier * (earlier > 0))])
         index += 1
     return total
+
+
+@inlined
+def _usual_rows(
+    words: Words,
+    cursor: Ints,
+    row: Ints,
+    outside: Ints,
+    near: tuple[int, int, int, int],
+    seasonal: Ints,
+    slots: Words,
+    guesses: Bytes,
+    table: int,
+    width: int,
+    by_fraction: np.bool_,
+    t: int,
+    stop: int,
+    lane: int,
+    second: int,
+) -> tuple[int, int, int]:
+    """Decode rows with no hole, until an escape. Returns the next row, its lane, and the sum of the errors."""
+    level, position, total = row[at(t - 1)], cursor[POSITION], wide(0)
+    while t < stop:
+        known = _own_sum(outside[at(t)], seasonal, row, t)
+        known = plus_product(plus_product(known, near[3], row[at(t - 4)]), near[2], row[at(t - 3)])
+        known = plus_product(plus_product(known, near[1], row[at(t - 2)]), near[0], level)
+        state, prediction = cursor[at(lane)], row[at(t)] + HALF + (known >> COEFFICIENT_BITS)
+        symbol, rest = find_symbol(
+            state >> width, table_for(table, prediction) if by_fraction else table, slots, guesses
+        )
+        if symbol == ESCAPE:
+            break
+        value = ((prediction >> width >> FRACTION_BITS) + symbol - REACH) << width
+        value |= state & ((wide(1) << width) - 1)
+        topped = rest << 32 | wide(words[at(position)])
+        cursor[at(lane)], position = topped if rest < FLOOR else rest, position + (rest < FLOOR)
+        total += abs(minus(value, prediction >> FRACTION_BITS))
+        row[at(t)] = level = (value << FRACTION_BITS) - row[at(t)]
+        t, lane = t + 1, lane ^ second
+    cursor[POSITION] = position
+    return t, lane, total
 
 
 @kernel
@@ -118,9 +108,10 @@ def _decode_plain(
     slots: Words,
     guesses: Bytes,
     gappy: bool,
+    second: int,
 ) -> None:
-    """A track with no repeats. Nearly all of its rows go through the innermost loop, which is kept bare."""
-    near1 = near2 = near3 = near4 = far = wide(0)
+    """A track with no repeats. If `second` is 1, its integers go to the two states in turn."""
+    near1 = near2 = near3 = near4 = far = lane = wide(0)
     for index in range(len(own)):
         lag, coefficient = own[index, 1], own[index, 2]
         near1, near2 = coefficient if lag == 1 else near1, coefficient if lag == 2 else near2
@@ -128,50 +119,39 @@ def _decode_plain(
         if lag > 4:
             own[index, 1], own[index, 2], own[far, 1], own[far, 2] = own[far, 1], own[far, 2], lag, coefficient
             far += 1
-    seasonal, state, position, shape, t = own[:far], cursor[0], cursor[1], recipe[SHAPE], wide(1)
+    fixed = words, cursor, row, outside, (near1, near2, near3, near4), own[:far], slots, guesses
     recent = past = level_of(recipe)
-    recent_weight, past_weight = weight_of(recipe, wide(1)), weight_of(recipe, wide(2))
+    recent_weight, past_weight, shape, t = (
+        weight_of(recipe, wide(1)),
+        weight_of(recipe, wide(2)),
+        recipe[SHAPE],
+        wide(1),
+    )
     for block in range(len(floors)):
         stop = clamp((block + 1) << BLOCK_BITS, t, len(row))
         table, width = locate(floors[at(block)] + ((recent * recent_weight + past * past_weight) >> 10), shape, scales)
         total, count = wide(0), stop - t
-        usual = t >= 4 and width <= RAW_BITS and position + BLOCK < len(words)
+        usual = t >= 4 and width <= RAW_BITS and cursor[POSITION] + BLOCK < len(words)
         for later in range(t, stop * gappy):
             usual &= not hole[at(later)]
+        # Two copies of the loop: in the second, finding a symbol does not wait for the prediction.
+        if usual and table % FRACTIONS:
+            t, lane, total = _usual_rows(*fixed, table, wide(0), np.True_, t, stop, lane, second)
+        elif usual:
+            t, lane, total = _usual_rows(*fixed, table, width, np.False_, t, stop, lane, second)
         while t < stop:
-            level = row[at(t - 1)]
-            while usual and t < stop:
-                known = _own_sum(outside[at(t)], seasonal, row, t)
-                known = plus_product(plus_product(known, near4, row[at(t - 4)]), near3, row[at(t - 3)])
-                known = plus_product(plus_product(known, near2, row[at(t - 2)]), near1, level)
-                prediction = row[at(t)] + HALF + (known >> COEFFICIENT_BITS)
-                symbol, rest = _find_symbol(state >> width, table_for(table, prediction >> width), slots, guesses)
-                if symbol == ESCAPE:
-                    usual = False
-                    break
-                value = ((prediction >> width >> FRACTION_BITS) + symbol - REACH) << width | state & (
-                    (wide(1) << width) - 1
-                )
-                topped = rest << 32 | wide(words[at(position)])
-                state, position = topped if rest < FLOOR else rest, position + (rest < FLOOR)
-                total += abs(minus(value, prediction >> FRACTION_BITS))
-                row[at(t)] = level = (value << FRACTION_BITS) - row[at(t)]
-                t += 1
-            if t < stop:
-                if hole[t]:
-                    count -= 1
-                else:
-                    prediction = row[t] + HALF + (_own_sum(outside[t], own, row, t) >> COEFFICIENT_BITS)
-                    value, state, position = _pull_integer(
-                        words, state, position, prediction, table, width, slots, guesses
-                    )
-                    total += distance(value, prediction >> FRACTION_BITS, wide(ERROR_CAP))
-                    level = (value << FRACTION_BITS) - row[t]
-                row[t] = level
-                t += 1
+            level = row[t - 1]
+            if hole[t]:
+                count -= 1
+            else:
+                prediction = row[t] + HALF + (_own_sum(outside[t], own, row, t) >> COEFFICIENT_BITS)
+                value = pull_integer(words, cursor, lane, prediction, table, width, slots, guesses)
+                total += distance(value, prediction >> FRACTION_BITS, wide(ERROR_CAP))
+                level, lane = (value << FRACTION_BITS) - row[t], lane ^ second
+            row[t] = level
+            t += 1
         errors[at(block)] = total
         recent, past = remember(recent, past, total, count)
-    cursor[0], cursor[1] = state, position
 
 
 @kernel
@@ -196,7 +176,7 @@ def _decode_repeating(
     last: int,
 ) -> None:
     """A track that may repeat one of its last few integers. Changes are few, so the spread follows each."""
-    rows, state, position, repeats = len(row), cursor[0], cursor[1], recipe[REPEATS]
+    rows, state, position, repeats = len(row), cursor[0], cursor[POSITION], recipe[REPEATS]
     recent = past = level_of(recipe)
     recent_weight, past_weight = weight_of(recipe, wide(1)), weight_of(recipe, wide(2))
     second = third = last
@@ -230,9 +210,9 @@ def _decode_repeating(
                         prediction = without_last(row[at(t)] + (known >> COEFFICIENT_BITS), last) + HALF
                         spread = floors[at(t >> BLOCK_BITS)] + ((recent * recent_weight + past * past_weight) >> 10)
                         table, width = locate(spread, recipe[SHAPE], scales)
-                        value, state, position = _pull_integer(
-                            words, state, position, prediction, table, width, slots, guesses
-                        )
+                        cursor[0], cursor[POSITION] = state, position
+                        value = pull_integer(words, cursor, wide(0), prediction, table, width, slots, guesses)
+                        state, position = cursor[0], cursor[POSITION]
                         error = distance(value, prediction >> FRACTION_BITS, wide(ERROR_CAP))
                         recent, past = remember(recent, past, error, wide(1))
                         value += value >= last
@@ -243,7 +223,7 @@ def _decode_repeating(
             level = level if hole[at(t)] else (last << FRACTION_BITS) - row[at(t)]
             row[at(t)] = level
         rate = next_rate(rate, changes)
-    cursor[0], cursor[1] = state, position
+    cursor[0], cursor[POSITION] = state, position
 
 
 @kernel
@@ -263,6 +243,7 @@ def _decode(
     activity: Ints,
     outcomes: Bytes,
     changers: Ints,
+    second: int,
     spent: Ints,
 ) -> None:
     """Turn each coded row of `levels` from offsets into levels; note in `spent` the words read by its end."""
@@ -290,14 +271,15 @@ def _decode(
             if recipe[REPEATS]:
                 _decode_repeating(*arguments, odds, outcomes, changers, track, partner, first)
             else:
-                _decode_plain(*arguments, hole_rows[track - known] > 0)
+                _decode_plain(*arguments, hole_rows[track - known] > 0, second)
             leave_marks(errors, marks[track], activity)
-        spent[track - known] = cursor[1]
+        spent[track - known] = cursor[POSITION]
 
 
 def decode_tracks(section: SectionReader, recipes: Recipes, levels: Ints, holes: Flags, hole_rows: Ints) -> Ints:
     """Fill `levels`, whose coded rows hold their offsets. Returns the bits that each track took, to within a word."""
-    spent = np.full(len(recipes.table) + 1, section.cursor[1])
+    spent = np.full(len(recipes.table) + 1, section.cursor[POSITION])
     given = section.words, section.cursor, levels, holes, hole_rows, recipes.table, recipes.terms
-    _decode(*given, *tables(), *Contexts.fresh(*levels.shape), spent[1:])
-    return 32 * (spent[1:] - spent[:-1])
+    arguments = *given, *tables(), *Contexts.fresh(*levels.shape), int(section.paired), spent[1:]
+    _decode(*arguments)
+    return np.asarray(32 * (spent[1:] - spent[:-1]))

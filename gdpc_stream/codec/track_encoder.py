@@ -1,16 +1,22 @@
 """Tracks to rANS steps, given their terms."""
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
-from gdpc_stream._jit import inlined, kernel
-from gdpc_stream.codec.bits import Bytes, Flags, Floats, Ints, Singles, Words, at, bit_length, clamp, distance, wide
+from gdpc_stream._jit import kernel
+from gdpc_stream.codec.bits import Bytes, Flags, Floats, Ints, Singles, Words, at, clamp, wide
+from gdpc_stream.codec.groups import (
+    IN_BLOCK,
+    PAST,
+    PREDICTION,
+    RECENT,
+    STOP,
+    VALUE,
+    lay_out_plain,
+    lay_out_repeating,
+    pick_sample,
+)
 from gdpc_stream.codec.prediction import (
-    BLOCK,
-    BLOCK_BITS,
-    ERROR_CAP,
     FIRST_RATE,
     HALF,
     SPAN_BITS,
@@ -18,26 +24,21 @@ from gdpc_stream.codec.prediction import (
     fill_floors,
     gather_terms,
     leave_marks,
-    level_of,
     locate,
     next_rate,
     older_context,
-    remember,
     same_context,
     span_context,
-    table_for,
     weight_of,
-    without_last,
 )
-from gdpc_stream.codec.rans import RAW_BITS, Odds, push, push_bit, push_raw
+from gdpc_stream.codec.rans import SECOND_LANE, Odds, push_bit
 from gdpc_stream.codec.spread import fit_spread
-from gdpc_stream.codec.tables import ESCAPE, FRACTION_BITS, REACH
+from gdpc_stream.codec.symbols import push_integer
+from gdpc_stream.codec.tables import FRACTION_BITS
 from gdpc_stream.codec.tracks import (
     COEFFICIENT_BITS,
     FEATURES,
     FIRST,
-    LEVEL,
-    MAX_LEVEL,
     MAX_TERMS,
     REPEATS,
     SHAPE,
@@ -46,133 +47,6 @@ from gdpc_stream.codec.tracks import (
 
 MOST_STEPS_A_ROW = 80
 _REPEATS_HANDICAP = 0.08  # bits a change that they must save, being slower to decode
-
-# A track is laid out as groups of integers that share a spread: blocks, or single changes if it has repeats.
-_VALUE, _PREDICTION, _ERROR = range(3)  # of each integer
-_STOP, _BLOCK, _TOTAL, _RECENT, _PAST = range(5)  # of each group
-
-
-@inlined
-def _push_rare(steps: Ints, count: int, value: int, error: int, table: int, width: int, slots: Words) -> int:
-    """An integer with more raw bits than a step holds, or with no symbol."""
-    count = push_raw(steps, count, value, width * (width > RAW_BITS))
-    width *= width <= RAW_BITS
-    entry = wide(slots[table * (ESCAPE + 1) + clamp(error, wide(-REACH), wide(REACH)) + REACH])
-    escapes = abs(error) > REACH or entry >> 16 == 0
-    entry = wide(slots[table * (ESCAPE + 1) + ESCAPE]) if escapes else entry
-    count = push(steps, count, entry, value, width)
-    if escapes:
-        length = bit_length(abs(error) + 32) - 1
-        for place in range(4, length + (length < 62)):
-            count = push_raw(steps, count, wide(error < 0 if place == 4 else place < length), wide(1))
-        count = push_raw(steps, count, abs(error) + 32, length)
-    return count
-
-
-@inlined
-def _push_integer(steps: Ints, count: int, value: int, prediction: int, table: int, width: int, slots: Words) -> int:
-    cell = prediction >> width
-    table = table_for(table, cell)
-    error = (value >> width) - (cell >> FRACTION_BITS)
-    entry = wide(slots[at(table * (ESCAPE + 1) + ((error + REACH) & ESCAPE))])
-    if (abs(error) > REACH) | (entry >> 16 == 0) | (width > RAW_BITS):
-        return _push_rare(steps, count, value, error, table, width, slots)
-    return push(steps, count, entry, value, width)
-
-
-@kernel
-def _lay_out_plain(
-    values: Ints, predictions: Ints, hole: Flags, gappy: bool, coded: Ints, groups: Ints, errors: Ints
-) -> int:
-    """Returns the number of groups."""
-    rows = len(values)
-    for t in range(rows - 1):
-        coded[_VALUE, t], coded[_PREDICTION, t] = values[t + 1], predictions[t + 1] + HALF
-        coded[_ERROR, t] = distance(values[t + 1], (predictions[t + 1] + HALF) >> FRACTION_BITS, wide(ERROR_CAP))
-    count, t = wide(0), wide(1)
-    for block in range(len(errors)):
-        total = wide(0)
-        if not gappy and t == block << BLOCK_BITS and t + BLOCK <= rows:
-            for within in range(BLOCK):
-                total += coded[_ERROR, at(count + within)]
-            count, t = count + BLOCK, t + BLOCK
-        while t < rows and t >> BLOCK_BITS == block:
-            for field in range(3):
-                coded[field, at(count)] = coded[field, at(t - 1)]
-            total += coded[_ERROR, at(count)] * (not hole[at(t)])
-            count, t = count + (not hole[at(t)]), t + 1
-        groups[_STOP, block], groups[_BLOCK, block], groups[_TOTAL, block], errors[block] = count, block, total, total
-    return len(errors)
-
-
-@kernel
-def _lay_out_repeating(
-    values: Ints,
-    predictions: Ints,
-    repeats: int,
-    paired: Bytes,
-    outcomes: Bytes,
-    coded: Ints,
-    groups: Ints,
-    errors: Ints,
-) -> tuple[int, float]:
-    """Returns the number of groups, and about the bits of the flags: their entropy given the partner's."""
-    rows, count, tallies = len(values), wide(0), np.zeros(8, np.int64)
-    last = second = third = values[0]
-    for block in range(len(errors)):
-        errors[block] = 0
-    for t in range(rows):
-        tallies[4] += paired[t] > 0
-    tallies[0] = rows - tallies[4]
-    for t in range(1, rows):
-        value = values[at(t)]
-        if value != last:
-            missed, error = (
-                wide(1 if repeats == 1 or value == second else 2 if repeats == 2 or value == third else 3),
-                wide(0),
-            )
-            if missed == repeats:
-                shifted, prediction = value - (value > last), without_last(predictions[at(t)], last) + HALF
-                error = distance(shifted, prediction >> FRACTION_BITS, wide(ERROR_CAP))
-                coded[_VALUE, count], coded[_PREDICTION, count], coded[_ERROR, count] = shifted, prediction, error
-                groups[_STOP, count], groups[_BLOCK, count], groups[_TOTAL, count] = count + 1, t >> BLOCK_BITS, error
-                count += 1
-            tallies[4 * (paired[at(t)] > 0)] -= 1
-            tallies[4 * (paired[at(t)] > 0) + missed] += 1
-            last, second, third = value, last, third if missed == 1 else second
-            outcomes[at(t)], outcomes[at(rows + (t >> SPAN_BITS))] = missed, 1
-            errors[at(t >> BLOCK_BITS)] += error + 1
-    bits = 0.0
-    for index in range(8):
-        total = tallies[index & 4] + tallies[index & 4 | 1] + tallies[index & 4 | 2] + tallies[index & 4 | 3]
-        bits += tallies[index] * math.log2((total + 0.5) / (tallies[index] + 0.5))
-    return count, bits
-
-
-@kernel
-def _sample(
-    coded: Ints, groups: Ints, count: int, recipe: Ints, paired: Bytes, activity: Ints, features: Singles, picked: Ints
-) -> int:
-    """Set the level and each group's running means, and pick integers evenly, with their features. Returns how many."""
-    listed, total = groups[_STOP, count - 1] if count else wide(0), 0.0
-    for group in range(count):
-        total += groups[_TOTAL, group]
-    recipe[LEVEL] = clamp(wide(2 * math.log2(1 + 256 * total / (listed + 1)) + 0.3), wide(0), wide(MAX_LEVEL))
-    recent = past = level = level_of(recipe)
-    start = size = due = wide(0)
-    stride = listed // picked.shape[1] + 1
-    for group in range(count):
-        groups[_RECENT, group], groups[_PAST, group], stop = recent, past, groups[_STOP, group]
-        while due < stop:
-            block = groups[_BLOCK, group]
-            features[0, size], features[1, size], features[2, size] = level, recent, past
-            features[3, size], features[4, size] = level * wide(paired[block]) >> 4, level * activity[block] >> 8
-            features[FEATURES, size] = coded[_ERROR, due] << 8
-            picked[0, size], picked[1, size] = coded[_VALUE, due], coded[_PREDICTION, due]
-            size, due = size + 1, due + stride
-        recent, past = remember(recent, past, groups[_TOTAL, group], stop - start)
-        start = stop
-    return size
 
 
 @kernel
@@ -187,19 +61,18 @@ def _list_steps(
     steps: Ints,
     written: int,
 ) -> int:
-    """Add each group's steps, and replace its _STOP by where they end."""
+    """Add each group's steps, and replace its STOP by where they end."""
     recent_weight, past_weight, index = weight_of(recipe, wide(1)), weight_of(recipe, wide(2)), wide(0)
-    shape = recipe[SHAPE]
+    shape, lane = recipe[SHAPE], SECOND_LANE * (recipe[REPEATS] == 0)
     for group in range(count):
-        own = groups[_RECENT, group] * recent_weight + groups[_PAST, group] * past_weight
-        table, width = locate(floors[at(groups[_BLOCK, group])] + (own >> 10), shape, scales)
-        stop = groups[_STOP, group]
+        own = groups[RECENT, group] * recent_weight + groups[PAST, group] * past_weight
+        table, width = locate(floors[at(groups[IN_BLOCK, group])] + (own >> 10), shape, scales)
+        stop = groups[STOP, group]
         while index < stop:
-            written = _push_integer(
-                steps, written, coded[_VALUE, at(index)], coded[_PREDICTION, at(index)], table, width, slots
-            )
+            value, prediction = coded[VALUE, at(index)], coded[PREDICTION, at(index)]
+            written = push_integer(steps, written, value, prediction, table, width, slots, lane * (index & 1))
             index += 1
-        groups[_STOP, group] = written
+        groups[STOP, group] = written
     return written
 
 
@@ -310,16 +183,16 @@ def encode_tracks(
                 trial[index] = recipe[index]
             trial[REPEATS], mine, grouped = abs(asked) * way, coded[3 * way :], groups[5 * way :]
             if way:
-                size, cost = _lay_out_repeating(
+                size, cost = lay_out_repeating(
                     values, predictions, abs(asked), outcomes[partner], outcomes[track], mine, grouped, errors[1]
                 )
             else:
                 size, cost = (
-                    _lay_out_plain(values, predictions, hole, hole_rows[chosen[done]] > 0, mine, grouped, errors[0]),
+                    lay_out_plain(values, predictions, hole, hole_rows[chosen[done]] > 0, mine, grouped, errors[0]),
                     0.0,
                 )
-            taken = _sample(mine, grouped, size, trial, marks[partner], activity, features, picked)
-            share = taken / grouped[_STOP, size - 1] if taken else 1.0
+            taken = pick_sample(mine, grouped, size, trial, marks[partner], activity, features, picked)
+            share = taken / grouped[STOP, size - 1] if taken else 1.0
             cost += fit_spread(features, picked, taken, share, rounds, scales, costs, trial)
             if not (way and asked < 0) or cost + _REPEATS_HANDICAP * size < bits[done]:
                 bits[done], count = cost, size
@@ -343,7 +216,7 @@ def encode_tracks(
                     odds,
                     outcomes,
                     changers,
-                    grouped[_STOP],
+                    grouped[STOP],
                     steps,
                     ahead,
                     written,

@@ -33,7 +33,7 @@ SOURCE, TAP, DROP, MANTISSA = range(4)
 
 @dataclass(frozen=True)
 class Recipes:
-    """How a set of tracks is coded. Each track's terms are consecutive: its own, then by distance."""
+    """How a set of tracks is coded. Each track's terms are consecutive: its own, then each other source's."""
 
     known: int
     table: Ints
@@ -47,8 +47,8 @@ class Recipes:
         section.table(self.table[self.table[:, SHAPE] > 0, TERMS:])
         owners, sources, taps = self.owners(), self.terms[:, SOURCE], self.terms[:, TAP]
         changed = sources != np.where(_starts(owners), owners, np.roll(sources, 1))
-        section.field(changed, _places(owners))
-        section.field(np.where(sources < self.known, -1 - sources, owners - sources)[changed], _rank(owners[changed]))
+        section.field(changed, rank(owners, 5))
+        section.field(np.where(sources < self.known, -1 - sources, owners - sources)[changed], rank(owners[changed]))
         section.field(taps, _tap_contexts(owners, sources, changed))
         kinds = _kinds(owners, sources, taps)
         section.field(self.terms[:, DROP] - COEFFICIENT_BITS + 4, kinds)
@@ -62,8 +62,8 @@ class Recipes:
         parameters = section.table(int(varying.sum()), RECIPE_COLUMNS - TERMS)
         table[varying, TERMS:] = section.check(parameters, _LOWEST, _HIGHEST, "a track's parameter")
         owners = known + np.repeat(np.arange(count), table[:, TERMS])
-        changed = section.field(len(owners), _places(owners)) != 0
-        named = section.field(int(changed.sum()), _rank(owners[changed]))
+        changed = section.field(len(owners), rank(owners, 5)) != 0
+        named = section.field(int(changed.sum()), rank(owners[changed]))
         section.check(named, -known, owners[changed] - known, "a term's source")
         sources = owners.copy()
         sources[changed] = np.where(named < 0, -1 - named, owners[changed] - named)
@@ -83,18 +83,14 @@ def _starts(owners: Ints) -> Flags:
     return starts
 
 
-def _rank(owners: Ints, most: int = 3) -> Ints:
+def rank(owners: Ints, most: int = 3) -> Ints:
     """Each entry's place among those of its track, up to `most`."""
     places = np.arange(len(owners))
     return np.minimum(places - np.maximum.accumulate(places * _starts(owners)), most)
 
 
-def _places(owners: Ints) -> Ints:
-    return _rank(owners, 5)
-
-
 def _tap_contexts(owners: Ints, sources: Ints, changed: Ints) -> Ints:
-    return np.where(sources == owners, 2 + _rank(owners), changed)
+    return np.where(sources == owners, 2 + rank(owners), changed)
 
 
 def _kinds(owners: Ints, sources: Ints, taps: Ints) -> Ints:

@@ -10,10 +10,10 @@ from gdpc_stream.codec.bits import Flags, Floats, Ints
 from gdpc_stream.codec.candidates import inherited_candidates, search_candidates
 from gdpc_stream.codec.effort import Budget
 from gdpc_stream.codec.fields import SectionWriter
+from gdpc_stream.codec.prediction import Contexts
 from gdpc_stream.codec.scratch import scratch
 from gdpc_stream.codec.tables import FRACTION_BITS, symbol_costs, tables
 from gdpc_stream.codec.terms import fit_terms, survey
-from gdpc_stream.codec.track_decoder import Contexts
 from gdpc_stream.codec.track_encoder import MOST_STEPS_A_ROW, encode_tracks
 from gdpc_stream.codec.tracks import MANTISSA, RECIPE_COLUMNS, SHAPE, SOURCE, TAP, TERMS, Recipes
 
@@ -82,9 +82,9 @@ class TrackSet:
         table = np.zeros((len(chosen), RECIPE_COLUMNS), np.int64)
         terms = np.empty((candidates.size // 2 + 1, 4), np.int64)
         samples = np.array([rows, *[budget.refit_rows] * budget.refits])
-        survey(self.integers, chosen, budget.thorough, table)
+        survey(self.integers, chosen, budget.thorough, table, changes := np.empty(len(chosen), np.int64))
         arrays = self.integers, self.levels, self.holes, self.hole_rows
-        terms = terms[: fit_terms(*arrays, chosen, np.ascontiguousarray(candidates), samples, table, terms)]
+        terms = terms[: fit_terms(*arrays, chosen, np.ascontiguousarray(candidates), samples, changes, table, terms)]
         # Group each track's terms by source: its own, the others as they were chosen, and the known ones last.
         owners, sources = self.known + np.repeat(chosen, table[:, TERMS]), terms[:, SOURCE]
         _, first, groups = np.unique(owners * len(self.levels) + sources, return_index=True, return_inverse=True)
@@ -111,16 +111,15 @@ class TrackSet:
     ) -> Floats:
         rows, fixed = self.levels.shape[1], tables()
         contexts, bits, done = Contexts.fresh(*self.levels.shape), np.zeros(len(chosen)), 0
+        arrays = self.integers, self.levels, self.holes, self.hole_rows
+        effort = budget.spread_rows, budget.spread_rounds, fixed.scales, fixed.slots, symbol_costs()
         while done < len(chosen):
             room = 0 if pieces is None else rows * (5 * (len(chosen) - done) // 4 + MOST_STEPS_A_ROW)
             # A window has one large set of tracks, whose steps are used up before the thread codes another.
             steps = scratch("steps", (room,), np.int64) if large and not done else np.empty(room, np.int64)
-            more, count = encode_tracks(
-                *(self.integers, self.levels, self.holes, self.hole_rows, chosen[done:]),
-                *(recipes.table[done:], recipes.terms[recipes.table[:done, TERMS].sum() :]),
-                *(budget.spread_rows, budget.spread_rounds, fixed.scales, fixed.slots, symbol_costs()),
-                *(*contexts, steps, bits[done:]),
-            )
+            left = chosen[done:], recipes.table[done:], recipes.terms[recipes.table[:done, TERMS].sum() :]
+            arguments = *arrays, *left, *effort, *contexts, steps, bits[done:]
+            more, count = encode_tracks(*arguments)
             done += more
             if pieces is not None:
                 pieces.append(steps[:count])

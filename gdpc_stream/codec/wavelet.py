@@ -3,7 +3,7 @@
 import numpy as np
 
 from gdpc_stream._jit import kernel
-from gdpc_stream.codec.bits import Floats, at
+from gdpc_stream.codec.bits import Floats, Ints, at
 
 _LIFTS = (-1.586134342059924, -0.052980118572961, 0.882911075530934, 0.443506852043971)
 _GAIN = 1.139764007654642  # makes the basis nearly orthonormal, so that one step suits all coefficients
@@ -49,7 +49,7 @@ def analysed(tracks: Floats) -> Floats:
     return coefficients
 
 
-def synthesised(coefficients: Floats) -> Floats:
+def synthesised(coefficients: Floats | Ints) -> Floats:
     tracks = np.array(coefficients, np.float64, order="C")
     transform(tracks, True)
     return tracks

@@ -94,7 +94,7 @@ class Allowance:
 
     @property
     def exact(self) -> Flags:
-        return (self.absolute == 0) & (self.relative == 0)
+        return np.asarray((self.absolute == 0) & (self.relative == 0))
 
     @property
     def spent(self) -> Flags:

@@ -107,7 +107,7 @@ class Engine:
     def _planner(
         self, window: Window, settings: Settings, earlier: Ints | None, settled: int, snapped: bool
     ) -> Planner:
-        spans, remarks = (0.0, NO_REMARKS)
+        spans, remarks = np.zeros(window.series), NO_REMARKS
         if self._ranges is not None:
             spans, remarks = self._ranges.spans(window.codes), self._ranges.remarks()[: window.series]
         absolute, relative = bounds(settings.fidelity, window, spans)

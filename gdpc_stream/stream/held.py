@@ -63,7 +63,7 @@ class Held:
 
     def panel(self, start: int = 0) -> Panel:
         """The rows held from `start` on, with all the series known so far."""
-        pieces, wanted = [], self.rows - start
+        pieces, wanted = list[Panel](), self.rows - start
         for piece in reversed(self._pieces):
             if pieces and wanted <= 0:
                 break

@@ -1,0 +1,65 @@
+"""Small chunks that between them use every feature of the format."""
+
+from functools import cache
+
+import numpy as np
+
+from gdpc_stream.codec.chunk import pack
+from gdpc_stream.codec.panel import DTYPES, Panel
+from gdpc_stream.stream.engine import Engine
+from tests.codec.panels import BASE, PANELS
+from tests.promises import encode, factor_panel, settings_for
+
+_CASES = [
+    ("plain", {"abs_error": 0.01, "components": 2}),
+    ("plain", {"abs_error": 1.0, "effort": "fast"}),
+    ("plain", {}),
+    ("plain", {"explained_variance": 0.9999}),
+    ("float32", {"explained_variance": 0.9}),
+    ("smooth, with long gaps", {"explained_variance": 0.99}),
+    ("stuck sensors", {"explained_variance": 0.99}),
+    ("stuck sensors", {}),
+    ("decimals", {"components": 2}),
+    ("decimals through float32", {}),
+    ("an ulp off decimals", {}),
+    ("another tick", {}),
+    ("gaps", {"abs_error": 0.05}),
+    ("gaps", {}),
+    ("zeros", {"rel_error": 0.01}),
+    ("zeros", {}),
+    ("many octaves", {}),
+    ("subnormals", {}),
+    ("huge outliers", {"abs_error": 1e-9}),
+    ("bouncing quotes", {}),
+    ("averages of counts", {}),
+    ("a daily cycle", {"abs_error": 0.005, "effort": "max"}),
+    ("rows on their own binary grids", {}),
+    ("a lagged factor", {"explained_variance": 0.98}),
+    ("a lagged factor", {"abs_error": 0.5, "components": 1}),
+    ("two identical series", {}),
+    ("a series of NaN", {"abs_error": 0.1}),
+    ("wide int64", {}),
+    ("uint64 near its top", {"abs_error": 2}),
+    ("saturated uint8", {"abs_error": 6}),
+    ("smooth int32", {"explained_variance": 0.9}),
+    ("int64 beyond 2^53", {"rel_error": 1e-9}),
+    ("random float32 bits", {}),
+]
+
+
+def _open_window():
+    """Three parts, of mixed dtypes, the last with more series."""
+    columns = [np.abs(BASE[:, j] * 5).astype(dtype) for j, dtype in enumerate((*DTYPES, "f4"))]
+    engine = Engine(settings_for(abs_error=0.5))
+    for start, stop, series in ((0, 130, 10), (130, 260, 10), (260, 265, 11)):
+        engine.extend(Panel.from_columns(columns[:series]).take_rows(start, stop))
+        parts = engine.draft()
+    return pack(parts, b"label")
+
+
+@cache
+def samples():
+    chunks = {f"{name} {options}": encode(PANELS[name], **options)[0] for name, options in _CASES}
+    chunks["an open window"] = _open_window()
+    chunks["a paired section"] = encode(factor_panel(2100, 16, noise=np.geomspace(1e-3, 9, 16)), abs_error=0.01)[0]
+    return chunks

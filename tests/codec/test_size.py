@@ -1,0 +1,124 @@
+"""What must come out small."""
+
+import numpy as np
+import pytest
+
+from gdpc_stream.codec.chunk import Chunk
+from gdpc_stream.models import simulate
+from tests.promises import assert_promise, decode, encode, factor_panel, size
+
+rng = np.random.default_rng(0)
+TICKS = rng.integers(-3, 4, (2000, 6)).cumsum(axis=0) + 40_000
+
+
+def components(values, **options):
+    return Chunk.parse(encode(values, **options)[0]).components()
+
+
+def explained(values, decoded):
+    return 1 - np.nanmean(np.nanmean((decoded - values) ** 2, axis=0) / np.nanvar(values, axis=0))
+
+
+@pytest.mark.parametrize(
+    ("values", "allowed"),
+    [
+        pytest.param(TICKS / 100, 1.02, id="cents"),
+        pytest.param(TICKS * 0.25, 1.02, id="quarters"),
+        pytest.param(TICKS * 1000, 1.02, id="thousands"),
+        pytest.param(TICKS / 10.0 ** np.arange(6), 1.02, id="a tick for each series"),
+        pytest.param((TICKS / 100).astype(np.float32), 1.02, id="float32"),
+        pytest.param((TICKS / 100).astype(np.float32).astype(np.float64), 1.02, id="through float32"),
+        pytest.param(TICKS * 0.012345678912345, 1.05, id="a converter's step"),
+        pytest.param(TICKS / 1e4 * 100, 1.5, id="an ulp off"),
+    ],
+)
+def test_lossless_finds_the_tick(values, allowed):
+    assert size(values) <= allowed * size(TICKS)
+
+
+def test_a_few_values_off_the_tick_cost_only_themselves():
+    values = TICKS / 100
+    values[::200] += rng.random((10, 6))
+    assert size(values) <= size(TICKS) + 60 * 16
+
+
+def test_stuck_sensors_are_nearly_free():
+    values = np.repeat(rng.normal(size=(8, 20)), 1000, axis=0)
+    assert 8 * size(values) / values.size < 0.1
+
+
+def test_a_copy_of_a_series_is_nearly_free():
+    one = rng.normal(size=(4000, 1))
+    assert size(np.hstack([one, one])) < 1.02 * size(one)
+
+
+@pytest.mark.parametrize("dtype", ["f8", "f4", "i8", "u1"])
+def test_random_bits_grow_by_a_header_at_most(dtype):
+    values = np.frombuffer(rng.bytes(64_000), dtype).reshape(-1, 20)
+    assert size(values) <= values.nbytes + 40
+
+
+def test_gaps_do_not_spoil_the_fit():
+    values = factor_panel(1000, 40)
+    gappy = np.where(rng.random(values.shape) < 0.1, np.nan, values)
+    gappy[200:500, :8] = np.nan
+    options = {"abs_error": 0.01, "components": 2}
+    whole, holed = (decode(encode(panel, **options), residuals=False) for panel in (values, gappy))
+    assert np.mean((holed - values) ** 2) < 1.25 * np.mean((whole - values) ** 2)
+
+
+@pytest.mark.parametrize("model", [simulate.sincos, simulate.sincos_lagged])
+@pytest.mark.parametrize(
+    ("fidelity", "gain"), [({"explained_variance": 0.95}, 1.25), ({"abs_error": 3.0}, 1.05)], ids=str
+)
+def test_lags_pay_on_the_papers_models(model, fidelity, gain):
+    values = model(1000, 50, seed=1)
+    assert max(component.k for component in components(values, **fidelity)) > 0
+    assert {component.k for component in components(values, k_max=0, **fidelity)} == {0}
+    assert size(values, k_max=0, **fidelity) > gain * size(values, **fidelity)
+
+
+@pytest.mark.parametrize(
+    "fidelity", [{}, {"abs_error": 0.01}, {"rel_error": 0.01}, {"explained_variance": 0.9}], ids=str
+)
+@pytest.mark.parametrize("effort", ["fast", "default"])
+def test_counts_of_components(fidelity, effort):
+    noise = rng.normal(size=(300, 16)).round(3)
+    assert len(components(noise, effort=effort, **fidelity)) >= 1
+    for count in (0, 3):
+        assert len(components(noise, components=count, effort=effort, **fidelity)) == count
+
+
+def test_the_components_give_the_preview():
+    values = simulate.sincos_lagged(400, 30, seed=2)
+    chunk = Chunk.parse(encode(values, abs_error=0.5, components=2)[0])
+    rebuilt = np.zeros_like(values)
+    for component in chunk.components():
+        whole = np.r_[component.initial_f, component.f]
+        assert (whole.mean(), whole.var(ddof=1)) == pytest.approx((0, 1))
+        lagged = np.column_stack([whole[component.k - h :][: len(values)] for h in range(component.k + 1)])
+        rebuilt += component.alpha + lagged @ component.beta.T
+    np.testing.assert_allclose(rebuilt, chunk.decode(residuals=False).cells, atol=1e-9)
+    assert explained(values, rebuilt) > 0.98
+
+
+def test_explained_variance_spends_no_more_than_it_must():
+    values = factor_panel(600, 30, noise=1.0)
+    assert 0.95 <= explained(values, decode(encode(values, explained_variance=0.95))) < 0.951
+
+
+def test_robust_components_ignore_spikes():
+    clean = factor_panel(800, 40, noise=0.3)
+    spiked = clean + 20 * (rng.random(clean.shape) < 0.05)
+    options = {"abs_error": 0.05, "components": 2}
+    plain, robust = (encode(spiked, robust=robust, **options) for robust in (False, True))
+    assert_promise(spiked, decode(robust), abs_error=0.05)
+    errors = [np.mean((decode(chunks, residuals=False) - clean) ** 2) for chunks in (plain, robust)]
+    assert errors[1] < 1.3 * 0.3**2 < errors[0] / 5
+    assert len(robust[0]) < len(plain[0])
+
+
+def test_more_effort_gives_fewer_bytes():
+    values = simulate.sensor_panel(3000, 24).to_numpy()
+    fast, default, most = (size(values, range_error=1e-3, effort=effort) for effort in ("fast", "default", "max"))
+    assert fast > default >= most

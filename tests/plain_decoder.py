@@ -1,0 +1,258 @@
+"""A slow decoder of one chunk, written from docs/format.md. It shares no code with the package, and trusts its input."""
+
+import math
+import struct
+from collections import defaultdict
+from functools import cache
+from itertools import accumulate
+from types import SimpleNamespace
+
+from tests.plain_tracks import Section, read_recipes, read_tracks, wrap
+
+FORMATS = "dfqihbQIHB"  # struct's letter for each dtype
+
+
+class Bytes:
+    def __init__(self, data):
+        self.data = data
+
+    def varint(self):
+        length = next(i for i, byte in enumerate(self.data) if byte < 128) + 1
+        return sum((byte & 127) << 7 * i for i, byte in enumerate(self.take(length)))
+
+    def take(self, length):
+        taken, self.data = self.data[:length], self.data[length:]
+        return taken
+
+    def block(self):
+        return self.take(self.varint())
+
+
+@cache
+def crc_of_byte(value):
+    for _ in range(8):
+        value = value >> 1 ^ 0x82F63B78 * (value & 1)
+    return value
+
+
+def crc32c(data):
+    crc = 0xFFFFFFFF
+    for byte in data:
+        crc = crc >> 8 ^ crc_of_byte((crc ^ byte) & 255)
+    return crc ^ 0xFFFFFFFF
+
+
+def width_of(dtype):
+    return 8 * struct.calcsize(FORMATS[dtype])
+
+
+def limits_of(dtype):
+    width = width_of(dtype)
+    return (-(2 ** (width - 1)), 2 ** (width - 1) - 1) if FORMATS[dtype].islower() else (0, 2**width - 1)
+
+
+def from_bits(bits, letter):
+    return struct.unpack(f"<{letter}", (bits % 2**64).to_bytes(8, "little")[: struct.calcsize(letter)])[0]
+
+
+def cast(value, dtype):
+    """The bits of the nearest value of the dtype."""
+    if dtype > 1:
+        low, high = limits_of(dtype)
+        high = int(math.nextafter(high + 1, 0)) if width_of(dtype) == 64 else high
+        value = 0 if math.isnan(value) else round(min(max(value, low), high))
+    elif dtype == 1 and abs(value) >= 2.0**128 - 2.0**103:
+        value = math.copysign(math.inf, value)
+    return int.from_bytes(struct.pack(f"<{FORMATS[dtype]}", value), "little")
+
+
+def ldexp(value, exponent):
+    try:
+        return math.ldexp(value, exponent)
+    except OverflowError:
+        return math.copysign(math.inf, value)
+
+
+def inverse_wavelet(numbers):
+    numbers = [float(number) for number in numbers]
+    for n in [n for i in range(21, -1, -1) if (n := -(-len(numbers) // 2**i)) >= 8]:
+        x = [0.0] * n
+        x[::2] = [number / 1.139764007654642 for number in numbers[: (n + 1) // 2]]
+        x[1::2] = [number * 1.139764007654642 for number in numbers[(n + 1) // 2 : n]]
+        for step, w in enumerate((-0.443506852043971, -0.882911075530934, 0.052980118572961, 1.586134342059924)):
+            for i in range(step % 2, n, 2):
+                x[i] += w * (x[abs(i - 1)] + x[i + 1 if i + 1 < n else n - 2])
+        numbers[:n] = x
+    return numbers
+
+
+def power_of_two(y):
+    y = 0.0 if math.isnan(y) else min(max(y, -1100.0), 1100.0)
+    r, a = (y - round(y)) * 0.6931471805599453, 0.0
+    for i in range(13, -1, -1):
+        a = a * r + 1 / math.factorial(i)
+    return ldexp(a, round(y))
+
+
+def read_components(section, rows, series):
+    """Each series' α and model, and the levels of the known tracks."""
+    count, in_wavelets, mean_grain = section.field(3)
+    components = section.table(count, 2)
+    columns = [(c, h, grain) for c, (k, grain) in enumerate(components) for h in range(k + 1)]
+    table, most = section.table(series, 2 + len(columns)), max([k for k, _ in components], default=0)
+    length = rows + most
+    recipes = read_recipes(section, 0, count)
+    tracks = read_tracks(section, recipes, [], [[0] * length] * count, [[False] * length] * count)
+    factors = [inverse_wavelet(track) if in_wavelets else [float(q) for q in track] for track in tracks]
+    alphas, models = [], []
+    for unit, mean, *loadings in table:
+        alphas.append(math.nan if unit == -1100 else ldexp(float(mean), unit + mean_grain))
+        model = [alphas[-1]] * rows
+        for loading, (c, h, grain) in zip(loadings, columns, strict=True):
+            beta = ldexp(float(loading), unit + grain)
+            model = [total + beta * factors[c][most + t - h] for t, total in enumerate(model)]
+        models.append(model)
+    return alphas, models, [[round(8 * min(max(f, -(2.0**55)), 2.0**55)) for f in factor[most:]] for factor in factors]
+
+
+def read_lattices(section, dtypes):
+    names = "kind", "mode", "narrow", "side", "spent", "ranks"
+    lattices = [SimpleNamespace(**dict(zip(names, row, strict=True))) for row in section.table(len(dtypes), 6)]
+    numbers = iter(section.field([3 * lattice.kind + i for lattice in lattices for i in range(3)]))
+    for it, dtype in zip(lattices, dtypes, strict=True):
+        it.size, it.power, it.base, it.dtype = next(numbers), next(numbers), next(numbers), 1 if it.narrow else dtype
+        it.step = float(it.size) / float(10**it.power) if it.kind == 1 else ldexp(float(it.size), it.power)
+        it.origin = from_bits(it.base, "d") if it.kind == 0 else float(it.base % 2**64 if dtype == 6 else it.base)
+        it.origin /= float(10**it.power) if it.kind == 1 else 1
+    if any(it.ranks for it in lattices):
+        pool = section.field(section.field(1)[0])
+        entries = iter(section.field([int(i == 0) for it in lattices for i in range(it.ranks)]))
+        for it in lattices:
+            listed = map(wrap, accumulate(next(entries) for _ in range(it.ranks)))
+            it.list = [pool[entry] if pool else entry for entry in listed]
+    return lattices
+
+
+def read_exceptions(data, rows, series):
+    """Each series' holes, and an iterator of their values."""
+    if not data:
+        return [[False] * rows] * series, iter(())
+    section = Section(data)
+    patterns, (gaps, runs, colours) = section.field(series), section.field(3)
+    flat = [False] * rows
+    for clear, holes in section.table(gaps, 2):
+        flat += [False] * clear + [True] * holes
+    flat += [False] * (rows * (max(patterns) + 1) - len(flat))
+    colours = section.field(colours)
+    values = [colours[colour] % 2**64 for colour, times in section.table(runs, 2) for _ in range(times)]
+    section.end()
+    return [flat[pattern * rows : (pattern + 1) * rows] for pattern in patterns], iter(values)
+
+
+def offsets_of(it, alpha, model):
+    def eighths(y):
+        place = (y - it.origin) * (8 / it.step)
+        return round(place) if abs(place) < 2.0**59 else 0
+
+    if it.kind > 2 or it.ranks or it.mode > 1:
+        return [0] * len(model)
+    return [eighths(y) if it.mode else (eighths(alpha) + 4) & -8 for y in model]
+
+
+def binary_parts(it, q):
+    """The float's bits without its tail, and the tail's width."""
+    mantissa, sign_bit = (23, 31) if it.dtype else (52, 63)
+    g = wrap(it.base + q)
+    sign, h = (g < 0) << sign_bit, g if g >= 0 else -1 - g
+    if it.size == 0:
+        return sign | h << it.power, it.power
+    if h == 0:
+        return sign, sign_bit
+    b = max(mantissa + 1 - it.power - h.bit_length(), 0)
+    return sign | (h << (it.power + b)) + ((it.size - b) << mantissa), it.power + b
+
+
+def read_tails(section, it, integers, sides, holes, above):
+    """`above` holds the tails of the last series that had any, and gets these."""
+    if it.kind not in (2, 3) or it.power + it.size * (it.kind == 3) == 0:
+        return [0] * len(integers)
+    for t, (q, s) in enumerate(zip(integers, sides, strict=True)):
+        width = 0 if holes[t] else binary_parts(it, q)[1] if it.kind == 3 else it.power
+        above[t] = (section.raw(width) if s == 0 else above[t - 1] if s == 1 else above[t] * (s == 3)) % 2**width
+    return [above[t] for t in range(len(integers))]
+
+
+def value_bits(it, q, s, tail, model):
+    if it.kind == 0:
+        return cast((it.origin if it.mode < 2 else model) + float(q) * it.step, it.dtype) + s
+    if it.kind == 1:
+        return cast(float(wrap(it.base + q * it.size)) / float(10**it.power), it.dtype) + s
+    if it.kind == 2:
+        value, (low, high) = wrap(it.base + it.size * (q << it.power | tail)), limits_of(it.dtype)
+        return value if width_of(it.dtype) == 64 else min(max(value, low), high)
+    if it.kind == 3:
+        return binary_parts(it, q)[0] | tail
+    size = 0.0 if s & 2 else power_of_two(float(wrap(it.base + q)) * it.step)
+    return cast(-size if s & 1 else size, it.dtype)
+
+
+def decode_part(data, preview):
+    """The dtypes, and a list of bits for each series."""
+    reader = Bytes(data)
+    method, rows, series, _, _, _ = (reader.varint() for _ in range(6))
+    _, components, predictors, exceptions = (reader.block() for _ in range(4))
+    section = Section(components)
+    dtypes = section.field(series)
+    if method == 0:
+        columns = {}
+        for j in sorted(range(series), key=lambda j: width_of(dtypes[j])):
+            columns[j] = [int.from_bytes(reader.take(width_of(dtypes[j]) // 8), "little") for _ in range(rows)]
+        return dtypes, [columns[j] for j in range(series)]
+    alphas, models, known = read_components(section, rows, series)
+    section.end()
+    if preview:
+        return dtypes, [[cast(y, dtype) for y in model] for model, dtype in zip(models, dtypes, strict=True)]
+
+    section = Section(predictors)
+    lattices = read_lattices(section, dtypes)
+    sided = [j for j, it in enumerate(lattices) if it.side]
+    recipes = read_recipes(section, len(known), series + len(sided))
+    section.end()
+    holes, exceptional = read_exceptions(exceptions, rows, series)
+
+    section = Section(reader.data, paired=method == 2)
+    offsets = [*map(offsets_of, lattices, alphas, models), *[[0] * rows] * len(sided)]
+    skipped = [[False] * rows if it.mode == 3 else hole for it, hole in zip(lattices, holes, strict=True)]
+    tracks = read_tracks(section, recipes, known, offsets, skipped + [holes[j] for j in sided])
+    columns, above = [], defaultdict(int)
+    for j, it in enumerate(lattices):
+        integers, sides = tracks[j], tracks[series + sided.index(j)] if it.side else [0] * rows
+        if it.ranks:
+            integers = [it.list[min(max(q + (it.ranks >> 1), 0), it.ranks - 1)] for q in integers]
+        if it.mode == 3:
+            integers = inverse_wavelet(integers)
+        tails = read_tails(section, it, integers, sides, holes[j], above)
+        column = [
+            value_bits(it, *cell) % 2 ** width_of(it.dtype)
+            for cell in zip(integers, sides, tails, models[j], strict=True)
+        ]
+        if it.narrow:
+            column = [cast(from_bits(bits, "f"), 0) for bits in column]
+        columns.append([next(exceptional) if hole else bits for bits, hole in zip(column, holes[j], strict=True)])
+    section.end()
+    return dtypes, columns
+
+
+def decode_chunk(data, preview=False):
+    """The dtype codes, and for each series the bits of its values."""
+    assert data[:4] == b"GDPC"
+    assert crc32c(data[:-4]) == int.from_bytes(data[-4:], "little")
+    reader = Bytes(data[4:-4])
+    assert reader.varint() == 1
+    reader.block()
+    columns, done = [], 0
+    for _ in range(reader.varint()):
+        rows, (dtypes, part) = reader.varint(), decode_part(reader.block(), preview)
+        columns += [[cast(math.nan, dtype)] * done for dtype in dtypes[len(columns) :]]
+        columns, done = [old + new[:rows] for old, new in zip(columns, part, strict=True)], done + rows
+    return dtypes, columns
