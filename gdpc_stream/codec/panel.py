@@ -90,7 +90,7 @@ class Panel:
     def column(self, index: int) -> NDArray[Any]:
         """One series in its own dtype."""
         dtype = DTYPES[self.codes[index]]
-        return raw_view(self.cells[:, index]).astype(f"u{dtype.itemsize}", copy=False).view(dtype)
+        return np.asarray(raw_view(self.cells[:, index]).astype(f"u{dtype.itemsize}", copy=False).view(dtype))
 
     def to_array(self, dtype: DTypeLike) -> NDArray[Any]:
         """All series cast to one dtype, with no copy if they have it already."""
