@@ -16,6 +16,7 @@ from gdpc_stream.codec.encoder import PartEncoder, raw_part
 from gdpc_stream.codec.ladders import fitted
 from gdpc_stream.codec.plan import Once, Plan, write_notes
 from gdpc_stream.codec.records import FitRecord, Origin
+from gdpc_stream.codec.sample import Criterion
 from gdpc_stream.codec.settings import Settings
 from gdpc_stream.codec.tracks import Recipes
 from gdpc_stream.codec.variance import Variance
@@ -32,7 +33,8 @@ class Planned:
     """`job` does the heavier part of the work, on any thread."""
 
     plan: Plan
-    record: FitRecord
+    origin: Origin
+    criterion: Criterion
     job: Callable[[], Part]
 
 
@@ -55,8 +57,8 @@ class Planner:
     def _inherited(self, plan: Plan) -> Floats:
         return np.asarray(np.nan_to_num(plan.loadings / self._sample.spans[:, None]).clip(-1e6, 1e6))
 
-    def criterion(self, plan: Plan) -> float:
-        """About the bits a value that the plan's loadings give, before they are refitted."""
+    def criterion(self, plan: Plan) -> Criterion:
+        """How the plan's loadings fit, before they are refitted."""
         loadings = self._inherited(plan)
         for _ in range(self._repairs):
             self._repair(plan.design, loadings)
@@ -71,7 +73,8 @@ class Planner:
         if self._settings.robust:  # the first search saw the spikes
             fit, more = self._coder.search()
             iterations += more
-        record = FitRecord(origin, iterations, self._sample.criterion(fit.design.changes, fit.loadings, fit.lags))
+        criterion = self._sample.criterion(fit.design.changes, fit.loadings, fit.lags)
+        record = FitRecord(origin, iterations, criterion.bits)
         parts: list[Part] = []
 
         def code() -> Recipes | None:
@@ -86,13 +89,13 @@ class Planner:
             terms()
             return parts[0]
 
-        return Planned(self._plan(fit, terms), record, job)
+        return Planned(self._plan(fit, terms), origin, criterion, job)
 
-    def warm(self, plan: Plan, criterion: float) -> Planned:
+    def warm(self, plan: Plan, criterion: Criterion) -> Planned:
         fit, iterations = self._refit(plan.design, self._inherited(plan))
-        self._coder.step, record = plan.step, FitRecord("warm", iterations, criterion)
+        self._coder.step, record = plan.step, FitRecord("warm", iterations, criterion.bits)
         initial, terms = self._initial_factors(plan, fit), plan.terms
-        return Planned(self._plan(fit, terms), record, lambda: self._code(fit, initial, terms(), record)[0])
+        return Planned(self._plan(fit, terms), "warm", criterion, lambda: self._code(fit, initial, terms(), record)[0])
 
     def _initial_factors(self, plan: Plan, fit: Fit) -> Floats | None:
         """The end of the last window's components, moved to this window's centres."""

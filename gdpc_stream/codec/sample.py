@@ -15,6 +15,7 @@ from gdpc_stream.models.scales import bisquare_weights, m_scales
 
 _CRITERION_SERIES = 128
 _CRITERION_ROWS = 1024
+_NEGLIGIBLE = 1 / 64  # of a step: errors below this cost nothing, however they change
 _JUMP = 8.0  # changes beyond this many of their mean size say nothing of the components
 
 
@@ -47,6 +48,12 @@ class View:
     data: Singles
     weights: Floats
     floors: Floats  # the variance, in these units, below which an error is lost in the rounding
+
+
+@dataclass(frozen=True)
+class Criterion:
+    bits: float  # about those of a value, for series coded by the lesser of their two errors
+    errors: Floats  # log2 of the errors, in the data's units: of the levels in row 0, of their changes in row 1
 
 
 class Sample:
@@ -136,8 +143,8 @@ class Sample:
         self.levels, self._views = np.ascontiguousarray(fitted + errors), {}
         self._centre()
 
-    def criterion(self, changes: bool, loadings: Floats, lags: Ints) -> float:
-        """About the bits a value that these loadings leave, for series coded by their errors or their changes."""
+    def criterion(self, changes: bool, loadings: Floats, lags: Ints) -> Criterion:
+        """How well these loadings fit as they are, judged on a sample of the series."""
         weights, some = self.view(changes).weights, slice(None, None, len(loadings) // _CRITERION_SERIES + 1)
         levels, stride = self.levels, max(self._stride, self.rows // _CRITERION_ROWS | 1)
         if stride > 1 and not lags.any():
@@ -146,7 +153,7 @@ class Sample:
         lagged = lag_rows(f_step(levels, loadings * weights[:, None], lags, weights), lags)
         errors = levels[some] - loadings[some].astype(np.float32) @ lagged.astype(np.float32)
         now, before = errors[:, 1::stride], errors[:, :-1:stride]
-        if not now.size:
-            return 0.0
-        sizes = np.minimum(np.abs(now).mean(axis=1), np.abs(now - before).mean(axis=1))
-        return float(np.mean(np.log2(1 + np.fmin(5 * sizes / self.steps[some], 1e30) ** 2)) / 2)
+        sizes = np.array([np.abs(now).sum(axis=1), np.abs(now - before).sum(axis=1)], np.float64) / max(now.shape[1], 1)
+        sizes, steps = np.fmin(sizes, 1e30), self.steps[some]
+        bits = np.mean(np.log2(1 + (5 * sizes.min(axis=0) / steps) ** 2)) / 2
+        return Criterion(float(bits), np.log2(sizes + steps * _NEGLIGIBLE) + np.log2(self.spans[some]))

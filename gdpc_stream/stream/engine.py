@@ -35,7 +35,7 @@ class Engine:
         self._settings, self._held = settings, Held()
         self._ranges = Ranges(extremes) if settings.fidelity.kind == "range_error" else None
         self._plan: Plan | None = None
-        self._watch = Watch(0.0)
+        self._watch = Watch()
 
     @property
     def rows(self) -> int:
@@ -47,7 +47,7 @@ class Engine:
         """Start warm from the last finished window, and take over the first `rows` rows of an unfinished one."""
         stored = list(finished.parts) if finished else []
         if finished is not None:
-            self._plan, self._watch = Plan.recover(finished.main_part), Watch(finished.record().criterion)
+            self._plan = Plan.recover(finished.main_part)
         if unfinished is not None and rows:
             held = self._held
             held.take_over(unfinished, rows)
@@ -127,8 +127,8 @@ class Engine:
         planned = self._fit(planner, window) if usual else planner.cold("cold")
         if sealing and usual:
             self._plan = planned.plan
-            if planned.record.origin != "warm":
-                self._watch = Watch(planned.record.criterion)
+            if planned.origin != "warm":
+                self._watch = Watch(planned.criterion.errors)
         return lambda: [*frozen, planned.job()]
 
     def _fit(self, planner: Planner, window: Window) -> Planned:
@@ -136,6 +136,6 @@ class Engine:
         if plan is None or len(plan.centres) != window.series or not self._settings.warm:
             return planner.cold("cold")
         criterion = planner.criterion(plan)
-        if self._watch.degraded(criterion, window.cells.size):
+        if self._watch.degraded(criterion.errors, window.cells.size):
             return planner.cold("refreshed")
         return planner.warm(plan, criterion)
