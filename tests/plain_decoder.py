@@ -133,11 +133,11 @@ def read_lattices(section, dtypes):
     return lattices
 
 
-def read_exceptions(data, rows, series):
+def read_exceptions(data, paired, rows, series):
     """Each series' holes, and an iterator of their values."""
     if not data:
         return [[False] * rows] * series, iter(())
-    section = Section(data)
+    section = Section(data, paired)
     patterns, (gaps, runs, colours) = section.field(series), section.field(3)
     flat = [False] * rows
     for clear, holes in section.table(gaps, 2):
@@ -199,9 +199,9 @@ def value_bits(it, q, s, tail, model):
 def decode_part(data, preview):
     """The dtypes, and a list of bits for each series."""
     reader = Bytes(data)
-    method, rows, series, _, _, _ = (reader.varint() for _ in range(6))
+    method, paired, rows, series, _, _, _ = (reader.varint() for _ in range(7))
     _, components, predictors, exceptions = (reader.block() for _ in range(4))
-    section = Section(components)
+    section = Section(components, paired & 1)
     dtypes = section.field(series)
     if method == 0:
         columns = {}
@@ -213,14 +213,14 @@ def decode_part(data, preview):
     if preview:
         return dtypes, [[cast(y, dtype) for y in model] for model, dtype in zip(models, dtypes, strict=True)]
 
-    section = Section(predictors)
+    section = Section(predictors, paired >> 1 & 1)
     lattices = read_lattices(section, dtypes)
     sided = [j for j, it in enumerate(lattices) if it.side]
     recipes = read_recipes(section, len(known), series + len(sided))
     section.end()
-    holes, exceptional = read_exceptions(exceptions, rows, series)
+    holes, exceptional = read_exceptions(exceptions, paired >> 2 & 1, rows, series)
 
-    section = Section(reader.data, paired=method == 2)
+    section = Section(reader.data, paired >> 3)
     offsets = [*map(offsets_of, lattices, alphas, models), *[[0] * rows] * len(sided)]
     skipped = [[False] * rows if it.mode == 3 else hole for it, hole in zip(lattices, holes, strict=True)]
     tracks = read_tracks(section, recipes, known, offsets, skipped + [holes[j] for j in sided])

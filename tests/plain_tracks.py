@@ -19,7 +19,7 @@ def adaptive_bits():
 
 
 class Section:
-    def __init__(self, data, paired=False):
+    def __init__(self, data, paired):
         second, data = (data[:8], data[8:]) if paired else (b"", data)
         size = len(data) if len(data) <= 8 else 5 + (len(data) - 5) % 4
         self.states = [int.from_bytes(state, "little") % 2**63 for state in (data[:size], second)]

@@ -14,7 +14,7 @@ from gdpc_stream.codec.lattices import SIDE, Lattices
 from gdpc_stream.codec.lazy import lazy
 from gdpc_stream.codec.model import Model
 from gdpc_stream.codec.panel import DTYPES, FLOAT32, Panel
-from gdpc_stream.codec.part import PAIRED, RAW, SECTIONS, Layout
+from gdpc_stream.codec.part import RAW, SECTIONS, Layout
 from gdpc_stream.codec.restore import fill_offsets, restore
 from gdpc_stream.codec.scratch import scratch
 from gdpc_stream.codec.tables import FRACTION_BITS
@@ -33,9 +33,8 @@ class PartDecoder:
         self.layout = layout
 
     def _section(self, name: str) -> SectionReader:
-        return SectionReader(
-            self.layout.sections[SECTIONS.index(name)], name, name == "residuals" and self.layout.method == PAIRED
-        )
+        index = SECTIONS.index(name)
+        return SectionReader(self.layout.sections[index], name, paired=bool(self.layout.paired >> index & 1))
 
     @lazy
     def components(self) -> tuple[Bytes, Model | None]:

@@ -15,6 +15,7 @@ class Budget:
     seasons: int = 0
     factor_terms: int = 0  # components offered to the predictor
     term_rows: int = 256  # rows sampled to choose terms, at least
+    toll: float = 0.002  # bits a row that a term must save, for the time it takes to decode
     refits: int = 0  # further passes of least squares, with outliers weighted down
     refit_rows: int = 0
     spread_rows: int = 96
@@ -62,6 +63,7 @@ BUDGETS: dict[Effort, Budget] = {
         seasons=4,
         factor_terms=8,
         term_rows=8192,
+        toll=0.0,
         refits=2,
         refit_rows=1 << 20,
         spread_rows=8192,

@@ -9,7 +9,7 @@ from gdpc_stream.codec.exceptions import Exceptions
 from gdpc_stream.codec.fields import SectionWriter
 from gdpc_stream.codec.lattices import SIDE
 from gdpc_stream.codec.model import Model
-from gdpc_stream.codec.part import CODED, PAIRED, RAW, SECTIONS, Layout
+from gdpc_stream.codec.part import CODED, RAW, SECTIONS, Layout
 from gdpc_stream.codec.records import FitRecord
 from gdpc_stream.codec.residuals import Residuals
 from gdpc_stream.codec.restore import tail_widths
@@ -20,7 +20,7 @@ from gdpc_stream.codec.trackset import TrackSet
 from gdpc_stream.codec.window import Window
 from gdpc_stream.errors import DamageError
 
-_PAIRED_STEPS = 1 << 15  # from here on a second state's twelve bytes are worth the time they save
+_PAIRED_STEPS = 1 << 14  # from here on a second state's twelve bytes are worth the time they save
 
 
 def _write_model(section: SectionWriter, model: Model, budget: Budget, leads: bool) -> None:
@@ -76,10 +76,10 @@ class PartEncoder:
         self.tracks.encode(recipes, budget, predictors, tracks)
         if self._tails is not None:
             write_tails(tracks, *self._tails)
-        paired = len(tracks) >= _PAIRED_STEPS
-        blocks = tuple(section.finish(paired and section is tracks) for section in sections)
+        pairs = [section in (components, tracks) and len(section) >= _PAIRED_STEPS for section in sections]
+        blocks = tuple(section.finish(paired) for section, paired in zip(sections, pairs, strict=True))
         layout = Layout(
-            method=PAIRED if paired else CODED,
+            method=CODED, paired=sum(paired << index for index, paired in enumerate(pairs)),
             rows=window.rows,
             series=window.series,
             record=record,

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from gdpc_stream._jit import inlined, kernel
+from gdpc_stream._jit import kernel
 from gdpc_stream.codec.bits import Floats, Ints
 from gdpc_stream.codec.fields import SectionReader, SectionWriter
 from gdpc_stream.codec.lazy import lazy
@@ -22,15 +22,20 @@ HIGHEST_UNIT = 1023
 GRAIN_LIMIT = 200
 
 
-@inlined
+@kernel
 def model_row(alpha: Floats, beta: Floats, lagged: Floats, series: int, out: Floats) -> None:
     """out[t] = α + Σ β[column] * lagged[column, t], added in that order."""
+    mean, whole = alpha[series], len(lagged) & -4
     for t in range(len(out)):
-        out[t] = alpha[series]
-    for column in range(len(lagged)):
-        loading = beta[series, column]
+        out[t] = mean
+    for c in range(0, whole, 4):
+        b0, b1, b2, b3 = beta[series, c], beta[series, c + 1], beta[series, c + 2], beta[series, c + 3]
         for t in range(len(out)):
-            out[t] += loading * lagged[column, t]
+            out[t] = out[t] + b0 * lagged[c, t] + b1 * lagged[c + 1, t] + b2 * lagged[c + 2, t] + b3 * lagged[c + 3, t]
+    for c in range(whole, len(lagged)):
+        b0 = beta[series, c]
+        for t in range(len(out)):
+            out[t] += b0 * lagged[c, t]
 
 
 @kernel

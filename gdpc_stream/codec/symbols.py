@@ -54,7 +54,7 @@ def find_symbol(state: int, table: int, slots: Words, guesses: Bytes) -> tuple[i
     return symbol, (entry >> 16) * (state >> PRECISION) + slot - (entry & 0xFFFF)
 
 
-@kernel
+@inlined
 def pull_integer(
     words: Words, cursor: Ints, lane: int, prediction: int, tables: int, width: int, slots: Words, guesses: Bytes
 ) -> int:

@@ -24,6 +24,7 @@ _RUN = 32  # rows are sampled in runs, which load as vectors
 _TILE = 256  # rows of the design held in the cache at a time
 _TERM_BITS = 12.0  # about what a term costs to store
 _NOISE_FLOOR = 0.015 * FRACTIONS**2  # errors far below one step save no more bits by shrinking
+_SEASON_TOLL = 4  # a track's own distant rows are this much slower to decode than other terms
 _BITS_PER_NAT = 0.5 / math.log(2)
 
 
@@ -116,21 +117,22 @@ def _add_products(design: Floats, count: int, size: int, gram: Floats) -> None:
 
 
 @fitting_kernel
-def _select(gram: Floats, count: int, used: float, total: float, factor: Floats, order: Ints) -> tuple[int, float]:
+def _select(gram: Floats, count: int, used: float, total: float, tolls: Floats, factor: Floats, order: Ints) -> tuple[int, float]:
     """Greedy Cholesky: take the candidate that saves most until none pays. Entry `count` is the target.
 
-    `used` rows of the `total` made the Gram matrix. Returns how many were taken and the noise left in a row.
+    `used` rows of the `total` made the Gram matrix, and a candidate must save its toll in bits a row.
+    Returns how many were taken and the noise left in a row.
     """
     left, cross = np.empty(count + 1), np.empty(count + 1)
     for a in range(count + 1):
         left[a], cross[a] = gram[a, a], gram[count, a]
     floor = used * _NOISE_FLOOR + 1e-14 * left[count]
     for taken in range(count + 1):
-        best, gain = wide(-1), 0.0
-        for a in range(count):
-            if left[a] > 1e-13 * gram[a, a] and cross[a] * cross[a] > gain * left[a] * 1.001:
-                best, gain = a, cross[a] * cross[a] / left[a]
         noise = abs(left[count]) + floor
+        best, gain, worth = wide(-1), 0.0, noise / _BITS_PER_NAT
+        for a in range(count):
+            if left[a] > 1e-13 * gram[a, a] and cross[a] * cross[a] > left[a] * (gain * 1.001 + tolls[a] * worth):
+                best, gain = a, cross[a] * cross[a] / left[a] - tolls[a] * worth
         saved = _BITS_PER_NAT * used * math.log(noise / (abs(left[count] - gain) + floor))
         # A sample's gain is too high by what chance gives the best of many.
         if best < 0 or (saved - (2.0 if used < total else 0.0)) * total < _TERM_BITS * used:
@@ -198,6 +200,7 @@ def fit_terms(
     candidates: Ints,
     samples: Ints,
     changes: Ints,
+    toll: float,
     recipes: Ints,
     terms: Ints,
 ) -> int:
@@ -212,7 +215,7 @@ def fit_terms(
     usable, weights, errors, column = np.empty(room), np.empty(room), np.empty(room), np.empty(room)
     order, values, starts = np.empty(most, np.int64), np.empty(most), np.empty(room // _RUN, np.int64)
     pool, kept = np.empty((most + 1, 2), np.int64), np.empty((most, 4), np.int64)
-    written = wide(0)
+    written, tolls = wide(0), np.empty(most)
     for done in range(len(chosen)):
         if recipes[done, SHAPE] == 0:
             continue
@@ -245,8 +248,10 @@ def fit_terms(
                 for a in range(count + 1):
                     _load(levels, pool[a, SOURCE], pool[a, TAP], tile, weights[first * _RUN :], design[a])
                 _add_products(design, count + 1, len(tile) * _RUN, gram)
+            for a in range(count):
+                tolls[a] = toll * (_SEASON_TOLL if pool[a, SOURCE] == track and pool[a, TAP] > 8 else 1)
             whole = used if size + _RUN >= rows else total
-            taken, noise = _select(gram, count, used, whole, factor, order)
+            taken, noise = _select(gram, count, used, whole, tolls, factor, order)
 
             # Round from the last term back, so that each makes up for the rounding of those after it.
             for a in range(taken - 1, -1, -1):

@@ -12,6 +12,7 @@ from gdpc_stream.codec.prediction import (
     ERROR_CAP,
     FIRST_RATE,
     HALF,
+    SPAN,
     SPAN_BITS,
     Contexts,
     add_terms,
@@ -40,6 +41,8 @@ from gdpc_stream.codec.symbols import find_symbol, pull_integer
 from gdpc_stream.codec.tables import ESCAPE, FRACTION_BITS, FRACTIONS, REACH, tables
 from gdpc_stream.codec.tracks import COEFFICIENT_BITS, FIRST, MAX_TERMS, REPEATS, SHAPE, TERMS, Recipes
 
+Near = tuple[int, int, int, int]  # the coefficients of a track's own last four rows
+
 
 @inlined
 def _own_sum(total: int, own: Ints, row: Ints, t: int) -> int:
@@ -53,44 +56,73 @@ def _own_sum(total: int, own: Ints, row: Ints, t: int) -> int:
 
 
 @inlined
-def _usual_rows(
-    words: Words,
-    cursor: Ints,
-    row: Ints,
-    outside: Ints,
-    near: tuple[int, int, int, int],
-    seasonal: Ints,
-    slots: Words,
-    guesses: Bytes,
-    table: int,
-    width: int,
-    by_fraction: np.bool_,
-    t: int,
-    stop: int,
-    lane: int,
-    second: int,
-) -> tuple[int, int, int]:
-    """Decode rows with no hole, until an escape. Returns the next row, its lane, and the sum of the errors."""
-    level, position, total = row[at(t - 1)], cursor[POSITION], wide(0)
-    while t < stop:
-        known = _own_sum(outside[at(t)], seasonal, row, t)
-        known = plus_product(plus_product(known, near[3], row[at(t - 4)]), near[2], row[at(t - 3)])
-        known = plus_product(plus_product(known, near[1], row[at(t - 2)]), near[0], level)
-        state, prediction = cursor[at(lane)], row[at(t)] + HALF + (known >> COEFFICIENT_BITS)
-        symbol, rest = find_symbol(
-            state >> width, table_for(table, prediction) if by_fraction else table, slots, guesses
-        )
+def _predict(row: Ints, outside: Ints, near: Near, level: int, t: int) -> int:
+    """With a half added. `level` is that of the row before, which comes last because it is known last."""
+    known = plus_product(plus_product(outside[at(t)], near[3], row[at(t - 4)]), near[2], row[at(t - 3)])
+    known = plus_product(plus_product(known, near[1], row[at(t - 2)]), near[0], level)
+    return wide(row[at(t)]) + HALF + (known >> COEFFICIENT_BITS)
+
+
+@inlined
+def _top_up(words: Words, state: int, position: int) -> tuple[int, int]:
+    topped = state << 32 | wide(words[at(position)])
+    return topped if state < FLOOR else state, position + (state < FLOOR)
+
+
+@inlined
+def _narrow_block(
+    words: Words, cursor: Ints, row: Ints, outside: Ints, near: Near, slots: Words, guesses: Bytes, table: int, start: int, lane: int
+) -> tuple[int, int]:
+    """Decode a block with no hole from two states, until an escape. Returns the rows done and their errors."""
+    state, other, position = cursor[at(lane)], cursor[at(lane ^ 1)], cursor[POSITION]
+    level, total, t = row[at(start - 1)], wide(0), start
+    while t < start + BLOCK:
+        prediction = _predict(row, outside, near, level, t)
+        symbol, rest = find_symbol(state, table_for(table, prediction), slots, guesses)
         if symbol == ESCAPE:
             break
-        value = ((prediction >> width >> FRACTION_BITS) + symbol - REACH) << width
-        value |= state & ((wide(1) << width) - 1)
-        topped = rest << 32 | wide(words[at(position)])
-        cursor[at(lane)], position = topped if rest < FLOOR else rest, position + (rest < FLOOR)
-        total += abs(minus(value, prediction >> FRACTION_BITS))
-        row[at(t)] = level = (value << FRACTION_BITS) - row[at(t)]
-        t, lane = t + 1, lane ^ second
-    cursor[POSITION] = position
-    return t, lane, total
+        rest, position = _top_up(words, rest, position)
+        state, other, total = other, rest, total + abs(symbol - REACH)
+        row[at(t)] = level = (prediction & -FRACTIONS) + ((symbol - REACH) << FRACTION_BITS) - row[at(t)]
+        t += 1
+    cursor[at(lane ^ t & 1)], cursor[at(lane ^ ~t & 1)], cursor[POSITION] = state, other, position
+    return t - start, total
+
+
+@inlined
+def _wide_block(
+    words: Words, cursor: Ints, row: Ints, outside: Ints, near: Near, slots: Words, guesses: Bytes, table: int, start: int, lane: int, width: int, errors: Ints
+) -> tuple[int, int]:
+    """The same where the table does not depend on the prediction: two short loops, neither waiting for the other."""
+    state, other, position = cursor[at(lane)], cursor[at(lane ^ 1)], cursor[POSITION]
+    low_bits, done = (wide(1) << width) - 1, wide(0)
+    while done < BLOCK:
+        symbol, rest = find_symbol(state >> width, table, slots, guesses)
+        if symbol == ESCAPE:
+            break
+        errors[at(done)] = (symbol - REACH) << width | state & low_bits
+        rest, position = _top_up(words, rest, position)
+        state, other, done = other, rest, done + 1
+    cursor[at(lane ^ done & 1)], cursor[at(lane ^ ~done & 1)], cursor[POSITION] = state, other, position
+    level, total = row[at(start - 1)], wide(0)
+    for i in range(BLOCK):
+        if i == done:
+            break
+        centre = _predict(row, outside, near, level, start + i) >> FRACTION_BITS
+        total += abs(errors[i] - (centre & low_bits))
+        row[at(start + i)] = level = (((centre & ~low_bits) + errors[i]) << FRACTION_BITS) - row[at(start + i)]
+    return done, total
+
+
+@inlined
+def _add_seasons(outside: Ints, seasons: Ints, row: Ints, start: int, stop: int) -> None:
+    for index in range(len(seasons)):
+        lag, coefficient = seasons[index, 1], seasons[index, 2]
+        edge = clamp(lag, start, stop)
+        for t in range(start, edge):
+            outside[at(t)] = plus_product(outside[at(t)], coefficient, row[0])
+        for t in range(edge, stop):
+            outside[at(t)] = plus_product(outside[at(t)], coefficient, row[at(t - lag)])
 
 
 @kernel
@@ -112,39 +144,43 @@ def _decode_plain(
 ) -> None:
     """A track with no repeats. If `second` is 1, its integers go to the two states in turn."""
     near1 = near2 = near3 = near4 = far = lane = wide(0)
+    # Terms that reach back a block or more join `outside` that many rows ahead.
+    quick, reach, due, buffer = second > 0, len(row) + BLOCK, wide(0), np.empty(BLOCK, np.int64)
     for index in range(len(own)):
         lag, coefficient = own[index, 1], own[index, 2]
         near1, near2 = coefficient if lag == 1 else near1, coefficient if lag == 2 else near2
         near3, near4 = coefficient if lag == 3 else near3, coefficient if lag == 4 else near4
-        if lag > 4:
+        if lag >= BLOCK:
             own[index, 1], own[index, 2], own[far, 1], own[far, 2] = own[far, 1], own[far, 2], lag, coefficient
-            far += 1
-    fixed = words, cursor, row, outside, (near1, near2, near3, near4), own[:far], slots, guesses
+            far, reach = far + 1, clamp(lag & -BLOCK, wide(0), reach)
+        quick &= not 4 < lag < BLOCK
+    fixed, close = (words, cursor, row, outside, (near1, near2, near3, near4), slots, guesses), own[far:]
     recent = past = level_of(recipe)
-    recent_weight, past_weight, shape, t = (
-        weight_of(recipe, wide(1)),
-        weight_of(recipe, wide(2)),
-        recipe[SHAPE],
-        wide(1),
-    )
+    recent_weight, past_weight, shape = weight_of(recipe, wide(1)), weight_of(recipe, wide(2)), recipe[SHAPE]
     for block in range(len(floors)):
-        stop = clamp((block + 1) << BLOCK_BITS, t, len(row))
+        start = block << BLOCK_BITS
+        t, stop = start + (block == 0), start + BLOCK if start + BLOCK < len(row) else len(row)
         table, width = locate(floors[at(block)] + ((recent * recent_weight + past * past_weight) >> 10), shape, scales)
         total, count = wide(0), stop - t
-        usual = t >= 4 and width <= RAW_BITS and cursor[POSITION] + BLOCK < len(words)
-        for later in range(t, stop * gappy):
-            usual &= not hole[at(later)]
-        # Two copies of the loop: in the second, finding a symbol does not wait for the prediction.
-        if usual and table % FRACTIONS:
-            t, lane, total = _usual_rows(*fixed, table, wide(0), np.True_, t, stop, lane, second)
-        elif usual:
-            t, lane, total = _usual_rows(*fixed, table, width, np.False_, t, stop, lane, second)
+        if start == due:
+            due += reach
+            _add_seasons(outside, own[:far], row, start, clamp(due, start, len(row)))
+        usual = quick & (count == BLOCK) & (width <= RAW_BITS) & (cursor[POSITION] + BLOCK < len(words))
+        if usual and gappy:
+            for i in range(BLOCK):
+                usual &= not hole[at(start + i)]
+        if usual:
+            if table & 1:
+                done, total = _narrow_block(*fixed, table, start, lane)
+            else:
+                done, total = _wide_block(*fixed, table, start, lane, width, buffer)
+            t, lane = t + done, lane ^ done & 1
         while t < stop:
             level = row[t - 1]
             if hole[t]:
                 count -= 1
             else:
-                prediction = row[t] + HALF + (_own_sum(outside[t], own, row, t) >> COEFFICIENT_BITS)
+                prediction = row[t] + HALF + (_own_sum(outside[t], close, row, t) >> COEFFICIENT_BITS)
                 value = pull_integer(words, cursor, lane, prediction, table, width, slots, guesses)
                 total += distance(value, prediction >> FRACTION_BITS, wide(ERROR_CAP))
                 level, lane = (value << FRACTION_BITS) - row[t], lane ^ second
@@ -168,6 +204,7 @@ def _decode_repeating(
     scales: NDArray[np.uint16],
     slots: Words,
     guesses: Bytes,
+    gappy: bool,
     odds: Odds,
     outcomes: Bytes,
     changers: Ints,
@@ -185,11 +222,15 @@ def _decode_repeating(
         errors[block] = 0
     for place in range(rows, len(changers)):
         start, stop = (place - rows) << SPAN_BITS, clamp((place - rows + 1) << SPAN_BITS, wide(0), rows)
-        context = span_context(rate, wide(changes > 0), wide(outcomes[partner, place]), track, changers[place])
+        context = span_context(rate, wide(changes > 0), wide(outcomes[partner, at(place)]), track, changers[at(place)])
         moves, state, position = pull_bit(words, state, position, odds, context)
         changes, level = wide(0), row[at(start - (start > 0))]
         if moves:
-            outcomes[track, place], changers[place] = 1, track
+            outcomes[track, at(place)], changers[at(place)] = 1, track
+        elif start and start + SPAN == stop and not gappy:
+            for t in range(start, start + SPAN):
+                row[at(t)] = (last << FRACTION_BITS) - row[at(t)]
+            stop = start
         for t in range(start + (start == 0), stop):
             if moves and not hole[at(t)]:
                 paired, owed = wide(outcomes[partner, at(t)]), wide(changes == 0) << (t == stop - 1)
@@ -268,10 +309,11 @@ def _decode(
             add_terms(outside, levels, merged, own, count, constant)
             fill_floors(floors, recipe, marks[partner], activity)
             arguments = words, cursor, row, hole, outside, merged[:own], recipe, floors, errors, scales, slots, guesses
+            gappy = hole_rows[track - known] > 0
             if recipe[REPEATS]:
-                _decode_repeating(*arguments, odds, outcomes, changers, track, partner, first)
+                _decode_repeating(*arguments, gappy, odds, outcomes, changers, track, partner, first)
             else:
-                _decode_plain(*arguments, hole_rows[track - known] > 0, second)
+                _decode_plain(*arguments, gappy, second)
             leave_marks(errors, marks[track], activity)
         spent[track - known] = cursor[POSITION]
 

@@ -46,7 +46,7 @@ from gdpc_stream.codec.tracks import (
 )
 
 MOST_STEPS_A_ROW = 80
-_REPEATS_HANDICAP = 0.08  # bits a change that they must save, being slower to decode
+_REPEATS_HANDICAP = 0.15  # bits a change that they must save, being slower to decode
 
 
 @kernel

@@ -84,7 +84,7 @@ class TrackSet:
         samples = np.array([rows, *[budget.refit_rows] * budget.refits])
         survey(self.integers, chosen, budget.thorough, table, changes := np.empty(len(chosen), np.int64))
         arrays = self.integers, self.levels, self.holes, self.hole_rows
-        terms = terms[: fit_terms(*arrays, chosen, np.ascontiguousarray(candidates), samples, changes, table, terms)]
+        terms = terms[: fit_terms(*arrays, chosen, np.ascontiguousarray(candidates), samples, changes, budget.toll, table, terms)]
         # Group each track's terms by source: its own, the others as they were chosen, and the known ones last.
         owners, sources = self.known + np.repeat(chosen, table[:, TERMS]), terms[:, SOURCE]
         _, first, groups = np.unique(owners * len(self.levels) + sources, return_index=True, return_inverse=True)

@@ -50,7 +50,7 @@ def test_a_newer_format_says_to_upgrade(small):
 @pytest.mark.parametrize(("rows", "series"), [(2**40, 1), (1, 2**40), (2**20, 2**16)])
 def test_a_header_cannot_ask_for_any_size(rows, series):
     with pytest.raises(DamageError, match="claims"):
-        Chunk.parse(pack([Part(1, series, varints(1, rows, series, *[0] * 7))]))
+        Chunk.parse(pack([Part(1, series, varints(1, 0, rows, series, *[0] * 7))]))
 
 
 def test_fuzzed_chunks_stay_inside_their_arrays(tmp_path):

@@ -30,7 +30,7 @@ def test_the_plain_decoder_gives_the_same_bits(preview):
 
 def test_the_samples_use_every_feature():
     decoders = [part.decoder() for data in samples().values() for part in Chunk.parse(data).parts]
-    assert {decoder.layout.method for decoder in decoders} == {0, 1, 2}
+    assert {(decoder.layout.method, decoder.layout.paired) for decoder in decoders} == {(0, 0), (1, 0), (1, 8), (1, 9)}
     coded = [decoder for decoder in decoders if decoder.predictors]
     table = np.vstack([decoder.predictors[0].table for decoder in coded])
     assert set(table[:, lattices.KIND]) == set(range(5))
