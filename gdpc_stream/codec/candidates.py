@@ -7,7 +7,7 @@ import numpy as np
 from gdpc_stream._jit import fitting_kernel
 from gdpc_stream.codec.bits import Ints, Singles, at, clamp, wide
 from gdpc_stream.codec.effort import Budget
-from gdpc_stream.codec.tracks import MAX_TERMS, SOURCE, TAP, TERMS, Recipes, rank
+from gdpc_stream.codec.tracks import SOURCE, TAP, TERMS, Recipes
 
 _SHORTLIST = 40
 _SEASON_TRACKS = 12
@@ -158,7 +158,7 @@ def inherited_candidates(recipes: Recipes, series: int, tracks: int, rows: int) 
     """The usual candidates, and for the first `series` tracks the terms that an earlier window chose."""
     owners = recipes.owners() - recipes.known
     kept = (owners < series) & (np.abs(recipes.terms[:, TAP]) <= 2 * rows)
-    places = rank(owners, MAX_TERMS)
+    places = recipes.places()
     earlier = np.full((tracks, int(recipes.table[:, TERMS].max(initial=0)), 2), -1, np.int64)
     earlier[owners[kept], places[kept]] = recipes.terms[kept, :2]
     usual = usual_candidates(recipes.known, np.arange(tracks))

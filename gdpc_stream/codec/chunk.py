@@ -132,5 +132,5 @@ class Chunk:
         """The bits spent on each series' residuals. As costly as a decode."""
         bits = np.zeros(self.series)
         for part in self.parts:
-            bits[: part.series] += part.decoder().cells()[1]
+            part.decoder().cells(bits[: part.series])
         return bits

@@ -15,6 +15,7 @@ from gdpc_stream.codec.lazy import lazy
 from gdpc_stream.codec.model import Model
 from gdpc_stream.codec.panel import DTYPES, FLOAT32, Panel
 from gdpc_stream.codec.part import RAW, SECTIONS, Layout
+from gdpc_stream.codec.rans import LANES
 from gdpc_stream.codec.restore import fill_offsets, restore
 from gdpc_stream.codec.scratch import scratch
 from gdpc_stream.codec.tables import FRACTION_BITS
@@ -34,13 +35,13 @@ class PartDecoder:
 
     def _section(self, name: str) -> SectionReader:
         index = SECTIONS.index(name)
-        return SectionReader(self.layout.sections[index], name, paired=bool(self.layout.paired >> index & 1))
+        return SectionReader(self.layout.sections[index], name, LANES if self.layout.laned >> index & 1 else 1)
 
     @lazy
     def components(self) -> tuple[Bytes, Model | None]:
         """The series' dtypes, and the model; a raw part has none."""
         section, layout = self._section("components"), self.layout
-        codes = section.check(section.field(layout.series), 0, len(DTYPES) - 1, "a dtype").astype(np.uint8)
+        codes = section.field(layout.series, None, 0, len(DTYPES) - 1, "a dtype").astype(np.uint8)
         model = None if layout.method == RAW else Model.read(section, layout.rows, layout.series)
         section.finish()
         return codes, model
@@ -58,7 +59,7 @@ class PartDecoder:
         return lattices, recipes
 
     def values(self, out: NDArray[Any] | None = None) -> Panel:
-        return to_panel(self.cells()[0], self.components[0], out)
+        return to_panel(self.cells(), self.components[0], out)
 
     def preview(self, out: NDArray[Any] | None = None) -> Panel:
         codes, model = self.components
@@ -73,11 +74,13 @@ class PartDecoder:
         model.preview(numbers := np.empty(shape))
         return to_panel(from_numbers(numbers.T, codes), codes, out)
 
-    def cells(self) -> tuple[Cells, Floats]:
-        """The values, in this thread's scratch memory, and the bits that each series' tracks took."""
+    def cells(self, bits: Floats | None = None) -> Cells:
+        """The values, in this thread's scratch memory. Adds to `bits` what each series' residuals took."""
         (codes, model), rows, series = self.components, self.layout.rows, self.layout.series
         if model is None or self.predictors is None:
-            return self._raw_cells(), 8.0 * rows * ITEM_SIZES[codes]
+            if bits is not None:
+                bits += 8 * rows * ITEM_SIZES[codes]
+            return self._raw_cells()
         lattices, recipes = self.predictors
         section = self._section("exceptions")
         exceptions = Exceptions.read(section, rows, series)
@@ -87,14 +90,18 @@ class PartDecoder:
         levels = scratch("levels", (recipes.known + len(owners), rows), np.int64)
         coded = levels[recipes.known :]
         levels[: recipes.known], coded[series:] = model.known_levels(), 0
-        fill_offsets(lattices.table, lattices.geometry(), model.alpha, model.beta, model.lagged, coded)
+        fill_offsets(lattices.table, geometry := lattices.geometry(), model.alpha, model.beta, model.lagged, coded)
         section = self._section("residuals")
-        bits = decode_tracks(section, recipes, levels, exceptions.holes, lattices.track_patterns(exceptions.patterns))
+        spent = decode_tracks(section, recipes, levels, exceptions.holes, lattices.track_patterns(exceptions.patterns))
         own, sides, find_tails = coded[:series], coded[series:] >> FRACTION_BITS, partial(read_tails, section)
-        cells = restore(own, sides, lattices, model, exceptions.holes, exceptions.patterns, find_tails, out=own)
+        cells = restore(
+            own, sides, lattices, geometry, model, exceptions.holes, exceptions.patterns, find_tails, out=own
+        )
         section.finish()
         exceptions.patch(cells)
-        return cells, _with_tails(np.bincount(owners, bits, series), len(self.layout.sections[-1]), lattices)
+        if bits is not None:
+            bits += _with_tails(np.bincount(owners, spent, series), len(self.layout.sections[-1]), lattices)
+        return cells
 
     def _raw_cells(self) -> Cells:
         codes, rows, data = self.components[0], self.layout.rows, self.layout.sections[-1]

@@ -14,12 +14,13 @@ class Budget:
     own_lags: int = 2
     seasons: int = 0
     factor_terms: int = 0  # components offered to the predictor
-    term_rows: int = 256  # rows sampled to choose terms, at least
+    term_rows: int = 512  # rows sampled to choose terms
     toll: float = 0.002  # bits a row that a term must save, for the time it takes to decode
     refits: int = 0  # further passes of least squares, with outliers weighted down
     refit_rows: int = 0
     spread_rows: int = 96
     spread_rounds: int = 0
+    direct_below: float = 0.5  # the share of zero errors under which a track is coded the quicker way
     fit_rows: int = 192  # rows sampled to fit loadings
     trial_series: int = 0  # series coded on trial to compare models; with none, theory decides
     trial_rows: int = 0
@@ -29,7 +30,11 @@ class Budget:
 
     def rows_to_search(self, rows: int) -> int:
         """Longer windows can afford more."""
-        return max(self.term_rows, min(rows // 2, 1024), rows // 8) if self.thorough else self.term_rows
+        return (
+            max(self.term_rows, min(rows // 2, 1024), rows // 8)
+            if self.thorough
+            else min(self.term_rows, rows // 6 + 32)
+        )
 
     def for_trials(self) -> "Budget":
         """Enough to rank models, which is less than to code them."""
@@ -50,6 +55,7 @@ BUDGETS: dict[Effort, Budget] = {
         refit_rows=4096,
         spread_rows=1024,
         spread_rounds=6,
+        direct_below=0.36,
         fit_rows=2048,
         trial_series=12,
         trial_rows=1024,
@@ -68,6 +74,7 @@ BUDGETS: dict[Effort, Budget] = {
         refit_rows=1 << 20,
         spread_rows=8192,
         spread_rounds=24,
+        direct_below=0.1,
         fit_rows=1 << 20,
         trial_series=64,
         trial_rows=4096,

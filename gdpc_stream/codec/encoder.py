@@ -10,6 +10,7 @@ from gdpc_stream.codec.fields import SectionWriter
 from gdpc_stream.codec.lattices import SIDE
 from gdpc_stream.codec.model import Model
 from gdpc_stream.codec.part import CODED, RAW, SECTIONS, Layout
+from gdpc_stream.codec.rans import LANES
 from gdpc_stream.codec.records import FitRecord
 from gdpc_stream.codec.residuals import Residuals
 from gdpc_stream.codec.restore import tail_widths
@@ -20,7 +21,7 @@ from gdpc_stream.codec.trackset import TrackSet
 from gdpc_stream.codec.window import Window
 from gdpc_stream.errors import DamageError
 
-_PAIRED_STEPS = 1 << 14  # from here on a second state's twelve bytes are worth the time they save
+_LONG_SECTION = 1 << 14  # steps from which the 28 bytes of further lanes are worth the time they save
 
 
 def _write_model(section: SectionWriter, model: Model, budget: Budget, leads: bool) -> None:
@@ -76,10 +77,11 @@ class PartEncoder:
         self.tracks.encode(recipes, budget, predictors, tracks)
         if self._tails is not None:
             write_tails(tracks, *self._tails)
-        pairs = [section in (components, tracks) and len(section) >= _PAIRED_STEPS for section in sections]
-        blocks = tuple(section.finish(paired) for section, paired in zip(sections, pairs, strict=True))
+        long = [section in (components, tracks) and len(section) >= _LONG_SECTION for section in sections]
+        blocks = tuple(section.finish(LANES if laned else 1) for section, laned in zip(sections, long, strict=True))
         layout = Layout(
-            method=CODED, paired=sum(paired << index for index, paired in enumerate(pairs)),
+            method=CODED,
+            laned=sum(laned << index for index, laned in enumerate(long)),
             rows=window.rows,
             series=window.series,
             record=record,
@@ -93,6 +95,6 @@ class PartEncoder:
         expected = self._residuals.decoded
         self._exceptions.patch(expected)
         try:
-            return np.array_equal(part.decoder().cells()[0], expected)
+            return np.array_equal(part.decoder().cells(), expected)
         except DamageError:
             return False

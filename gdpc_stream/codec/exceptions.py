@@ -38,7 +38,7 @@ class Exceptions:
         edges = np.flatnonzero(np.diff(self.holes[1:].ravel(), prepend=False, append=False))
         starts = np.flatnonzero(np.r_[True, self.values[1:] != self.values[:-1]])
         palette, colours = np.unique(self.values[starts], return_inverse=True)
-        section.field([len(edges) // 2, len(starts), len(palette)])
+        section.table([len(edges) // 2, len(starts), len(palette)])
         section.table(np.diff(edges, prepend=0).reshape(-1, 2))
         section.field(palette.view(np.int64))
         section.table(np.column_stack([colours, np.diff(starts, append=len(self.values))]))
@@ -47,16 +47,14 @@ class Exceptions:
     def read(cls, section: SectionReader, rows: int, series: int) -> Self:
         if section.empty:
             return cls(np.zeros((1, rows), np.bool_), np.zeros(series, np.int64), np.empty(0, np.uint64))
-        patterns = section.check(section.field(series), 0, series, "a pattern")
+        patterns = section.field(series, None, 0, series, "a pattern")
         size = int(patterns.max()) * rows
-        gaps, runs, colours = map(
-            int, section.check(section.field(3), 0, (size, rows * series, rows * series), "a count")
-        )
-        lengths = section.check(section.table(gaps, 2).ravel(), 0, size, "a gap")
+        gaps, runs, colours = section.table(1, 3, (0, 0), (size, rows * series), "a count")[0].tolist()
+        lengths = section.table(gaps, 2, (0,), (size,), "a gap").ravel()
         section.require(lengths.sum() <= size, "the gaps pass the end")
         holes = np.zeros((size // rows + 1, rows), np.bool_)
         holes.reshape(-1)[rows : rows + lengths.sum()] = np.repeat(np.arange(2 * gaps) % 2 == 1, lengths)
         palette = section.field(colours).view(np.uint64)
-        chosen, repeats = section.check(section.table(runs, 2), 0, (colours - 1, rows * series), "a run").T
+        chosen, repeats = section.table(runs, 2, (0, 0), (colours - 1, rows * series), "a run").T
         section.require(repeats.sum() == holes.sum(axis=1)[patterns].sum(), "the values do not fill the holes")
         return cls(holes, patterns, np.repeat(palette[chosen], repeats))

@@ -4,20 +4,22 @@ A number is its bit length, its sign, then its remaining bits. Lengths, signs an
 numbers are learnt, so a field whose numbers are all alike costs next to nothing.
 """
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gdpc_stream._jit import kernel
+from gdpc_stream._jit import inlined, kernel
 from gdpc_stream.codec.bits import Ints, Words, bit_length, clamp, minus, plus_product, wide
 from gdpc_stream.codec.rans import (
     EVEN_ODDS,
-    FLOOR,
     POSITION,
     from_bytes,
     pull_bit,
     pull_raw,
     push_bit,
     push_raw,
+    resting_cursor,
     to_bytes,
 )
 from gdpc_stream.errors import DamageError
@@ -25,19 +27,29 @@ from gdpc_stream.errors import DamageError
 # A context's adaptive bits: 8 for the size class of the length, 128 for the length, the sign, then the leading bits.
 _LENGTH, _SIGN, _LEADING, _PER_CONTEXT = 8, 136, 136, 200
 _LEARNT_LENGTH = 6  # numbers longer than this go on in raw bits
-_MOST_STEPS = 20
+_MOST_STEPS = 20  # for a number, and its context's mark if it is the first
+_MOST_CONTEXTS = 16  # that may have no number
 
-Limit = int | tuple[int, ...] | Ints
+LEAST, MOST = -(2**63), 2**63 - 1
+
+
+@inlined
+def _highest(contexts: Ints) -> int:
+    highest = wide(0)
+    for index in range(len(contexts)):
+        highest = contexts[index] if contexts[index] > highest else highest
+    return highest
 
 
 @kernel
-def _write(values: Ints, contexts: Ints, count_of_contexts: int, steps: Ints) -> int:
+def _write(values: Ints, contexts: Ints, steps: Ints) -> int:
+    count_of_contexts, turn = _highest(contexts) + 1, wide(0)
     odds = np.empty(count_of_contexts * _PER_CONTEXT, np.int32)
     for index in range(len(odds)):
         odds[index] = EVEN_ODDS
     last, saving = np.zeros(count_of_contexts, np.int64), np.zeros(count_of_contexts, np.int64)
     for index in range(len(values)):
-        value, context = values[index], contexts[index]
+        value, context, turn = values[index], contexts[turn], (turn + 1) * (turn + 1 < len(contexts))
         saving[context] += bit_length(abs(value)) - bit_length(abs(minus(value, last[context])))
         last[context] = value
     count = wide(0)
@@ -45,7 +57,7 @@ def _write(values: Ints, contexts: Ints, count_of_contexts: int, steps: Ints) ->
         last[context] = 0
         count = push_raw(steps, count, wide(saving[context] > 0), wide(1))
     for index in range(len(values)):
-        context = contexts[index]
+        context, turn = contexts[turn], (turn + 1) * (turn + 1 < len(contexts))
         value, base = minus(values[index], last[context]), context * _PER_CONTEXT
         last[context] = values[index] if saving[context] > 0 else 0
         size = minus(wide(0), value) if value < 0 else value
@@ -68,7 +80,9 @@ def _write(values: Ints, contexts: Ints, count_of_contexts: int, steps: Ints) ->
 
 
 @kernel
-def _read(words: Words, cursor: Ints, contexts: Ints, count_of_contexts: int, values: Ints) -> None:
+def _read(words: Words, cursor: Ints, contexts: Ints, limits: Ints, values: Ints) -> bool:
+    """Returns whether each value lies within its context's limits; the last limits serve all further contexts."""
+    count_of_contexts, turn, within = _highest(contexts) + 1, wide(0), True
     odds = np.empty(count_of_contexts * _PER_CONTEXT, np.int32)
     for index in range(len(odds)):
         odds[index] = EVEN_ODDS
@@ -77,7 +91,7 @@ def _read(words: Words, cursor: Ints, contexts: Ints, count_of_contexts: int, va
     for context in range(count_of_contexts):
         relative[context], state, position = pull_raw(words, state, position, wide(1))
     for index in range(len(values)):
-        context = contexts[index]
+        context, turn = contexts[turn], (turn + 1) * (turn + 1 < len(contexts))
         base, order, bit = context * _PER_CONTEXT, wide(0), wide(1)
         while bit and order < 6:
             bit, state, position = pull_bit(words, state, position, odds, base + order)
@@ -100,14 +114,15 @@ def _read(words: Words, cursor: Ints, contexts: Ints, count_of_contexts: int, va
                 size = 2 * size + bit
         values[index] = plus_product(last[context], size, 1 - 2 * negative)
         last[context] = values[index] * relative[context]
+        limit = clamp(context, wide(0), limits.shape[1] - 1)
+        within &= limits[0, limit] <= values[index] <= limits[1, limit]
     cursor[0], cursor[POSITION] = state, position
+    return within
 
 
-def _contexts(length: int, contexts: ArrayLike | None) -> tuple[Ints, int]:
-    if contexts is None:
-        return np.zeros(length, np.int64), 1
-    numbered = np.array(contexts, np.int64)
-    return numbered, int(numbered.max()) + 1
+@cache
+def _columns(count: int) -> Ints:
+    return np.arange(count)
 
 
 class SectionWriter:
@@ -116,17 +131,19 @@ class SectionWriter:
     def __init__(self) -> None:
         self._steps: list[Ints] = []
 
-    def field(self, values: ArrayLike, contexts: ArrayLike | None = None) -> None:
-        """Numbers of the same context, which the reader must know beforehand, are learnt together."""
-        numbers = np.array(values, np.int64).ravel()
-        if len(numbers):
-            numbered, count = _contexts(len(numbers), contexts)
-            steps = np.empty(len(numbers) * _MOST_STEPS + count, np.int64)
-            self.add_steps(steps[: _write(numbers, numbered, count, steps)])
+    def field(self, values: ArrayLike, contexts: Ints | None = None) -> None:
+        """Numbers of the same context, which the reader must know beforehand, are learnt together.
 
-    def table(self, rows: Ints) -> None:
+        `contexts` has one for each number, or for each column of a table.
+        """
+        numbers = np.ascontiguousarray(values, np.int64).ravel()
+        if len(numbers):
+            steps = np.empty(len(numbers) * _MOST_STEPS + _MOST_CONTEXTS, np.int64)
+            self.add_steps(steps[: _write(numbers, _columns(1) if contexts is None else contexts, steps)])
+
+    def table(self, rows: ArrayLike) -> None:
         """One field for a table, row by row, with a context for each column."""
-        self.field(rows, np.arange(rows.size) % max(rows.shape[1], 1))
+        self.field(rows, _columns(np.shape(rows)[-1]))
 
     def add_steps(self, steps: Ints) -> None:
         self._steps.append(steps)
@@ -134,27 +151,30 @@ class SectionWriter:
     def __len__(self) -> int:
         return sum(map(len, self._steps))
 
-    def finish(self, paired: bool = False) -> bytes:
-        return to_bytes(self._steps, paired)
+    def finish(self, lanes: int = 1) -> bytes:
+        return to_bytes(self._steps, lanes)
 
 
 class SectionReader:
-    def __init__(self, data: bytes | memoryview, name: str, paired: bool = False) -> None:
-        self.words, self.cursor = from_bytes(data, paired)
-        self.empty, self.paired, self._name = not len(data), paired, name
+    def __init__(self, data: bytes | memoryview, name: str, lanes: int = 1) -> None:
+        self.words, self.cursor = from_bytes(data, lanes)
+        self.empty, self.lanes, self._name = not len(data), lanes, name
 
-    def field(self, length: int, contexts: ArrayLike | None = None) -> Ints:
+    def field(
+        self, length: int, contexts: Ints | None = None, low: int = LEAST, high: int = MOST, what: str = ""
+    ) -> Ints:
+        """The kernels trust what has been read, so anything that they index or allocate by needs its limits."""
+        return self._numbers(length, _columns(1) if contexts is None else contexts, np.array([[low], [high]]), what)
+
+    def table(
+        self, rows: int, columns: int, low: tuple[int, ...] = (LEAST,), high: tuple[int, ...] = (MOST,), what: str = ""
+    ) -> Ints:
+        """The last limits hold for all further columns."""
+        return self._numbers(rows * columns, _columns(columns), np.array([low, high]), what).reshape(rows, columns)
+
+    def _numbers(self, length: int, contexts: Ints, limits: Ints, what: str) -> Ints:
         values = np.empty(length, np.int64)
-        if length:
-            _read(self.words, self.cursor, *_contexts(length, contexts), values)
-        return values
-
-    def table(self, rows: int, columns: int) -> Ints:
-        return self.field(rows * columns, np.arange(rows * columns) % max(columns, 1)).reshape(rows, columns)
-
-    def check(self, values: Ints, low: Limit, high: Limit, what: str) -> Ints:
-        """`values`, once they are known to lie in low..high: the kernels trust them."""
-        self.require(not np.count_nonzero((values < low) | (values > high)), f"{what} is out of range")
+        self.require(not length or _read(self.words, self.cursor, contexts, limits, values), f"{what} is out of range")
         return values
 
     def require(self, holds: object, fault: str) -> None:
@@ -162,4 +182,4 @@ class SectionReader:
             raise DamageError(f"in its {self._name}, {fault}")
 
     def finish(self) -> None:
-        self.require(self.cursor.tolist() == [FLOOR * self.paired, FLOOR, len(self.words) - 1], "the length is wrong")
+        self.require(self.cursor.tolist() == resting_cursor(self.lanes, len(self.words) - 1), "the length is wrong")

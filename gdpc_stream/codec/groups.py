@@ -32,13 +32,26 @@ STOP, IN_BLOCK, ERRORS, RECENT, PAST = range(5)  # of each group
 
 @kernel
 def lay_out_plain(
-    values: Ints, predictions: Ints, hole: Flags, gappy: bool, coded: Ints, groups: Ints, errors: Ints
-) -> int:
-    """Returns the number of groups."""
-    rows = len(values)
+    values: Ints,
+    predictions: Ints,
+    hole: Flags,
+    gappy: bool,
+    direct_below: float,
+    coded: Ints,
+    groups: Ints,
+    errors: Ints,
+) -> bool:
+    """A group for each block. Returns whether the track is to be direct: if under that share of its errors are 0."""
+    rows, zeros = len(values), wide(0)
     for t in range(rows - 1):
-        coded[VALUE, t], coded[PREDICTION, t] = values[t + 1], predictions[t + 1] + HALF
         coded[ERROR, t] = distance(values[t + 1], (predictions[t + 1] + HALF) >> FRACTION_BITS, wide(ERROR_CAP))
+        zeros += coded[ERROR, t] == 0
+    # The fraction tells much only where errors are often 0.
+    direct = not gappy and zeros < direct_below * rows
+    for t in range(rows - 1):
+        prediction = predictions[t + 1] + HALF
+        coded[VALUE, t] = values[t + 1] - (prediction >> FRACTION_BITS) * direct
+        coded[PREDICTION, t] = HALF if direct else prediction
     count, t = wide(0), wide(1)
     for block in range(len(errors)):
         total = wide(0)
@@ -52,7 +65,7 @@ def lay_out_plain(
             total += coded[ERROR, at(count)] * (not hole[at(t)])
             count, t = count + (not hole[at(t)]), t + 1
         groups[STOP, block], groups[IN_BLOCK, block], groups[ERRORS, block], errors[block] = count, block, total, total
-    return len(errors)
+    return direct
 
 
 @kernel

@@ -60,14 +60,15 @@ class Ladders:
         design = Design(lags=(0,) * count, changes=self._view.changes)
         return _in_level_units(self._view, design, self._loadings[:, :count], self._errors[:, count])
 
-    def savings(self) -> Floats:
-        """For each count from 0, the bits a row that it would save if the errors were normal and unpredictable."""
-        floors = _NOISE_SHARE * self._view.floors[:, None] * self._view.data.shape[1]
-        sizes = np.log2(self._errors + floors) / 2
-        saved = (sizes[:, :1] - sizes).sum(axis=0)
-        noise = (self._errors + floors)[:, 1:].mean(axis=0)
-        spent = np.log2(1 - np.diff(self._errors.sum(axis=0)) / noise) / 2 + 1 + 6 * len(sizes) / self._sample.rows
-        return np.asarray(saved - np.r_[0, np.cumsum(spent)])
+    def unexplained(self) -> float:
+        """The share of the view that all the components found here leave."""
+        return float(self._errors[:, -1].sum() / (self._errors[:, 0].sum() + 1e-30))
+
+    def saving(self) -> float:
+        """The bits a value that the first component would save, if the errors were normal and unpredictable."""
+        errors = self._errors[:, :2] + _NOISE_SHARE * self._view.floors[:, None] * self._view.data.shape[1]
+        spent = np.log2(1 + (errors[:, 0] - errors[:, 1]).sum() / errors[:, 1].mean()) / 2 + 1
+        return float(np.log2(errors[:, 0] / errors[:, 1]).mean() / 2 - spent / len(errors) - 6 / self._sample.rows)
 
     def promising_counts(self, most: int) -> list[int]:
         """Where the components' sizes fall off most, and where the errors have all but sunk inside the bounds."""

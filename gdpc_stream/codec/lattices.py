@@ -5,7 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from gdpc_stream.codec.bits import Bytes, Flags, Floats, Ints
+from gdpc_stream._jit import kernel
+from gdpc_stream.codec.bits import Bytes, Flags, Floats, Ints, at
 from gdpc_stream.codec.fields import SectionReader, SectionWriter
 from gdpc_stream.codec.panel import FLOAT32, FLOAT64, UINT64
 
@@ -36,6 +37,41 @@ def split_steps(steps: Floats, bits: int) -> tuple[Ints, Ints]:
     return np.ldexp(fraction, bits).astype(np.int64), exponent.astype(np.int64) - bits
 
 
+@kernel
+def _all_suit(table: Ints, codes: Bytes) -> bool:
+    suits = True
+    for j in range(len(table)):
+        kind, power, floats = table[j, KIND], table[j, POWER], codes[j] <= FLOAT32
+        if kind == DECIMAL:
+            suits &= floats and 0 <= power <= MAX_DECIMALS
+        elif kind == INTEGER:
+            suits &= not floats and 0 <= power <= 63
+        elif kind == BINARY:
+            mantissa = 52 if codes[j] == FLOAT64 and not table[j, NARROW] else 23
+            suits &= floats and 0 <= power <= mantissa and 0 <= table[j, SIZE] <= 2046
+        else:
+            suits &= -1200 <= power <= 1100
+        suits &= table[j, NARROW] == 0 or codes[j] == FLOAT64
+        suits &= table[j, MODE] < FREE or (kind == STEP and table[j, RANKS] == 0)
+    return suits
+
+
+@kernel
+def _measure(table: Ints, codes: Bytes, bases: Floats, geometry: Floats) -> None:
+    """`bases` is the table again, seen as floats."""
+    for j in range(len(table)):
+        kind, size, power, base = table[j, KIND], np.float64(table[j, SIZE]), int(table[j, POWER]), table[j, BASE]
+        if kind == DECIMAL:
+            origin, step = np.float64(base) / POWERS_OF_TEN[power], size / POWERS_OF_TEN[power]
+        else:
+            origin = (
+                bases[j, BASE] if kind == STEP else np.float64(at(base)) if codes[j] == UINT64 else np.float64(base)
+            )
+            step = np.ldexp(size, np.int32(power))
+        offset = kind <= INTEGER and table[j, RANKS] == 0 and table[j, MODE] < FREE
+        geometry[j, 0], geometry[j, 1], geometry[j, 2] = origin, step, 8 / step if offset else 0.0
+
+
 @dataclass(frozen=True)
 class Lattices:
     """NARROW marks float64 values that are coded as float32, SIDE a second track, and SPENT a series whose values
@@ -55,17 +91,13 @@ class Lattices:
 
     def steps(self) -> Floats:
         """SIZE * 2^POWER, or SIZE / 10^POWER: the distance between neighbouring points of a linear lattice."""
-        size, power, decimal = self.table[:, SIZE].astype(np.float64), self.table[:, POWER], self.of_kind(DECIMAL)
-        return np.where(decimal, size / POWERS_OF_TEN[power * decimal], np.ldexp(size, power))
+        return self.geometry()[:, 1]
 
     def geometry(self) -> Floats:
         """For each series: the value of integer 0, the step, and 8 / step, which is 0 where no offset applies."""
-        base, steps = np.ascontiguousarray(self.table[:, BASE]), self.steps()
-        whole = np.where(self.codes == UINT64, base.view(np.uint64).astype(np.float64), base)
-        divisors = POWERS_OF_TEN[self.table[:, POWER] * self.of_kind(DECIMAL)]
-        origins = np.where(self.of_kind(STEP), base.view(np.float64), whole / divisors)
-        offset = self.linear() & (self.table[:, MODE] < FREE)
-        return np.column_stack([origins, steps, np.where(offset, 8 / steps, 0)])
+        geometry = np.empty((len(self.table), 3))
+        _measure(self.table, self.codes, self.table.view(np.float64), geometry)
+        return geometry
 
     def linear(self) -> Flags:
         return np.asarray((self.table[:, KIND] <= INTEGER) & (self.table[:, RANKS] == 0))
@@ -89,36 +121,25 @@ class Lattices:
             section.field(pool if pooled else [])
             firsts = self._firsts(self.table)
             listed = places if pooled else self.ranked
-            section.field(np.where(firsts, listed, np.diff(listed, prepend=0)), firsts)
+            section.field(np.where(firsts, listed, np.diff(listed, prepend=0)), firsts.astype(np.int64))
 
     @classmethod
     def read(cls, section: SectionReader, codes: Bytes, rows: int) -> Self:
         table = np.empty((len(codes), COLUMNS), np.int64)
-        table[:, :SIZE] = section.check(section.table(len(codes), SIZE), 0, (LOG, WAVELET, 1, 1, 1, rows), "a lattice")
+        table[:, :SIZE] = section.table(len(codes), SIZE, (0,) * SIZE, (LOG, WAVELET, 1, 1, 1, rows), "a lattice")
         table[:, SIZE:] = section.field(len(codes) * 3, cls._contexts(table)).reshape(-1, 3)
-        lattices = cls(table, codes, cls._read_ranked(section, table))
-        kinds, floats = table[:, KIND], codes <= FLOAT32
-        mantissas = np.where(lattices.coded_dtypes() == FLOAT32, 23, 52)
-        lowest = np.array([-1200, 0, 0, 0, -1200])[kinds]
-        highest = np.where(kinds == BINARY, mantissas, np.array([1100, MAX_DECIMALS, 63, 0, 1100])[kinds])
-        section.check(table[:, POWER], lowest, highest, "a lattice's power")
-        section.check(table[kinds == BINARY, SIZE], 0, 2046, "a lattice's exponent")
-        fits = np.where(floats, kinds != INTEGER, (kinds != DECIMAL) & (kinds != BINARY))
-        fits &= (table[:, NARROW] == 0) | (codes == FLOAT64)
-        fits &= (table[:, MODE] < FREE) | ((kinds == STEP) & (table[:, RANKS] == 0))
-        section.require(fits.all(), "a lattice does not suit its series")
-        return lattices
+        section.require(_all_suit(table, codes), "a lattice does not suit its series")
+        return cls(table, codes, cls._read_ranked(section, table)) if table[:, RANKS].any() else cls(table, codes)
 
     @classmethod
     def _read_ranked(cls, section: SectionReader, table: Ints) -> Ints:
         firsts = cls._firsts(table)
-        if not len(firsts):
-            return np.empty(0, np.int64)
-        pool = section.field(int(section.check(section.field(1), 0, len(firsts), "the pool's size")[0]))
-        totals = np.cumsum(changes := section.field(len(firsts), firsts))
+        pool = section.field(int(section.field(1, None, 0, len(firsts), "the pool's size")[0]))
+        totals = np.cumsum(changes := section.field(len(firsts), firsts.astype(np.int64)))
         counts = table[:, RANKS]
         listed = totals - np.repeat((totals - changes)[firsts], counts[counts > 0])
-        return pool[section.check(listed, 0, len(pool) - 1, "a place in the pool")] if len(pool) else listed
+        section.require(not len(pool) or 0 <= listed.min() <= listed.max() < len(pool), "a list passes its pool")
+        return pool[listed] if len(pool) else listed
 
     @staticmethod
     def _contexts(table: Ints) -> Ints:

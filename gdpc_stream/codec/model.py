@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from gdpc_stream._jit import kernel
 from gdpc_stream.codec.bits import Floats, Ints
-from gdpc_stream.codec.fields import SectionReader, SectionWriter
+from gdpc_stream.codec.fields import LEAST, MOST, SectionReader, SectionWriter
 from gdpc_stream.codec.lazy import lazy
 from gdpc_stream.codec.records import Component
 from gdpc_stream.codec.settings import MAX_COMPONENTS, MAX_LAGS
@@ -121,19 +121,17 @@ class Model:
 
     def write_parameters(self, section: SectionWriter) -> None:
         """All but the tracks, which follow."""
-        section.field([len(self.lags), self.in_wavelets, self.mean_grain])
+        section.table([len(self.lags), self.in_wavelets, self.mean_grain])
         section.table(np.column_stack([self.lags, self.grains]))
         section.table(np.column_stack([self.units, self.means, self.loadings]))
 
     @classmethod
     def read(cls, section: SectionReader, rows: int, series: int) -> Self:
-        header = section.check(section.field(3), (0, 0, -GRAIN_LIMIT), (MAX_COMPONENTS, 1, GRAIN_LIMIT), "the header")
-        count, in_wavelets, mean_grain = map(int, header)
-        lags, grains = section.check(
-            section.table(count, 2), (0, -GRAIN_LIMIT), (MAX_LAGS, GRAIN_LIMIT), "a component"
-        ).T
+        header = section.table(1, 3, (0, 0, -GRAIN_LIMIT), (MAX_COMPONENTS, 1, GRAIN_LIMIT), "the header")
+        count, in_wavelets, mean_grain = header[0].tolist()
+        lags, grains = section.table(count, 2, (0, -GRAIN_LIMIT), (MAX_LAGS, GRAIN_LIMIT), "a component").T
         section.require(lags.sum() <= MAX_COMPONENTS * 4, "there are too many lags")
-        table = section.table(series, 2 + count + int(lags.sum()))
+        table = section.table(series, 2 + count + int(lags.sum()), (NO_UNIT, LEAST), (HIGHEST_UNIT, MOST), "a unit")
         length = rows + int(lags.max(initial=0))
         levels = np.zeros((count, length), np.int64)
         if count:
@@ -145,7 +143,7 @@ class Model:
             tracks=levels >> FRACTION_BITS,
             grains=grains,
             mean_grain=mean_grain,
-            units=section.check(table[:, 0], NO_UNIT, HIGHEST_UNIT, "a unit"),
+            units=table[:, 0],
             means=table[:, 1],
             loadings=table[:, 2:],
         )

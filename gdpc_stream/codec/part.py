@@ -54,7 +54,7 @@ class Layout:
     """`notes` are the encoder's own, for a warm start after a reopening; decoders skip them."""
 
     method: int
-    paired: int = 0  # a bit for each section that has two rANS states
+    laned: int = 0  # a bit for each section that has four rANS states
     rows: int
     series: int
     record: FitRecord
@@ -64,7 +64,7 @@ class Layout:
     def to_bytes(self) -> bytes:
         record = self.record
         fit = _ORIGINS.index(record.origin), record.iterations, round(record.criterion * _CRITERION_UNIT)
-        pieces: list[bytes | memoryview] = [varints(self.method, self.paired, self.rows, self.series, *fit)]
+        pieces: list[bytes | memoryview] = [varints(self.method, self.laned, self.rows, self.series, *fit)]
         for block in (self.notes, *self.sections[:-1]):
             pieces += [varints(len(block)), block]
         return b"".join([*pieces, self.sections[-1]])
@@ -72,12 +72,12 @@ class Layout:
     @classmethod
     def parse(cls, data: bytes | memoryview) -> Self:
         reader = ByteReader(data)
-        method, paired, rows, series, origin, iterations, criterion = (reader.number() for _ in range(7))
-        if method > CODED or paired >> len(SECTIONS) or origin >= len(_ORIGINS) or not rows or not series:
+        method, laned, rows, series, origin, iterations, criterion = (reader.number() for _ in range(7))
+        if method > CODED or laned >> len(SECTIONS) or origin >= len(_ORIGINS) or not rows or not series:
             raise DamageError("a part's header makes no sense")
         return cls(
             method=method,
-            paired=paired,
+            laned=laned,
             rows=rows,
             series=series,
             record=FitRecord(_ORIGINS[origin], iterations, criterion / _CRITERION_UNIT),

@@ -37,16 +37,14 @@ def write_notes(design: Design, step: float, remarks: Ints) -> bytes:
     """The choices that a window's sections do not show, and a table of the caller's with three columns."""
     section = SectionWriter()
     notch = round(_STEP_NOTCHES * math.log2(step))
-    section.field([design.changes, design.used, design.coarseness, design.in_wavelets, notch, len(remarks)])
+    section.table([design.changes, design.used, design.coarseness, design.in_wavelets, notch, len(remarks)])
     section.table(remarks)
     return section.finish()
 
 
 def _read_notes(part: Part) -> tuple[Ints, Ints]:
     section = SectionReader(part.decoder().layout.notes, "notes")
-    choices = section.check(
-        section.field(_CHOICES), (0, 0, -9, 0, -9999, 0), (1, 1, 9, 1, 9999, part.series), "a choice"
-    )
+    choices = section.table(1, _CHOICES, (0, 0, -9, 0, -9999, 0), (1, 1, 9, 1, 9999, part.series), "a choice")[0]
     return choices, section.table(int(choices[-1]), 3)
 
 

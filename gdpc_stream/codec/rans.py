@@ -3,7 +3,7 @@
 The encoder first lists its steps in reading order, then `to_bytes` codes them backwards. A step is up to
 16 raw bits followed by one symbol, whose slots are start .. start + frequency - 1 out of TOTAL.
 
-A long section is paired: it has a second state, so that a processor can work on two steps at once.
+A long section has four states, its lanes, so that a processor can work on several steps at once.
 """
 
 from functools import cache
@@ -19,9 +19,9 @@ PRECISION = 15
 TOTAL = 1 << PRECISION
 FLOOR = 1 << 31  # the state stays in [FLOOR, FLOOR << 32) while words remain
 RAW_BITS = 16  # what a state at the floor can spare beside a symbol
-POSITION = 2  # a cursor is the two states, then the place of the next word
-_LANE_SHIFT = 56
-SECOND_LANE = 1 << _LANE_SHIFT  # marks a step that a paired section gives to its second state
+LANES = 4
+POSITION = LANES  # a cursor is the states, then the place of the next word
+LANE_SHIFT = 56  # where a step says which state is its own
 
 # An adaptive bit is its chance of 0, out of 2^22, above 8 bits that count its uses.
 Odds = NDArray[np.int32]
@@ -75,14 +75,14 @@ def _reciprocals() -> NDArray[np.uint64]:
 
 
 @kernel
-def _code_backwards(steps: Ints, reciprocals: NDArray[np.uint64], words: Words, cursor: Ints, second: int) -> None:
+def _code_backwards(steps: Ints, reciprocals: NDArray[np.uint64], words: Words, cursor: Ints, lanes: int) -> None:
     """Fill `words` downwards from the cursor's position."""
     position = cursor[POSITION]
     for index in range(len(steps) - 1, -1, -1):
         step = steps[at(index)]
-        lane, frequency, width = at(step >> _LANE_SHIFT & second), (step >> 16) & 0xFFFF, (step >> 48) & 0xFF
+        lane, frequency, width = at(step >> LANE_SHIFT & (lanes - 1)), (step >> 16) & 0xFFFF, (step >> 48) & 0x3F
         state = cursor[lane]
-        full = at(state) >= at(frequency) << at(63 - PRECISION - width)
+        full = state >> (63 - PRECISION - width) >= frequency
         words[at(position)] = state & 0xFFFFFFFF
         state, position = state >> 32 if full else state, position - full
         scaled = at(high_product(at(state) << at(1), reciprocals[at(frequency)]))
@@ -91,25 +91,39 @@ def _code_backwards(steps: Ints, reciprocals: NDArray[np.uint64], words: Words, 
     cursor[POSITION] = position
 
 
-def to_bytes(pieces: list[Ints], paired: bool) -> bytes:
-    """The second state if there is one, the first in as few bytes as the section's length can tell, then the words."""
+def to_bytes(pieces: list[Ints], lanes: int) -> bytes:
+    """Any further states, the first in as few bytes as the section's length can tell, then the words."""
     words = scratch("words", (sum(map(len, pieces)) + 1,), np.uint32)
-    cursor = np.array([FLOOR * paired, FLOOR, len(words) - 1], np.int64)
+    cursor = np.array(resting_cursor(lanes, len(words) - 1), np.int64)
     for steps in reversed(pieces):
-        _code_backwards(steps, _reciprocals(), words, cursor, int(paired))
-    state, second, position = map(int, cursor)
+        _code_backwards(steps, _reciprocals(), words, cursor, lanes)
+    state, position = int(cursor[0]), int(cursor[POSITION])
     length = max((state.bit_length() + 7) // 8, 5 if position + 1 < len(words) else 0)
-    states = second.to_bytes(8, "little") * paired + state.to_bytes(length, "little")
-    return states + words[position + 1 :].astype("<u4", copy=False).tobytes()
+    further, first = cursor[1:lanes].astype("<i8").tobytes(), state.to_bytes(length, "little")
+    return b"".join([further, first, words[position + 1 :].astype("<u4", copy=False).data])
 
 
-def from_bytes(data: bytes | memoryview, paired: bool) -> tuple[Words, Ints]:
+def from_bytes(data: bytes | memoryview, lanes: int) -> tuple[Words, Ints]:
     """The words, with a spare one to read past the end, and the cursor."""
-    second, data = (int.from_bytes(data[:8], "little"), data[8:]) if paired else (FLOOR, data)
-    length = len(data) if len(data) <= 8 else 5 + (len(data) - 5) % 4
-    words = np.empty((len(data) - length) // 4 + 1, np.uint32)
-    words[:-1], words[-1] = np.frombuffer(data[length:], "<u4"), 0
-    return words, np.array([int.from_bytes(data[:length], "little") % 2**63, second % 2**63, 0], np.int64)
+    cursor, rest = resting_cursor(lanes, 0), data[8 * (lanes - 1) :]
+    length = len(rest) if len(rest) <= 8 else 5 + (len(rest) - 5) % 4
+    states = [rest[:length], *(data[8 * lane : 8 * lane + 8] for lane in range(lanes - 1))]
+    cursor[:lanes] = [int.from_bytes(state, "little") % 2**63 for state in states]
+    words = np.empty((len(rest) - length) // 4 + 1, np.uint32)
+    words[:-1], words[-1] = np.frombuffer(rest[length:], "<u4"), 0
+    return words, np.array(cursor, np.int64)
+
+
+def resting_cursor(lanes: int, position: int) -> list[int]:
+    """Where the encoder starts and the decoder must end. A lone state can start from 0, which saves its bytes."""
+    return [FLOOR * (lanes > 1)] * LANES + [position]
+
+
+@inlined
+def top_up(words: Words, state: int, position: int) -> tuple[int, int]:
+    """`refill`, for a caller who knows that a word is left."""
+    topped = state << 32 | wide(words[at(position)])
+    return topped if state < FLOOR else state, position + (state < FLOOR)
 
 
 @inlined

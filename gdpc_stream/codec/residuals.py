@@ -63,11 +63,15 @@ def subtract(
     integers: Ints,
     levels: Ints,
     requantize: bool = True,
-) -> None:
-    """Fill `levels` for a model's α, β and lagged f. `requantize` first rounds the FREE series against it."""
+) -> Floats:
+    """Fill `levels` for a model's α, β and lagged f. `requantize` first rounds the FREE series against it.
+
+    Returns the lattices' geometry.
+    """
     geometry = lattices.geometry()
     fill_offsets(lattices.table, geometry, *terms, levels)
     _subtract(numbers, (lattices.table[:, MODE] == FREE) & requantize, geometry, *terms, integers, levels)
+    return geometry
 
 
 @kernel
@@ -148,12 +152,13 @@ def _recheck_stable(window: Window, allowance: Allowance, residuals: Residuals, 
 def _decode(window: Window, grid: Grid, model: Model, levels: Ints, name: str, requantize: bool = True) -> Cells:
     """Fill the series' `levels`, and return what a decoder makes of them, in the scratch memory of that name."""
     lattices, series = grid.lattices, window.series
-    subtract(
-        window.numbers, lattices, (model.alpha, model.beta, model.lagged), grid.integers, levels[:series], requantize
-    )
+    terms = model.alpha, model.beta, model.lagged
+    geometry = subtract(window.numbers, lattices, terms, grid.integers, levels[:series], requantize)
     sides, tails = grid.extras_of(lattices.table[:, SIDE] == 1), grid.extras_of(lattices.tailed())
     no_holes, out = np.zeros((1, window.rows), np.bool_), scratch(name, window.cells.shape, np.int64)
-    return restore(levels[:series], sides, lattices, model, no_holes, np.zeros(series, np.int64), lambda *_: tails, out)
+    return restore(
+        levels[:series], sides, lattices, geometry, model, no_holes, np.zeros(series, np.int64), lambda *_: tails, out
+    )
 
 
 def find_residuals(

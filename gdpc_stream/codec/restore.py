@@ -163,6 +163,7 @@ def restore(
     levels: Ints,
     sides: Ints,
     lattices: Lattices,
+    geometry: Floats,
     model: Model,
     holes: Flags,
     patterns: Ints,
@@ -174,7 +175,7 @@ def restore(
     Holes get any value.
     """
     table, codes, cells = lattices.table, lattices.coded_dtypes(), out.view(np.uint64)
-    in_wavelets, geometry = table[:, MODE] == WAVELET, lattices.geometry()
+    in_wavelets = table[:, MODE] == WAVELET
     coefficients = levels[in_wavelets] >> FRACTION_BITS
     single = (codes == FLOAT32) & ~in_wavelets
     _evaluate(table, geometry, model.alpha, model.beta, model.lagged, lattices.ranked, single, levels, out)

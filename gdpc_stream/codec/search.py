@@ -14,6 +14,7 @@ from gdpc_stream.codec.settings import Settings
 _COUNTS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 48)
 _WATCHED = 3  # components that follow the loadings where none is stored
 _WITHIN_REACH = 1.02  # lags are tried for a view whose best is no further behind than this
+_NEARLY_ALL, _FEW = 0.01, 12  # where the watched components leave under this share, a few more may leave nothing
 _UNTRIED_SAVING = 0.2  # bits a value that theory must promise where nothing is tried
 
 
@@ -110,11 +111,16 @@ class Search:
                 self._try_lags(changes)
 
     def guess(self) -> None:
-        """With no trial: components of the changes, if theory promises much of them."""
-        forced, ladders = self._settings.components, self._for_view(True)
-        savings = ladders.savings()[: self._most + 1] - _UNTRIED_SAVING * len(self._sample.levels)
-        count = int(np.argmax(savings)) * bool(savings.max() > 0) if forced == "auto" else forced
-        self._best = ladders.static(count) if count else None
+        """With no trial: as many components as leave nothing outside the bounds, or one if theory promises much."""
+        forced, levels = self._settings.components, self._for_view(False)
+        if forced == "auto" and levels.unexplained() < _NEARLY_ALL:
+            levels = self._ladders[False] = Ladders(self._sample, False, _FEW + 1)
+            for count in levels.promising_counts(min(_FEW, len(self._sample.levels) // 4))[1:]:
+                self._best = levels.static(count)
+                return
+        changes = self._for_view(True)
+        count = int(changes.saving() > _UNTRIED_SAVING) if forced == "auto" else forced
+        self._best = changes.static(count) if count else None
 
     def tune_precision(self) -> None:
         start = self.best

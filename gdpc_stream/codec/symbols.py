@@ -1,6 +1,6 @@
 """One integer of a track, given its prediction and its tables: to rANS steps and back."""
 
-from gdpc_stream._jit import inlined, kernel
+from gdpc_stream._jit import inlined
 from gdpc_stream.codec.bits import Bytes, Ints, Words, at, bit_length, clamp, plus_product, wide
 from gdpc_stream.codec.prediction import (
     table_for,

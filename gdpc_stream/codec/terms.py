@@ -117,7 +117,9 @@ def _add_products(design: Floats, count: int, size: int, gram: Floats) -> None:
 
 
 @fitting_kernel
-def _select(gram: Floats, count: int, used: float, total: float, tolls: Floats, factor: Floats, order: Ints) -> tuple[int, float]:
+def _select(
+    gram: Floats, count: int, used: float, total: float, tolls: Floats, factor: Floats, order: Ints
+) -> tuple[int, float]:
     """Greedy Cholesky: take the candidate that saves most until none pays. Entry `count` is the target.
 
     `used` rows of the `total` made the Gram matrix, and a candidate must save its toll in bits a row.
@@ -188,6 +190,27 @@ def _reweigh(errors: Floats, usable: Floats, tolerance: float, weights: Floats) 
     for t in range(1, rows):
         local = errors[at(t)] * errors[at(t)] + 0.5 * errors[at(t - 1)] * errors[at(t - 1)]
         weights[at(t)] = usable[at(t)] / np.float64(np.sqrt(np.float32(1 + scale * local)))
+
+
+@inlined
+def _list_terms(kept: Ints, count: int, track: int, known: int, keys: Ints, terms: Ints) -> int:
+    """Those that are not 0, by source and then by tap: the track's own, others as they were chosen, known ones last."""
+    listed = wide(0)
+    for a in range(count):
+        source = kept[a, SOURCE] = track if kept[a, SOURCE] < 0 else kept[a, SOURCE]
+        first = wide(0)
+        while kept[first, SOURCE] != source:
+            first += 1
+        keys[a] = ((source != track) * (1 + first + count * (source < known)) << 32) + kept[a, TAP]
+    for a in range(count):
+        if kept[a, MANTISSA]:
+            place = wide(0)
+            for b in range(count):
+                place += kept[b, MANTISSA] != 0 and (keys[b] < keys[a] or (keys[b] == keys[a] and b < a))
+            terms[place, SOURCE], terms[place, TAP] = kept[a, SOURCE], kept[a, TAP]
+            terms[place, DROP], terms[place, MANTISSA] = kept[a, DROP], kept[a, MANTISSA]
+            listed += 1
+    return listed
 
 
 @fitting_kernel
@@ -269,9 +292,6 @@ def fit_terms(
             for a in range(count):
                 pool[a, SOURCE], pool[a, TAP] = kept[a, SOURCE], kept[a, TAP]
 
-        for a in range(count):
-            for field in range(4):
-                terms[written, field] = track if field == SOURCE and kept[a, field] < 0 else kept[a, field]
-            written += kept[a, MANTISSA] != 0
-            recipes[done, TERMS] += kept[a, MANTISSA] != 0
+        recipes[done, TERMS] = _list_terms(kept, count, track, known, order, terms[written:])
+        written += recipes[done, TERMS]
     return written

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from gdpc_stream._jit import inlined, kernel
 from gdpc_stream.codec.bits import Bytes, Flags, Ints, Words, at, clamp, distance, minus, plus_product, wide
+from gdpc_stream.codec.direct_decoder import Near, add_predictions, add_seasons, read_errors, split_own
 from gdpc_stream.codec.fields import SectionReader
 from gdpc_stream.codec.prediction import (
     BLOCK,
@@ -31,17 +32,16 @@ from gdpc_stream.codec.prediction import (
     without_last,
 )
 from gdpc_stream.codec.rans import (
-    FLOOR,
+    LANES,
     POSITION,
     RAW_BITS,
     Odds,
     pull_bit,
+    top_up,
 )
 from gdpc_stream.codec.symbols import find_symbol, pull_integer
-from gdpc_stream.codec.tables import ESCAPE, FRACTION_BITS, FRACTIONS, REACH, tables
-from gdpc_stream.codec.tracks import COEFFICIENT_BITS, FIRST, MAX_TERMS, REPEATS, SHAPE, TERMS, Recipes
-
-Near = tuple[int, int, int, int]  # the coefficients of a track's own last four rows
+from gdpc_stream.codec.tables import ESCAPE, FRACTION_BITS, REACH, tables
+from gdpc_stream.codec.tracks import COEFFICIENT_BITS, DIRECT, FIRST, MAX_TERMS, REPEATS, SHAPE, TERMS, Recipes
 
 
 @inlined
@@ -56,73 +56,35 @@ def _own_sum(total: int, own: Ints, row: Ints, t: int) -> int:
 
 
 @inlined
-def _predict(row: Ints, outside: Ints, near: Near, level: int, t: int) -> int:
-    """With a half added. `level` is that of the row before, which comes last because it is known last."""
-    known = plus_product(plus_product(outside[at(t)], near[3], row[at(t - 4)]), near[2], row[at(t - 3)])
-    known = plus_product(plus_product(known, near[1], row[at(t - 2)]), near[0], level)
-    return wide(row[at(t)]) + HALF + (known >> COEFFICIENT_BITS)
-
-
-@inlined
-def _top_up(words: Words, state: int, position: int) -> tuple[int, int]:
-    topped = state << 32 | wide(words[at(position)])
-    return topped if state < FLOOR else state, position + (state < FLOOR)
-
-
-@inlined
-def _narrow_block(
-    words: Words, cursor: Ints, row: Ints, outside: Ints, near: Near, slots: Words, guesses: Bytes, table: int, start: int, lane: int
+def _usual_block(
+    words: Words,
+    cursor: Ints,
+    row: Ints,
+    outside: Ints,
+    near: Near,
+    slots: Words,
+    guesses: Bytes,
+    tables: int,
+    width: int,
+    t: int,
+    lane: int,
 ) -> tuple[int, int]:
-    """Decode a block with no hole from two states, until an escape. Returns the rows done and their errors."""
-    state, other, position = cursor[at(lane)], cursor[at(lane ^ 1)], cursor[POSITION]
-    level, total, t = row[at(start - 1)], wide(0), start
-    while t < start + BLOCK:
-        prediction = _predict(row, outside, near, level, t)
-        symbol, rest = find_symbol(state, table_for(table, prediction), slots, guesses)
-        if symbol == ESCAPE:
-            break
-        rest, position = _top_up(words, rest, position)
-        state, other, total = other, rest, total + abs(symbol - REACH)
-        row[at(t)] = level = (prediction & -FRACTIONS) + ((symbol - REACH) << FRACTION_BITS) - row[at(t)]
-        t += 1
-    cursor[at(lane ^ t & 1)], cursor[at(lane ^ ~t & 1)], cursor[POSITION] = state, other, position
-    return t - start, total
-
-
-@inlined
-def _wide_block(
-    words: Words, cursor: Ints, row: Ints, outside: Ints, near: Near, slots: Words, guesses: Bytes, table: int, start: int, lane: int, width: int, errors: Ints
-) -> tuple[int, int]:
-    """The same where the table does not depend on the prediction: two short loops, neither waiting for the other."""
-    state, other, position = cursor[at(lane)], cursor[at(lane ^ 1)], cursor[POSITION]
-    low_bits, done = (wide(1) << width) - 1, wide(0)
+    """Decode a block with no hole from four lanes, until an escape. Returns the rows done and their errors."""
+    level, position, total, done = row[at(t - 1)], cursor[POSITION], wide(0), wide(0)
     while done < BLOCK:
-        symbol, rest = find_symbol(state >> width, table, slots, guesses)
+        known = plus_product(plus_product(outside[at(t)], near[3], row[at(t - 4)]), near[2], row[at(t - 3)])
+        known = plus_product(plus_product(known, near[1], row[at(t - 2)]), near[0], level)
+        state, prediction = cursor[at((lane + done) & (LANES - 1))], row[at(t)] + HALF + (known >> COEFFICIENT_BITS)
+        symbol, rest = find_symbol(state >> width, table_for(tables, prediction), slots, guesses)
         if symbol == ESCAPE:
             break
-        errors[at(done)] = (symbol - REACH) << width | state & low_bits
-        rest, position = _top_up(words, rest, position)
-        state, other, done = other, rest, done + 1
-    cursor[at(lane ^ done & 1)], cursor[at(lane ^ ~done & 1)], cursor[POSITION] = state, other, position
-    level, total = row[at(start - 1)], wide(0)
-    for i in range(BLOCK):
-        if i == done:
-            break
-        centre = _predict(row, outside, near, level, start + i) >> FRACTION_BITS
-        total += abs(errors[i] - (centre & low_bits))
-        row[at(start + i)] = level = (((centre & ~low_bits) + errors[i]) << FRACTION_BITS) - row[at(start + i)]
+        cursor[at((lane + done) & (LANES - 1))], position = top_up(words, rest, position)
+        value = ((prediction >> width >> FRACTION_BITS) + symbol - REACH) << width | state & ((wide(1) << width) - 1)
+        total += abs(minus(value, prediction >> FRACTION_BITS))
+        row[at(t)] = level = (value << FRACTION_BITS) - row[at(t)]
+        t, done = t + 1, done + 1
+    cursor[POSITION] = position
     return done, total
-
-
-@inlined
-def _add_seasons(outside: Ints, seasons: Ints, row: Ints, start: int, stop: int) -> None:
-    for index in range(len(seasons)):
-        lag, coefficient = seasons[index, 1], seasons[index, 2]
-        edge = clamp(lag, start, stop)
-        for t in range(start, edge):
-            outside[at(t)] = plus_product(outside[at(t)], coefficient, row[0])
-        for t in range(edge, stop):
-            outside[at(t)] = plus_product(outside[at(t)], coefficient, row[at(t - lag)])
 
 
 @kernel
@@ -140,21 +102,14 @@ def _decode_plain(
     slots: Words,
     guesses: Bytes,
     gappy: bool,
-    second: int,
+    lanes: int,
 ) -> None:
-    """A track with no repeats. If `second` is 1, its integers go to the two states in turn."""
-    near1 = near2 = near3 = near4 = far = lane = wide(0)
-    # Terms that reach back a block or more join `outside` that many rows ahead.
-    quick, reach, due, buffer = second > 0, len(row) + BLOCK, wide(0), np.empty(BLOCK, np.int64)
-    for index in range(len(own)):
-        lag, coefficient = own[index, 1], own[index, 2]
-        near1, near2 = coefficient if lag == 1 else near1, coefficient if lag == 2 else near2
-        near3, near4 = coefficient if lag == 3 else near3, coefficient if lag == 4 else near4
-        if lag >= BLOCK:
-            own[index, 1], own[index, 2], own[far, 1], own[far, 2] = own[far, 1], own[far, 2], lag, coefficient
-            far, reach = far + 1, clamp(lag & -BLOCK, wide(0), reach)
-        quick &= not 4 < lag < BLOCK
-    fixed, close = (words, cursor, row, outside, (near1, near2, near3, near4), slots, guesses), own[far:]
+    """A track with no repeats, whose tables go by the fraction of the prediction."""
+    near, far, reach = split_own(own, wide(BLOCK), len(row) + BLOCK)
+    quick, close, due, lane = lanes == LANES, own[far:], wide(0), wide(1)
+    for index in range(len(close)):
+        quick &= close[index, 1] <= 4
+    fixed = words, cursor, row, outside, near, slots, guesses
     recent = past = level_of(recipe)
     recent_weight, past_weight, shape = weight_of(recipe, wide(1)), weight_of(recipe, wide(2)), recipe[SHAPE]
     for block in range(len(floors)):
@@ -163,27 +118,27 @@ def _decode_plain(
         table, width = locate(floors[at(block)] + ((recent * recent_weight + past * past_weight) >> 10), shape, scales)
         total, count = wide(0), stop - t
         if start == due:
-            due += reach
-            _add_seasons(outside, own[:far], row, start, clamp(due, start, len(row)))
+            due += reach & -BLOCK
+            add_seasons(outside, own[:far], row, start, clamp(due, start, len(row)))
         usual = quick & (count == BLOCK) & (width <= RAW_BITS) & (cursor[POSITION] + BLOCK < len(words))
         if usual and gappy:
             for i in range(BLOCK):
                 usual &= not hole[at(start + i)]
         if usual:
-            if table & 1:
-                done, total = _narrow_block(*fixed, table, start, lane)
-            else:
-                done, total = _wide_block(*fixed, table, start, lane, width, buffer)
-            t, lane = t + done, lane ^ done & 1
+            if width:
+                done, total = _usual_block(*fixed, table, width, start, lane)
+            else:  # the same, compiled without the shifts
+                done, total = _usual_block(*fixed, table, wide(0), start, lane)
+            t, lane = t + done, lane + done
         while t < stop:
             level = row[t - 1]
             if hole[t]:
                 count -= 1
             else:
                 prediction = row[t] + HALF + (_own_sum(outside[t], close, row, t) >> COEFFICIENT_BITS)
-                value = pull_integer(words, cursor, lane, prediction, table, width, slots, guesses)
+                value = pull_integer(words, cursor, lane & (lanes - 1), prediction, table, width, slots, guesses)
                 total += distance(value, prediction >> FRACTION_BITS, wide(ERROR_CAP))
-                level, lane = (value << FRACTION_BITS) - row[t], lane ^ second
+                level, lane = (value << FRACTION_BITS) - row[t], lane + 1
             row[t] = level
             t += 1
         errors[at(block)] = total
@@ -284,18 +239,18 @@ def _decode(
     activity: Ints,
     outcomes: Bytes,
     changers: Ints,
-    second: int,
+    lanes: int,
     spent: Ints,
 ) -> None:
     """Turn each coded row of `levels` from offsets into levels; note in `spent` the words read by its end."""
     tracks, rows = levels.shape
     known, term = tracks - len(recipes), wide(0)
     outside, floors, errors = (
-        np.empty(rows, np.int64),
+        np.empty(rows + 1, np.int64),
         np.empty(len(activity), np.int64),
         np.empty(len(activity), np.int64),
     )
-    merged = np.empty((2 * MAX_TERMS, 3), np.int64)
+    merged, direct = np.empty((2 * MAX_TERMS, 3), np.int64), np.empty(rows, np.int64)
     for track in range(known, tracks):
         recipe, row, hole = recipes[track - known], levels[track], holes[hole_rows[track - known]]
         first = recipe[FIRST] + ((row[0] + HALF) >> FRACTION_BITS)
@@ -306,14 +261,17 @@ def _decode(
         else:
             own, count, constant, partner = gather_terms(terms, term, term + recipe[TERMS], track, merged)
             term += recipe[TERMS]
-            add_terms(outside, levels, merged, own, count, constant)
+            add_terms(outside[:rows], levels, merged, own, count, constant)
             fill_floors(floors, recipe, marks[partner], activity)
             arguments = words, cursor, row, hole, outside, merged[:own], recipe, floors, errors, scales, slots, guesses
             gappy = hole_rows[track - known] > 0
-            if recipe[REPEATS]:
+            if recipe[REPEATS] == DIRECT:
+                read_errors(words, cursor, lanes, recipe, floors, scales, slots, guesses, direct, errors)
+                add_predictions(row, direct, outside, merged[:own])
+            elif recipe[REPEATS]:
                 _decode_repeating(*arguments, gappy, odds, outcomes, changers, track, partner, first)
             else:
-                _decode_plain(*arguments, gappy, second)
+                _decode_plain(*arguments, gappy, lanes)
             leave_marks(errors, marks[track], activity)
         spent[track - known] = cursor[POSITION]
 
@@ -322,6 +280,6 @@ def decode_tracks(section: SectionReader, recipes: Recipes, levels: Ints, holes:
     """Fill `levels`, whose coded rows hold their offsets. Returns the bits that each track took, to within a word."""
     spent = np.full(len(recipes.table) + 1, section.cursor[POSITION])
     given = section.words, section.cursor, levels, holes, hole_rows, recipes.table, recipes.terms
-    arguments = *given, *tables(), *Contexts.fresh(*levels.shape), int(section.paired), spent[1:]
+    arguments = *given, *tables(), *Contexts.fresh(*levels.shape), section.lanes, spent[1:]
     _decode(*arguments)
     return np.asarray(32 * (spent[1:] - spent[:-1]))

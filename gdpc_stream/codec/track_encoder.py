@@ -17,6 +17,7 @@ from gdpc_stream.codec.groups import (
     pick_sample,
 )
 from gdpc_stream.codec.prediction import (
+    BLOCK,
     FIRST_RATE,
     HALF,
     SPAN_BITS,
@@ -29,14 +30,16 @@ from gdpc_stream.codec.prediction import (
     older_context,
     same_context,
     span_context,
+    table_for,
     weight_of,
 )
-from gdpc_stream.codec.rans import SECOND_LANE, Odds, push_bit
+from gdpc_stream.codec.rans import LANE_SHIFT, LANES, RAW_BITS, Odds, push, push_bit
 from gdpc_stream.codec.spread import fit_spread
 from gdpc_stream.codec.symbols import push_integer
-from gdpc_stream.codec.tables import FRACTION_BITS
+from gdpc_stream.codec.tables import ESCAPE, FRACTION_BITS, REACH
 from gdpc_stream.codec.tracks import (
     COEFFICIENT_BITS,
+    DIRECT,
     FEATURES,
     FIRST,
     MAX_TERMS,
@@ -63,14 +66,28 @@ def _list_steps(
 ) -> int:
     """Add each group's steps, and replace its STOP by where they end."""
     recent_weight, past_weight, index = weight_of(recipe, wide(1)), weight_of(recipe, wide(2)), wide(0)
-    shape, lane = recipe[SHAPE], SECOND_LANE * (recipe[REPEATS] == 0)
+    shape, direct = recipe[SHAPE], recipe[REPEATS] == DIRECT
+    lanes = LANES - 1 if direct or recipe[REPEATS] == 0 else 0
     for group in range(count):
         own = groups[RECENT, group] * recent_weight + groups[PAST, group] * past_weight
         table, width = locate(floors[at(groups[IN_BLOCK, group])] + (own >> 10), shape, scales)
         stop = groups[STOP, group]
+        if direct and stop - index == BLOCK and width <= RAW_BITS:
+            # Take it that every error has a symbol, and go over the block again if one has not.
+            first, spread, least = table_for(table, wide(HALF)) * (ESCAPE + 1), wide(0), wide(1 << 16)
+            for i in range(BLOCK):
+                value = coded[VALUE, at(index + i)]
+                symbol = (value >> width) + REACH
+                entry = wide(slots[at(first + (symbol & ESCAPE))])
+                spread, least = spread | symbol | symbol + 1, entry if entry < least else least
+                push(steps, written + i, entry | i % LANES << LANE_SHIFT, value, width)
+            if 0 <= spread <= ESCAPE and least >> 16:
+                index, written = stop, written + BLOCK
         while index < stop:
             value, prediction = coded[VALUE, at(index)], coded[PREDICTION, at(index)]
-            written = push_integer(steps, written, value, prediction, table, width, slots, lane * (index & 1))
+            written = push_integer(
+                steps, written, value, prediction, table, width, slots, ((index + 1) & lanes) << LANE_SHIFT
+            )
             index += 1
         groups[STOP, group] = written
     return written
@@ -133,6 +150,7 @@ def encode_tracks(
     terms: Ints,
     sample: int,
     rounds: int,
+    direct_below: float,
     scales: NDArray[np.uint16],
     slots: Words,
     costs: Singles,
@@ -187,10 +205,9 @@ def encode_tracks(
                     values, predictions, abs(asked), outcomes[partner], outcomes[track], mine, grouped, errors[1]
                 )
             else:
-                size, cost = (
-                    lay_out_plain(values, predictions, hole, hole_rows[chosen[done]] > 0, mine, grouped, errors[0]),
-                    0.0,
-                )
+                gappy, size, cost = hole_rows[chosen[done]] > 0, blocks, 0.0
+                if lay_out_plain(values, predictions, hole, gappy, direct_below, mine, grouped, errors[0]):
+                    trial[REPEATS] = DIRECT
             taken = pick_sample(mine, grouped, size, trial, marks[partner], activity, features, picked)
             share = taken / grouped[STOP, size - 1] if taken else 1.0
             cost += fit_spread(features, picked, taken, share, rounds, scales, costs, trial)
@@ -199,7 +216,7 @@ def encode_tracks(
                 for index in range(len(trial)):
                     recipe[index] = trial[index]
 
-        way = wide(recipe[REPEATS] > 0)
+        way = wide(0 < recipe[REPEATS] < DIRECT)
         for place in range(len(changers) * (asked < 0 and not way)):
             outcomes[track, place] = 0
         if len(steps):

@@ -10,8 +10,9 @@ from typing import Self
 
 import numpy as np
 
-from gdpc_stream.codec.bits import Flags, Ints
-from gdpc_stream.codec.fields import SectionReader, SectionWriter
+from gdpc_stream._jit import kernel
+from gdpc_stream.codec.bits import Ints, wide
+from gdpc_stream.codec.fields import LEAST, MOST, SectionReader, SectionWriter
 from gdpc_stream.codec.tables import SHAPES
 
 COEFFICIENT_BITS = 16
@@ -22,13 +23,41 @@ MAX_LEVEL = 87
 
 # Columns of the recipes, a row for each coded track. Shape 0 is a constant track, which has no other parameter.
 FIRST, SHAPE, TERMS, REPEATS, LEVEL, GAIN, WEIGHTS = range(7)
+DIRECT = MAX_REPEATS + 1  # in place of REPEATS: no repeats, no holes, and errors coded apart from the prediction
 FEATURES = 5  # of the spread: a constant, recent errors, past errors, the partner's errors, all tracks' errors
 RECIPE_COLUMNS = WEIGHTS + FEATURES
 _LOWEST = (0, 0, 0, -32, *[0] * FEATURES)
-_HIGHEST = (MAX_TERMS, MAX_REPEATS, MAX_LEVEL, 31, *[15] * FEATURES)
+_HIGHEST = (MAX_TERMS, DIRECT, MAX_LEVEL, 31, *[15] * FEATURES)
 
 # Columns of the terms. A tap is 2 * lag, plus 1 for a change. Tap 0 of the track itself is the constant 8.
 SOURCE, TAP, DROP, MANTISSA = range(4)
+
+# The terms as they are stored (the first three, of which the sources are listed only where they change), and
+# what follows from that.
+_CHANGED, _NAMED, _TAP, _SOURCE, _PLACE, _CHANGED_CONTEXT, _NAMED_CONTEXT, _TAP_CONTEXT, _KIND, _FIELDS = range(10)
+_USUAL_DROP = 12
+
+
+@kernel
+def _derive(table: Ints, known: int, fields: Ints) -> tuple[int, bool]:
+    """Fill in what follows from the stored fields. Returns how many sources are named, and whether all can be had."""
+    term, named, sound = 0, 0, True
+    for index in range(len(table)):
+        source, first_named = known + index, named
+        for place in range(table[index, TERMS]):
+            changed, tap = fields[_CHANGED, term], fields[_TAP, term]
+            if changed:
+                distance, rank = fields[_NAMED, named], named - first_named
+                source = -1 - distance if distance < 0 else known + index - distance
+                fields[_NAMED_CONTEXT, named] = rank if rank < 3 else 3
+                named, sound = named + 1, sound and distance <= index
+            own = wide(source == known + index)
+            fields[_SOURCE, term], fields[_PLACE, term] = source, place
+            fields[_CHANGED_CONTEXT, term] = place if place < 5 else 5
+            fields[_TAP_CONTEXT, term] = 2 + (place if place < 3 else 3) if own else changed
+            fields[_KIND, term] = 3 * own + (tap & 1 if tap >> 1 == own else 2)
+            term, sound = term + 1, sound and not (own and (tap < 0 or tap == 1))
+    return named, sound
 
 
 @dataclass(frozen=True)
@@ -42,58 +71,48 @@ class Recipes:
     def owners(self) -> Ints:
         return self.known + np.repeat(np.arange(len(self.table)), self.table[:, TERMS])
 
+    def places(self) -> Ints:
+        """Each term's position in its track."""
+        return np.asarray(self._fields()[_PLACE])
+
+    def _fields(self) -> Ints:
+        fields, owners, sources = np.zeros((_FIELDS, len(self.terms)), np.int64), self.owners(), self.terms[:, SOURCE]
+        before = owners.copy()
+        before[1:] += (sources - owners)[:-1] * (owners[1:] == owners[:-1])
+        fields[_CHANGED], fields[_TAP] = sources != before, self.terms[:, TAP]
+        named = np.where(sources < self.known, -1 - sources, owners - sources)[sources != before]
+        fields[_NAMED, : len(named)] = named
+        _derive(self.table, self.known, fields)
+        return fields
+
     def write(self, section: SectionWriter) -> None:
         section.table(self.table[:, :TERMS])
         section.table(self.table[self.table[:, SHAPE] > 0, TERMS:])
-        owners, sources, taps = self.owners(), self.terms[:, SOURCE], self.terms[:, TAP]
-        changed = sources != np.where(_starts(owners), owners, np.roll(sources, 1))
-        section.field(changed, rank(owners, 5))
-        section.field(np.where(sources < self.known, -1 - sources, owners - sources)[changed], rank(owners[changed]))
-        section.field(taps, _tap_contexts(owners, sources, changed))
-        kinds = _kinds(owners, sources, taps)
-        section.field(self.terms[:, DROP] - COEFFICIENT_BITS + 4, kinds)
-        section.field(self.terms[:, MANTISSA], kinds)
+        fields = self._fields()
+        named = np.count_nonzero(fields[_CHANGED])
+        section.field(fields[_CHANGED], fields[_CHANGED_CONTEXT])
+        section.field(fields[_NAMED, :named], fields[_NAMED_CONTEXT, :named])
+        section.field(fields[_TAP], fields[_TAP_CONTEXT])
+        section.field(self.terms[:, DROP] - _USUAL_DROP, fields[_KIND])
+        section.field(self.terms[:, MANTISSA], fields[_KIND])
 
     @classmethod
     def read(cls, section: SectionReader, known: int, count: int, rows: int) -> Self:
         table = np.zeros((count, RECIPE_COLUMNS), np.int64)
-        table[:, :TERMS] = section.table(count, TERMS)
-        varying = section.check(table[:, SHAPE], 0, SHAPES, "a shape") > 0
-        parameters = section.table(int(varying.sum()), RECIPE_COLUMNS - TERMS)
-        table[varying, TERMS:] = section.check(parameters, _LOWEST, _HIGHEST, "a track's parameter")
-        owners = known + np.repeat(np.arange(count), table[:, TERMS])
-        changed = section.field(len(owners), rank(owners, 5)) != 0
-        named = section.field(int(changed.sum()), rank(owners[changed]))
-        section.check(named, -known, owners[changed] - known, "a term's source")
-        sources = owners.copy()
-        sources[changed] = np.where(named < 0, -1 - named, owners[changed] - named)
-        leads = changed | _starts(owners)
-        sources = sources[np.maximum.accumulate(leads * np.arange(len(owners)))]
-        taps = section.field(len(owners), _tap_contexts(owners, sources, changed))
-        section.check(taps, np.where(sources == owners, 0, -2 * rows), 2 * rows, "a lag")
-        section.require(not ((sources == owners) & (taps == 1)).any(), "a track depends on its own present")
-        kinds = _kinds(owners, sources, taps)
-        drops = section.check(section.field(len(owners), kinds) + COEFFICIENT_BITS - 4, 0, MAX_DROP, "a precision")
-        return cls(known, table, np.column_stack([sources, taps, drops, section.field(len(owners), kinds)]))
-
-
-def _starts(owners: Ints) -> Flags:
-    starts = np.ones(len(owners), np.bool_)
-    starts[1:] = owners[1:] != owners[:-1]
-    return starts
-
-
-def rank(owners: Ints, most: int = 3) -> Ints:
-    """Each entry's place among those of its track, up to `most`."""
-    places = np.arange(len(owners))
-    return np.minimum(places - np.maximum.accumulate(places * _starts(owners)), most)
-
-
-def _tap_contexts(owners: Ints, sources: Ints, changed: Ints) -> Ints:
-    return np.where(sources == owners, 2 + rank(owners), changed)
-
-
-def _kinds(owners: Ints, sources: Ints, taps: Ints) -> Ints:
-    """Own or not; and the usual level, the usual change, or any other tap."""
-    own = sources == owners
-    return np.asarray(3 * own + np.where(taps >> 1 == own, taps & 1, 2))
+        table[:, :TERMS] = section.table(count, TERMS, (LEAST, 0), (MOST, SHAPES), "a shape")
+        varying = table[:, SHAPE].nonzero()[0]
+        table[varying, TERMS:] = section.table(len(varying), RECIPE_COLUMNS - TERMS, _LOWEST, _HIGHEST, "a parameter")
+        size = int(table[:, TERMS].sum())
+        fields, terms = np.zeros((_FIELDS, size), np.int64), np.empty((size, 4), np.int64)
+        # Each field's contexts follow from those before it.
+        _derive(table, known, fields)
+        fields[_CHANGED] = section.field(size, fields[_CHANGED_CONTEXT], 0, 1, "a flag")
+        named = _derive(table, known, fields)[0]
+        fields[_NAMED, :named] = section.field(named, fields[_NAMED_CONTEXT, :named], -known, count, "a source")
+        _derive(table, known, fields)
+        fields[_TAP] = section.field(size, fields[_TAP_CONTEXT], -2 * rows, 2 * rows, "a lag")
+        section.require(_derive(table, known, fields)[1], "a term needs what is not decoded yet")
+        drops = section.field(size, fields[_KIND], -_USUAL_DROP, MAX_DROP - _USUAL_DROP, "a precision")
+        terms[:, SOURCE], terms[:, TAP], terms[:, DROP] = fields[_SOURCE], fields[_TAP], drops + _USUAL_DROP
+        terms[:, MANTISSA] = section.field(size, fields[_KIND])
+        return cls(known, table, terms)

@@ -15,7 +15,7 @@ from gdpc_stream.codec.scratch import scratch
 from gdpc_stream.codec.tables import FRACTION_BITS, symbol_costs, tables
 from gdpc_stream.codec.terms import fit_terms, survey
 from gdpc_stream.codec.track_encoder import MOST_STEPS_A_ROW, encode_tracks
-from gdpc_stream.codec.tracks import MANTISSA, RECIPE_COLUMNS, SHAPE, SOURCE, TAP, TERMS, Recipes
+from gdpc_stream.codec.tracks import MANTISSA, RECIPE_COLUMNS, SHAPE, TERMS, Recipes
 
 # About what the recipes cost to store, for comparing one choice with another.
 _TRACK_BITS, _TERM_BITS = 16.0, 9.0
@@ -74,7 +74,10 @@ class TrackSet:
         """Choose among the terms that the first `series` tracks had in an earlier window."""
         candidates = inherited_candidates(earlier, series, *self.integers.shape)
         return self.choose_terms(
-            np.arange(len(self.integers)), candidates, min(2 * budget.term_rows, _WARM_ROWS), budget
+            np.arange(len(self.integers)),
+            candidates,
+            min(budget.rows_to_search(self.levels.shape[1]), _WARM_ROWS),
+            budget,
         )
 
     def choose_terms(self, chosen: Ints, candidates: Ints, rows: int, budget: Budget) -> Recipes:
@@ -84,12 +87,9 @@ class TrackSet:
         samples = np.array([rows, *[budget.refit_rows] * budget.refits])
         survey(self.integers, chosen, budget.thorough, table, changes := np.empty(len(chosen), np.int64))
         arrays = self.integers, self.levels, self.holes, self.hole_rows
-        terms = terms[: fit_terms(*arrays, chosen, np.ascontiguousarray(candidates), samples, changes, budget.toll, table, terms)]
-        # Group each track's terms by source: its own, the others as they were chosen, and the known ones last.
-        owners, sources = self.known + np.repeat(chosen, table[:, TERMS]), terms[:, SOURCE]
-        _, first, groups = np.unique(owners * len(self.levels) + sources, return_index=True, return_inverse=True)
-        place = np.where(sources == owners, -1, first[groups] + len(terms) * (sources < self.known))
-        return Recipes(self.known, table, terms[np.lexsort((terms[:, TAP], place, owners))])
+        candidates = np.ascontiguousarray(candidates)
+        count = fit_terms(*arrays, chosen, candidates, samples, changes, budget.toll, table, terms)
+        return Recipes(self.known, table, terms[:count])
 
     def price(self, chosen: Ints, recipes: Recipes, budget: Budget, scale: float) -> Floats:
         """About the bits that each chosen track would take at `scale` times its length, its recipe included."""
@@ -112,7 +112,14 @@ class TrackSet:
         rows, fixed = self.levels.shape[1], tables()
         contexts, bits, done = Contexts.fresh(*self.levels.shape), np.zeros(len(chosen)), 0
         arrays = self.integers, self.levels, self.holes, self.hole_rows
-        effort = budget.spread_rows, budget.spread_rounds, fixed.scales, fixed.slots, symbol_costs()
+        effort = (
+            budget.spread_rows,
+            budget.spread_rounds,
+            budget.direct_below,
+            fixed.scales,
+            fixed.slots,
+            symbol_costs(),
+        )
         while done < len(chosen):
             room = 0 if pieces is None else rows * (5 * (len(chosen) - done) // 4 + MOST_STEPS_A_ROW)
             # A window has one large set of tracks, whose steps are used up before the thread codes another.

@@ -1,19 +1,19 @@
 """The encoder's view of a window, and the error that each of its values is allowed."""
 
-import math
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from gdpc_stream._jit import kernel
-from gdpc_stream.codec.bits import Bytes, Flags, Floats, Ints
+from gdpc_stream.codec.bits import Bytes, Flags, Floats, Ints, wide
 from gdpc_stream.codec.cells import Cells, to_cells, to_numbers
 from gdpc_stream.codec.lattices import SPENT
 from gdpc_stream.codec.lazy import lazy
 from gdpc_stream.codec.panel import FLOAT32, Panel
 from gdpc_stream.codec.settings import SLACK, Fidelity, tighten
 
+_SIZE_BITS, _INFINITY = 2**63 - 1, 0x7FF << 52
 _LARGEST_BOUND = 2.0**1000  # twice a bound must stay finite
 
 
@@ -32,10 +32,9 @@ class Window:
     def of(cls, panel: Panel) -> Self:
         cells = to_cells(panel)
         numbers = to_numbers(cells, panel.codes)
-        low, high = numbers.min(axis=1), numbers.max(axis=1)
-        gappy = np.flatnonzero(~(np.isfinite(low) & np.isfinite(high)))
-        if len(gappy):
-            _finite_extremes(numbers, gappy, low, high)
+        keys = np.empty((2, panel.series), np.int64)
+        gappy = _extremes(numbers.view(np.int64), keys, np.empty(panel.series, np.int64))
+        low, high = np.where(keys[0] <= keys[1], (keys ^ (keys >> 63 & _SIZE_BITS)).view(np.float64), np.nan)
         return cls(cells, numbers, panel.codes, low, high, gappy)
 
     @property
@@ -68,13 +67,22 @@ class Window:
 
 
 @kernel
-def _finite_extremes(numbers: Floats, series: Ints, low: Floats, high: Floats) -> None:
-    for j in series:
-        least, most = math.inf, -math.inf
-        for value in numbers[j]:
-            if math.isfinite(value):
-                least, most = value if value < least else least, value if value > most else most
-        low[j], high[j] = (least, most) if least <= most else (math.nan, math.nan)
+def _extremes(floats: Ints, keys: Ints, gappy: Ints) -> Ints:
+    """Each row's least and greatest finite float, as integers that order as they do and compare in vectors.
+
+    Returns the rows that have other floats too.
+    """
+    count = 0
+    for j in range(len(floats)):
+        least, most, largest = wide(_SIZE_BITS), wide(-_SIZE_BITS), wide(0)
+        for t in range(floats.shape[1]):
+            size, key = floats[j, t] & _SIZE_BITS, floats[j, t] ^ (floats[j, t] >> 63 & _SIZE_BITS)
+            low, high = (key, key) if size < _INFINITY else (wide(_SIZE_BITS), wide(-_SIZE_BITS))
+            least, most = low if low < least else least, high if high > most else most
+            largest = size if size > largest else largest
+        keys[0, j], keys[1, j], gappy[count] = least, most, j
+        count += largest >= _INFINITY
+    return gappy[:count]
 
 
 @dataclass(frozen=True, kw_only=True)
