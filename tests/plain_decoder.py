@@ -1,4 +1,4 @@
-"""A slow decoder of one chunk, written from docs/format.md. It shares no code with the package, and trusts its input."""
+"""A slow decoder of one chunk, written from docs/format.md. It shares no code with the package, and trusts it all."""
 
 import math
 import struct
@@ -96,7 +96,7 @@ def power_of_two(y):
 
 def read_components(section, rows, series):
     """Each series' α and model, and the levels of the known tracks."""
-    count, in_wavelets, mean_grain = section.field(3)
+    count, in_wavelets, mean_grain = section.table(1, 3)[0]
     components = section.table(count, 2)
     columns = [(c, h, grain) for c, (k, grain) in enumerate(components) for h in range(k + 1)]
     table, most = section.table(series, 2 + len(columns)), max([k for k, _ in components], default=0)
@@ -133,12 +133,12 @@ def read_lattices(section, dtypes):
     return lattices
 
 
-def read_exceptions(data, paired, rows, series):
+def read_exceptions(data, lanes, rows, series):
     """Each series' holes, and an iterator of their values."""
     if not data:
         return [[False] * rows] * series, iter(())
-    section = Section(data, paired)
-    patterns, (gaps, runs, colours) = section.field(series), section.field(3)
+    section = Section(data, lanes)
+    patterns, (gaps, runs, colours) = section.field(series), section.table(1, 3)[0]
     flat = [False] * rows
     for clear, holes in section.table(gaps, 2):
         flat += [False] * clear + [True] * holes
@@ -199,9 +199,9 @@ def value_bits(it, q, s, tail, model):
 def decode_part(data, preview):
     """The dtypes, and a list of bits for each series."""
     reader = Bytes(data)
-    method, paired, rows, series, _, _, _ = (reader.varint() for _ in range(7))
+    method, lanes, rows, series, _, _, _ = (reader.varint() for _ in range(7))
     _, components, predictors, exceptions = (reader.block() for _ in range(4))
-    section = Section(components, paired & 1)
+    section = Section(components, lanes & 1)
     dtypes = section.field(series)
     if method == 0:
         columns = {}
@@ -213,14 +213,14 @@ def decode_part(data, preview):
     if preview:
         return dtypes, [[cast(y, dtype) for y in model] for model, dtype in zip(models, dtypes, strict=True)]
 
-    section = Section(predictors, paired >> 1 & 1)
+    section = Section(predictors, lanes >> 1 & 1)
     lattices = read_lattices(section, dtypes)
     sided = [j for j, it in enumerate(lattices) if it.side]
     recipes = read_recipes(section, len(known), series + len(sided))
     section.end()
-    holes, exceptional = read_exceptions(exceptions, paired >> 2 & 1, rows, series)
+    holes, exceptional = read_exceptions(exceptions, lanes >> 2 & 1, rows, series)
 
-    section = Section(reader.data, paired >> 3)
+    section = Section(reader.data, lanes >> 3)
     offsets = [*map(offsets_of, lattices, alphas, models), *[[0] * rows] * len(sided)]
     skipped = [[False] * rows if it.mode == 3 else hole for it, hole in zip(lattices, holes, strict=True)]
     tracks = read_tracks(section, recipes, known, offsets, skipped + [holes[j] for j in sided])

@@ -19,12 +19,12 @@ def adaptive_bits():
 
 
 class Section:
-    def __init__(self, data, paired):
-        second, data = (data[:8], data[8:]) if paired else (b"", data)
+    def __init__(self, data, laned):
+        self.lanes, self.lane = 4 if laned else 1, 0
+        further, data = [data[8 * i : 8 * i + 8] for i in range(self.lanes - 1)], data[8 * (self.lanes - 1) :]
         size = len(data) if len(data) <= 8 else 5 + (len(data) - 5) % 4
-        self.states = [int.from_bytes(state, "little") % 2**63 for state in (data[:size], second)]
+        self.states = [int.from_bytes(state, "little") % 2**63 for state in (data[:size], *further)]
         self.words = [int.from_bytes(data[i : i + 4], "little") for i in range(size, len(data), 4)][::-1]
-        self.paired, self.lane = paired, 0
 
     def refill(self):
         if self.states[self.lane] < 2**31 and self.words:
@@ -87,7 +87,7 @@ class Section:
 
     def end(self):
         assert not self.words
-        assert self.states == [2**31 * self.paired] * 2
+        assert self.states == ([0] if self.lanes == 1 else [2**31] * 4)
 
 
 def distribution(shape, x):
@@ -160,6 +160,8 @@ class Track:
         self.partner = next((term.source for term in recipe.terms if not term.own), max(self.number - 1, 0))
         self.integers, self.totals = [], [0] * -(-self.rows // 8)
         shared.levels.append([])
+        if recipe.shape and recipe.repeats == 4:
+            self.holes = [False] * self.rows
         self.put(recipe.first + ((offsets[0] + 4) >> 3))
 
     def put(self, integer):
@@ -187,17 +189,17 @@ class Track:
         self.past += ((errors << 8) - count * self.past) >> 6
 
     def read_plain(self):
-        section = self.section
+        section, direct = self.section, self.recipe.repeats == 4
         for block in range(len(self.totals)):
             spread, errors = self.spread(block), []
             for t in range(max(8 * block, 1), min(8 * block + 8, self.rows)):
                 if self.holes[t]:
                     self.put(self.integers[-1])
                     continue
-                integer, error = read_integer(section, self.recipe.shape, self.prediction(t), spread)
-                self.put(integer)
+                section.lane, p = (section.lane + 1) % section.lanes, self.prediction(t)
+                integer, error = read_integer(section, self.recipe.shape, 0 if direct else p, spread)
+                self.put(integer + ((p + 4) >> 3 if direct else 0))
                 errors.append(error)
-                section.lane ^= section.paired
             self.totals[block] = sum(errors)
             self.remember(len(errors), sum(errors))
         section.lane = 0
@@ -250,7 +252,7 @@ class Track:
             return self.integers
         self.typical = self.recent = self.past = (2 + (it.level & 1)) << (it.level >> 1) >> 1
         self.weights = [(w * w * (8 + ((it.gain + 32) & 7))) << ((it.gain + 32) >> 3) >> 3 for w in it.weights]
-        self.read_repeating() if it.repeats else self.read_plain()
+        self.read_repeating() if 1 <= it.repeats <= 3 else self.read_plain()
         if whole := sum(self.totals):
             for block, total in enumerate(self.totals):
                 mark = shared.marks[self.number, block] = int(min(total * (16.0 * len(self.totals) / whole) + 0.5, 255))

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from gdpc_stream._jit import inlined, kernel
+from gdpc_stream._jit import inlined, routine
 from gdpc_stream.codec.bits import Bytes, Ints, Words, at, clamp, distance, minus, plus_product, wide
 from gdpc_stream.codec.prediction import (
     BLOCK,
@@ -24,7 +24,7 @@ from gdpc_stream.codec.tracks import COEFFICIENT_BITS, SHAPE
 Near = tuple[int, int, int, int]  # the coefficients of a track's own last four rows
 
 
-@inlined
+@routine
 def split_own(own: Ints, nearest_far: int, rows: int) -> tuple[Near, int, int]:
     """Move the terms with a lag of `nearest_far` or more to the front. Returns also their count and least lag."""
     near1 = near2 = near3 = near4 = far = wide(0)
@@ -38,7 +38,7 @@ def split_own(own: Ints, nearest_far: int, rows: int) -> tuple[Near, int, int]:
     return (near1, near2, near3, near4), far, rows
 
 
-@kernel
+@routine
 def add_seasons(outside: Ints, seasons: Ints, row: Ints, start: int, stop: int) -> None:
     """Add to rows start..stop the track's own terms that reach back before them."""
     for index in range(len(seasons)):
@@ -60,7 +60,7 @@ def _pull(
     return (symbol - REACH) << width | state & ((wide(1) << width) - 1), rest, position, symbol + 1
 
 
-@kernel
+@routine
 def read_errors(
     words: Words,
     cursor: Ints,
@@ -101,7 +101,7 @@ def read_errors(
         recent, past = remember(recent, past, total, count)
 
 
-@kernel
+@routine
 def add_predictions(row: Ints, errors: Ints, outside: Ints, own: Ints) -> None:
     """Turn `row` from offsets into levels, from row 1 on. `outside` has a spare entry at its end."""
     (near1, near2, near3, near4), far, reach = split_own(own, wide(5), len(row))

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from gdpc_stream._jit import kernel
+from gdpc_stream._jit import routine
 from gdpc_stream.codec.bits import Bytes, Flags, Ints, Singles, at, clamp, distance, wide
 from gdpc_stream.codec.prediction import (
     BLOCK,
@@ -30,7 +30,7 @@ VALUE, PREDICTION, ERROR = range(3)  # of each integer
 STOP, IN_BLOCK, ERRORS, RECENT, PAST = range(5)  # of each group
 
 
-@kernel
+@routine
 def lay_out_plain(
     values: Ints,
     predictions: Ints,
@@ -68,7 +68,7 @@ def lay_out_plain(
     return direct
 
 
-@kernel
+@routine
 def lay_out_repeating(
     values: Ints,
     predictions: Ints,
@@ -112,7 +112,7 @@ def lay_out_repeating(
     return count, bits
 
 
-@kernel
+@routine
 def pick_sample(
     coded: Ints, groups: Ints, count: int, recipe: Ints, paired: Bytes, activity: Ints, features: Singles, picked: Ints
 ) -> int:

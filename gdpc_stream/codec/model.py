@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from gdpc_stream._jit import kernel
+from gdpc_stream._jit import kernel, routine
 from gdpc_stream.codec.bits import Floats, Ints
 from gdpc_stream.codec.fields import LEAST, MOST, SectionReader, SectionWriter
 from gdpc_stream.codec.lazy import lazy
@@ -22,7 +22,7 @@ HIGHEST_UNIT = 1023
 GRAIN_LIMIT = 200
 
 
-@kernel
+@routine
 def model_row(alpha: Floats, beta: Floats, lagged: Floats, series: int, out: Floats) -> None:
     """out[t] = α + Σ β[column] * lagged[column, t], added in that order."""
     mean, whole = alpha[series], len(lagged) & -4

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from gdpc_stream._jit import inlined, kernel
+from gdpc_stream._jit import inlined, routine
 from gdpc_stream.codec.bits import Bytes, Ints, at, bit_length, clamp, plus_product, wide
 from gdpc_stream.codec.rans import EVEN_ODDS, Odds
 from gdpc_stream.codec.tables import FRACTION_BITS, FRACTIONS, SCALES, SPREAD_BITS
@@ -50,7 +50,7 @@ class Contexts(NamedTuple):
         )
 
 
-@kernel
+@routine
 def add_terms(total: Ints, levels: Ints, merged: Ints, first: int, stop: int, constant: int) -> None:
     """total[t] = constant + Σ coefficient * levels[source, t - lag], with the end rows standing in beyond the ends."""
     rows = len(total)
@@ -86,7 +86,7 @@ def _greater(a: int, b: int) -> int:
     return a if a > b else b
 
 
-@kernel
+@routine
 def gather_terms(terms: Ints, first: int, last: int, track: int, merged: Ints) -> tuple[int, int, int, int]:
     """Rewrite a track's terms as (source, lag, coefficient) on levels, its own first, with equal lags added up.
 
@@ -131,7 +131,7 @@ def weight_of(recipe: Ints, feature: int) -> int:
     return (code * code * (8 + (gain & 7))) << (gain >> 3) >> 3
 
 
-@kernel
+@routine
 def fill_floors(floors: Ints, recipe: Ints, paired: Bytes, activity: Ints) -> None:
     """The part of each block's spread that does not depend on the track's own errors."""
     steady, beside, common = weight_of(recipe, wide(0)), weight_of(recipe, wide(3)), weight_of(recipe, wide(4))
@@ -198,7 +198,7 @@ def next_rate(rate: int, changes: int) -> int:
     return (7 * rate + changes * (0xFFFF >> SPAN_BITS)) >> 3
 
 
-@kernel
+@routine
 def leave_marks(errors: Ints, marks: Bytes, activity: Ints) -> None:
     """Record a track's errors by block for later tracks, scaled to a mean of 16, and blend them into the activity."""
     total = wide(0)

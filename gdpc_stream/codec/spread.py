@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from gdpc_stream._jit import fitting_kernel, inlined
+from gdpc_stream._jit import fitting_routine, routine
 from gdpc_stream.codec.bits import Ints, Singles, at, clamp, wide
 from gdpc_stream.codec.prediction import locate, table_for
 from gdpc_stream.codec.tables import ESCAPE, FRACTION_BITS, REACH, SHAPES
@@ -15,7 +15,7 @@ USUAL_WEIGHTS = (3, 4, 6, 0, 2)
 _OWN_WEIGHTS_BITS = 10.0  # about what weights other than the usual ones cost to store
 
 
-@inlined
+@routine
 def _price(
     bits: Singles,
     spreads: Singles,
@@ -43,7 +43,7 @@ def _price(
     bits[0], bits[1], bits[2], bits[3], bits[4], bits[5], bits[6], bits[7] = a, b, c, d, e, f, g, h
 
 
-@fitting_kernel
+@fitting_routine
 def fit_spread(
     features: Singles,
     picked: Ints,

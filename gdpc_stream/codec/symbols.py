@@ -1,6 +1,6 @@
 """One integer of a track, given its prediction and its tables: to rANS steps and back."""
 
-from gdpc_stream._jit import inlined
+from gdpc_stream._jit import inlined, routine
 from gdpc_stream.codec.bits import Bytes, Ints, Words, at, bit_length, clamp, plus_product, wide
 from gdpc_stream.codec.prediction import (
     table_for,
@@ -9,7 +9,7 @@ from gdpc_stream.codec.rans import POSITION, PRECISION, RAW_BITS, TOTAL, pull_ra
 from gdpc_stream.codec.tables import ESCAPE, FRACTION_BITS, GUESS_SHIFT, REACH
 
 
-@inlined
+@routine
 def _push_rare(steps: Ints, count: int, value: int, error: int, table: int, width: int, slots: Words) -> int:
     """An integer with more raw bits than a step holds, or with no symbol."""
     count = push_raw(steps, count, value, width * (width > RAW_BITS))

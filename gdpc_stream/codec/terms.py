@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gdpc_stream._jit import fitting_kernel, inlined, kernel
+from gdpc_stream._jit import fitting_kernel, fitting_routine, inlined, kernel, routine
 from gdpc_stream.codec.bits import Flags, Floats, Ints, at, bit_length, clamp, distance, wide
 from gdpc_stream.codec.tables import FRACTIONS
 from gdpc_stream.codec.tracks import (
@@ -58,7 +58,7 @@ def survey(integers: Ints, chosen: Ints, thorough: bool, recipes: Ints, counts: 
         recipes[done, REPEATS] = depth if sticky else -depth
 
 
-@fitting_kernel
+@fitting_routine
 def _load(levels: Ints, source: int, tap: int, starts: Ints, weights: Floats, out: Floats) -> None:
     """out = weights * a tap's values in the runs that begin at `starts`. A negative source is the constant."""
     rows, change = levels.shape[1], -(tap & 1)
@@ -77,7 +77,7 @@ def _load(levels: Ints, source: int, tap: int, starts: Ints, weights: Floats, ou
                 out[base + i] = weights[base + i] * (levels[source, now] - (levels[source, before] & change))
 
 
-@kernel
+@routine
 def _pick_runs(
     own: Ints, hole: Flags, skips_repeats: bool, wanted: int, starts: Ints, usable: Floats
 ) -> tuple[int, float]:
@@ -100,7 +100,7 @@ def _pick_runs(
     return runs, used
 
 
-@fitting_kernel
+@fitting_routine
 def _add_products(design: Floats, count: int, size: int, gram: Floats) -> None:
     """Add the products of the design's first rows to the lower triangle of `gram`, two by four at a time."""
     for a in range(0, count, 2):
@@ -116,7 +116,7 @@ def _add_products(design: Floats, count: int, size: int, gram: Floats) -> None:
                 gram[a + 1, column] += lower
 
 
-@fitting_kernel
+@fitting_routine
 def _select(
     gram: Floats, count: int, used: float, total: float, tolls: Floats, factor: Floats, order: Ints
 ) -> tuple[int, float]:
@@ -173,7 +173,7 @@ def _round_coefficient(ideal: float, stiffness: float) -> tuple[int, int]:
     return drop, mantissa
 
 
-@fitting_kernel
+@fitting_routine
 def _reweigh(errors: Floats, usable: Floats, tolerance: float, weights: Floats) -> None:
     """Root weights that trust a row less the larger its error, and those just before it, are against the typical."""
     rows, typical = len(errors), 1e300
@@ -192,7 +192,7 @@ def _reweigh(errors: Floats, usable: Floats, tolerance: float, weights: Floats) 
         weights[at(t)] = usable[at(t)] / np.float64(np.sqrt(np.float32(1 + scale * local)))
 
 
-@inlined
+@routine
 def _list_terms(kept: Ints, count: int, track: int, known: int, keys: Ints, terms: Ints) -> int:
     """Those that are not 0, by source and then by tap: the track's own, others as they were chosen, known ones last."""
     listed = wide(0)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from gdpc_stream._jit import inlined, kernel
+from gdpc_stream._jit import inlined, kernel, routine
 from gdpc_stream.codec.bits import Bytes, Flags, Ints, Words, at, clamp, distance, minus, plus_product, wide
 from gdpc_stream.codec.direct_decoder import Near, add_predictions, add_seasons, read_errors, split_own
 from gdpc_stream.codec.fields import SectionReader
@@ -87,7 +87,7 @@ def _usual_block(
     return done, total
 
 
-@kernel
+@routine
 def _decode_plain(
     words: Words,
     cursor: Ints,
@@ -145,7 +145,7 @@ def _decode_plain(
         recent, past = remember(recent, past, total, count)
 
 
-@kernel
+@routine
 def _decode_repeating(
     words: Words,
     cursor: Ints,

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from gdpc_stream._jit import kernel
+from gdpc_stream._jit import kernel, routine
 from gdpc_stream.codec.bits import Bytes, Flags, Floats, Ints, Singles, Words, at, clamp, wide
 from gdpc_stream.codec.groups import (
     IN_BLOCK,
@@ -52,7 +52,7 @@ MOST_STEPS_A_ROW = 80
 _REPEATS_HANDICAP = 0.15  # bits a change that they must save, being slower to decode
 
 
-@kernel
+@routine
 def _list_steps(
     coded: Ints,
     groups: Ints,
@@ -93,7 +93,7 @@ def _list_steps(
     return written
 
 
-@kernel
+@routine
 def _weave_flags(
     hole: Flags,
     repeats: int,

@@ -32,8 +32,8 @@ class Window:
     def of(cls, panel: Panel) -> Self:
         cells = to_cells(panel)
         numbers = to_numbers(cells, panel.codes)
-        keys = np.empty((2, panel.series), np.int64)
-        gappy = _extremes(numbers.view(np.int64), keys, np.empty(panel.series, np.int64))
+        keys, gappy = np.empty((2, panel.series), np.int64), np.empty(panel.series, np.int64)
+        gappy = gappy[: _extremes(numbers.view(np.int64), keys, gappy)]
         low, high = np.where(keys[0] <= keys[1], (keys ^ (keys >> 63 & _SIZE_BITS)).view(np.float64), np.nan)
         return cls(cells, numbers, panel.codes, low, high, gappy)
 
@@ -67,10 +67,10 @@ class Window:
 
 
 @kernel
-def _extremes(floats: Ints, keys: Ints, gappy: Ints) -> Ints:
+def _extremes(floats: Ints, keys: Ints, gappy: Ints) -> int:
     """Each row's least and greatest finite float, as integers that order as they do and compare in vectors.
 
-    Returns the rows that have other floats too.
+    Lists in `gappy` the rows that have other floats too, and returns their count.
     """
     count = 0
     for j in range(len(floats)):
@@ -82,7 +82,7 @@ def _extremes(floats: Ints, keys: Ints, gappy: Ints) -> Ints:
             largest = size if size > largest else largest
         keys[0, j], keys[1, j], gappy[count] = least, most, j
         count += largest >= _INFINITY
-    return gappy[:count]
+    return count
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -31,16 +31,18 @@ def mutated(data, rng):
 
 
 def lying_fields(rng):
-    """A changed byte garbles all that follows. This changes single numbers, so that faults reach the later stages."""
-    honest = SectionReader.field
+    """A changed byte garbles all that follows. This changes single numbers, within their limits."""
+    honest = SectionReader._numbers
 
-    def field(self, length, contexts=None):
-        values = honest(self, length, contexts)
+    def numbers(self, length, contexts, limits, what):
+        values = honest(self, length, contexts, limits, what)
         if length and rng.random() < 0.06:
-            values[rng.randrange(length)] = rng.choice(EXTREMES)
+            index = rng.randrange(length)
+            low, high = limits[:, min(contexts[index % len(contexts)], limits.shape[1] - 1)]
+            values[index] = min(max(rng.choice(EXTREMES), low), high)
         return values
 
-    return patch.multiple(SectionReader, field=field, finish=lambda self: None)
+    return patch.multiple(SectionReader, _numbers=numbers, finish=lambda self: None)
 
 
 def use(data, rows, series):

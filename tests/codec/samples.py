@@ -61,8 +61,10 @@ def _open_window():
 def samples():
     chunks = {f"{name} {options}": encode(PANELS[name], **options)[0] for name, options in _CASES}
     chunks["an open window"] = _open_window()
-    chunks["a paired section"] = encode(factor_panel(2100, 16, noise=np.geomspace(1e-3, 9, 16)), abs_error=0.01)[0]
+    chunks["residuals in lanes"] = encode(factor_panel(2100, 16, noise=np.geomspace(1e-3, 9, 16)), abs_error=0.01)[0]
     seasonal = np.sin(np.arange(2100)[:, None] * np.pi / [3, 12, 12]) ** 9 * 50 + factor_panel(2100, 3)
     seasonal[::97] = np.nan
-    chunks["paired components"] = encode(np.hstack([seasonal, factor_panel(2100, 6)]), abs_error=0.05, components=8)[0]
+    chunks["components in lanes"] = encode(np.hstack([seasonal, factor_panel(2100, 6)]), abs_error=0.05, components=8)[
+        0
+    ]
     return chunks

@@ -30,7 +30,7 @@ def test_the_plain_decoder_gives_the_same_bits(preview):
 
 def test_the_samples_use_every_feature():
     decoders = [part.decoder() for data in samples().values() for part in Chunk.parse(data).parts]
-    assert {(decoder.layout.method, decoder.layout.paired) for decoder in decoders} == {(0, 0), (1, 0), (1, 8), (1, 9)}
+    assert {(decoder.layout.method, decoder.layout.laned) for decoder in decoders} == {(0, 0), (1, 0), (1, 8), (1, 9)}
     coded = [decoder for decoder in decoders if decoder.predictors]
     table = np.vstack([decoder.predictors[0].table for decoder in coded])
     assert set(table[:, lattices.KIND]) == set(range(5))
@@ -39,7 +39,7 @@ def test_the_samples_use_every_feature():
     assert set(table[table[:, lattices.SIDE] == 1, lattices.KIND]) == set(range(5))
     recipes = np.vstack([decoder.predictors[1].table for decoder in coded])
     assert set(recipes[:, tracks.SHAPE]) == set(range(9))
-    assert set(recipes[:, tracks.REPEATS]) == {0, 1, 3}
+    assert set(recipes[:, tracks.REPEATS]) == {0, 1, 3, 4}
     taps = np.concatenate([decoder.predictors[1].terms[:, tracks.TAP] for decoder in coded])
     assert taps.min() < 0
     assert taps.max() >= 48
