@@ -37,8 +37,6 @@ if sys.platform == "win32":
         """Windows cannot sync a folder; NTFS journals renames itself."""
 
 else:
-    import fcntl
-
     _locks: WeakSet[FileIO] = WeakSet()
 
     def _drop_inherited_locks() -> None:
@@ -49,6 +47,8 @@ else:
     os.register_at_fork(after_in_child=_drop_inherited_locks)
 
     def _try_lock(file: FileIO) -> bool:
+        import fcntl
+
         try:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
@@ -200,6 +200,8 @@ class Folder(Storage):
 def _sync(descriptor: int) -> None:
     os.fsync(descriptor)
     if sys.platform == "darwin":  # where fsync stops short of the drive's own cache
+        import fcntl
+
         with suppress(OSError):  # network file systems have no such cache, and say so
             fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
 

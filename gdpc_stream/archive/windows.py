@@ -40,7 +40,7 @@ class Window:
     @property
     def size(self) -> int:
         """The bytes of its values."""
-        return sum(chunk.size for chunk in self.chunks())
+        return sum(chunk.size for chunk in self._chunks)
 
     @property
     def origin(self) -> Origin:
@@ -54,7 +54,7 @@ class Window:
     @property
     def criterion(self) -> float:
         """The fit's estimate of bits per value."""
-        widths = [chunk.series for chunk in self.chunks()]
+        widths = [chunk.series for chunk in self._chunks]
         return float(np.average([record.criterion for record in self._records], weights=widths))
 
     @cached_property
@@ -62,7 +62,7 @@ class Window:
         """Each with a row of `beta` and `alpha` for every series of the archive, zero for those it leaves out."""
         manifest = self._snapshot.manifest
         found = []
-        for block, chunk in enumerate(self.chunks()):
+        for block, chunk in enumerate(self._chunks):
             with self._snapshot.blaming(self._number, block):
                 components = chunk.components()
             before = block * manifest.block
@@ -75,10 +75,6 @@ class Window:
                 )
         return tuple(found)
 
-    def chunks(self) -> list[Chunk]:
-        """The chunk of each block. For this package's own use: not part of the public interface."""
-        return self._chunks
-
     @cached_property
     def _chunks(self) -> list[Chunk]:
         places = [(self._number, block) for block in self._snapshot.manifest.blocks(self._number)]
@@ -87,10 +83,15 @@ class Window:
     @cached_property
     def _records(self) -> list[FitRecord]:
         records = []
-        for block, chunk in enumerate(self.chunks()):
+        for block, chunk in enumerate(self._chunks):
             with self._snapshot.blaming(self._number, block):
                 records.append(chunk.record())
         return records
+
+
+def chunks_of(window: Window) -> list[Chunk]:
+    """The chunk of each block, for the report."""
+    return window._chunks
 
 
 class Windows(Sequence[Window]):

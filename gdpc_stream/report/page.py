@@ -10,6 +10,7 @@ import numpy as np
 from gdpc_stream.archive.describe import describe
 from gdpc_stream.archive.names import name_as_text
 from gdpc_stream.archive.reader import Archive
+from gdpc_stream.archive.windows import chunks_of
 from gdpc_stream.errors import OptionError
 from gdpc_stream.report import charts, markup
 from gdpc_stream.report.excerpt import against_input
@@ -120,7 +121,7 @@ def _over_time(archive: Archive, found: Survey) -> str:
 
 def _components(archive: Archive, number: int) -> str:
     title, window = "Components and loadings", archive.windows[number]
-    chunk = window.chunks()[0]
+    chunk = chunks_of(window)[0]
     if not (components := chunk.components()):
         return markup.section(title, "There are none here: the series were cheaper to store without them.")
     values = chunk.decode().to_array(np.float64)[:, : archive.shape[1]]

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream.archive.reader import Archive
+from gdpc_stream.archive.windows import chunks_of
 from gdpc_stream.errors import DamageError
 
 # Past these, evenly spaced windows stand for the rest, so that a report on any archive takes seconds.
@@ -56,7 +57,7 @@ def survey(archive: Archive, total_bytes: int) -> Survey:
     for number in numbers:
         window = archive.windows[number]
         try:
-            chunks = window.chunks()
+            chunks = chunks_of(window)
             sizes = sum((Counter(chunk.sizes()) for chunk in chunks), Counter[str]())
             per_value = 8 * window.size / sum(chunk.rows * chunk.series for chunk in chunks)
             cost = WindowCost(number, per_value, window.criterion, window.origin == "refreshed", "components" in sizes)
