@@ -32,7 +32,7 @@ event.register("numba:compile", _PauseCollection())
 
 def _compiled(function: F, *, loose: bool = False, **options: Any) -> F:
     # Reference counting is dear to compile, and only a function that makes arrays needs it.
-    options["_nrt"] = not {"empty", "zeros", "view"}.isdisjoint(function.__code__.co_names)
+    options["_nrt"] = not {"empty", "zeros"}.isdisjoint(function.__code__.co_names)
     options["fastmath"] = {"reassoc", "contract", "nsz", "arcp"} if loose else False
     return cast(F, numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function))
 

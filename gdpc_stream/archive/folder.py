@@ -146,7 +146,8 @@ class Folder(Storage):
             file = self._locked_file()
             undo.callback(_unlock, file)
             with suppress(OSError):  # the lock holds without a name, and a full disk is reported by the next write
-                file.truncate(0)
+                if os.fstat(file.fileno()).st_size:  # ext4 flushes a file that was truncated when it is closed
+                    file.truncate(0)
                 file.write(json.dumps(this_writer()).encode())
             self.remove([name for name in self.entries() if name.startswith(SCRATCH)])
             undo.pop_all()

@@ -14,7 +14,6 @@ _PENALTY = 1e-4
 _SWEEPS = 3
 _TOLERANCE = 2e-3  # of the squared error: about a thousandth of a bit a value
 _MOST_ITERATIONS = 30
-_SUBSPACE_ITERATIONS = 4
 
 
 def row_squares(rows: Singles | Floats) -> Floats:
@@ -101,17 +100,17 @@ def alternate(
         allowed = _TOLERANCE / 4
 
 
-def principal_axes(data: Singles, count: int) -> tuple[Floats, int]:
-    """The leading principal directions, as columns, and the ALS iterations that found them."""
+def principal_axes(data: Singles, count: int, iterations: int) -> Floats:
+    """The leading principal directions, as columns, after so many iterations of ALS with no lags."""
     width = min(count + 2, *data.shape)
     basis = (
         data[:, np.linspace(0, data.shape[1] - 1, width).astype(np.int64)]
         + np.eye(len(data), width, dtype=np.float32) / 64
     )
-    for _ in range(_SUBSPACE_ITERATIONS - 1):
+    for _ in range(iterations - 1):
         basis = data @ (np.linalg.qr(basis)[0].T @ data).T
     basis = np.linalg.qr(basis)[0]
     scores = (basis.T @ data).astype(np.float64)
     axes = np.zeros((len(data), count))
     axes[:, : min(count, width)] = (basis @ np.linalg.eigh(scores @ scores.T)[1][:, ::-1])[:, :count]
-    return axes * np.where(axes.sum(axis=0) < 0, -1, 1), _SUBSPACE_ITERATIONS
+    return axes * np.where(axes.sum(axis=0) < 0, -1, 1)

@@ -92,7 +92,7 @@ class Bounded:
     def residuals(self, fit: Fit, initial: Floats | None) -> Residuals:
         model, grid, window = self._model(self.sample, fit, initial), self._grid, self.window
         grid.lattices.table[:, MODE] = self._modes(grid, fit.design.used)
-        residuals = find_residuals(window, self._allowance, grid, model)
+        residuals = find_residuals(window, self._allowance, grid, model, requantize=True, keep=self._budget.thorough)
         misses = residuals.miss_counts.copy()
         misses[window.gappy] -= (~np.isfinite(window.numbers[window.gappy])).sum(axis=1)
         failed = (misses > 1 + _MOST_MISSES * window.rows) & ~grid.exact
@@ -100,4 +100,4 @@ class Bounded:
             return residuals
         grid = self._snap(failed)
         grid.lattices.table[:, MODE] = self._modes(grid, fit.design.used)
-        return find_residuals(window, self._allowance, grid, model)
+        return find_residuals(window, self._allowance, grid, model, requantize=True, keep=self._budget.thorough)

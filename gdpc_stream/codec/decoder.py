@@ -8,15 +8,16 @@ from numpy.typing import NDArray
 
 from gdpc_stream.codec.bits import Bytes, Floats, Ints
 from gdpc_stream.codec.cells import Cells, from_numbers, to_panel
+from gdpc_stream.codec.evaluation import evaluate, fill_offsets
 from gdpc_stream.codec.exceptions import Exceptions
 from gdpc_stream.codec.fields import SectionReader
-from gdpc_stream.codec.lattices import SIDE, Lattices
+from gdpc_stream.codec.lattices import MODE, SIDE, WAVELET, Lattices
 from gdpc_stream.codec.lazy import lazy
 from gdpc_stream.codec.model import Model
 from gdpc_stream.codec.panel import DTYPES, FLOAT32, Panel
 from gdpc_stream.codec.part import RAW, SECTIONS, Layout
 from gdpc_stream.codec.rans import LANES
-from gdpc_stream.codec.restore import fill_offsets, restore
+from gdpc_stream.codec.restore import restore
 from gdpc_stream.codec.scratch import scratch
 from gdpc_stream.codec.tables import FRACTION_BITS
 from gdpc_stream.codec.tails import read_tails
@@ -90,13 +91,14 @@ class PartDecoder:
         levels = scratch("levels", (recipes.known + len(owners), rows), np.int64)
         coded = levels[recipes.known :]
         levels[: recipes.known], coded[series:] = model.known_levels(), 0
-        fill_offsets(lattices.table, geometry := lattices.geometry(), model.alpha, model.beta, model.lagged, coded)
+        own, fitted = coded[:series], np.empty(rows)
+        terms = lattices.table, lattices.geometry(), model.alpha, model.beta, model.lagged, fitted
+        fill_offsets(*terms, own)
         section = self._section("residuals")
         spent = decode_tracks(section, recipes, levels, exceptions.holes, lattices.track_patterns(exceptions.patterns))
-        own, sides, find_tails = coded[:series], coded[series:] >> FRACTION_BITS, partial(read_tails, section)
-        cells = restore(
-            own, sides, lattices, geometry, model, exceptions.holes, exceptions.patterns, find_tails, out=own
-        )
+        coefficients, sides = own[lattices.table[:, MODE] == WAVELET] >> FRACTION_BITS, coded[series:] >> FRACTION_BITS
+        evaluate(*terms, lattices.ranked, lattices.rounded_at_once(), np.empty(rows, np.int64), own)
+        restore(cells := own.view(np.uint64), coefficients, sides, lattices, exceptions, partial(read_tails, section))
         section.finish()
         exceptions.patch(cells)
         if bits is not None:

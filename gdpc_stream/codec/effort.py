@@ -18,10 +18,11 @@ class Budget:
     toll: float = 0.002  # bits a row that a term must save, for the time it takes to decode
     refits: int = 0  # further passes of least squares, with outliers weighted down
     refit_rows: int = 0
-    spread_rows: int = 96
+    spread_rows: int = 160
     spread_rounds: int = 0
     direct_below: float = 0.5  # the share of zero errors under which a track is coded the quicker way
-    fit_rows: int = 192  # rows sampled to fit loadings
+    fit_rows: int = 128  # rows sampled to fit loadings
+    subspace_iterations: int = 3
     trial_series: int = 0  # series coded on trial to compare models; with none, theory decides
     trial_rows: int = 0
     most_components: int = 1
@@ -33,8 +34,11 @@ class Budget:
         return (
             max(self.term_rows, min(rows // 2, 1024), rows // 8)
             if self.thorough
-            else min(self.term_rows, rows // 6 + 32)
+            else min(self.term_rows, rows // 12 + 32)
         )
+
+    def rows_for_spread(self, rows: int) -> int:
+        return self.spread_rows if self.thorough else min(self.spread_rows, rows // 24 + 16)
 
     def for_trials(self) -> "Budget":
         """Enough to rank models, which is less than to code them."""
@@ -57,6 +61,7 @@ BUDGETS: dict[Effort, Budget] = {
         spread_rounds=6,
         direct_below=0.36,
         fit_rows=2048,
+        subspace_iterations=4,
         trial_series=12,
         trial_rows=1024,
         most_components=24,
@@ -76,6 +81,7 @@ BUDGETS: dict[Effort, Budget] = {
         spread_rounds=24,
         direct_below=0.1,
         fit_rows=1 << 20,
+        subspace_iterations=8,
         trial_series=64,
         trial_rows=4096,
         most_components=48,

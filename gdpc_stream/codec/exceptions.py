@@ -19,6 +19,10 @@ class Exceptions:
     values: Cells
 
     @classmethod
+    def none(cls, rows: int, series: int) -> Self:
+        return cls(np.zeros((1, rows), np.bool_), np.zeros(series, np.int64), np.empty(0, np.uint64))
+
+    @classmethod
     def collect(cls, cells: Cells, series: Ints, holes: Flags) -> Self:
         """From the holes of the listed series, in order. Series that lose the same rows share a pattern."""
         numbers: dict[bytes, int] = {}
@@ -46,7 +50,7 @@ class Exceptions:
     @classmethod
     def read(cls, section: SectionReader, rows: int, series: int) -> Self:
         if section.empty:
-            return cls(np.zeros((1, rows), np.bool_), np.zeros(series, np.int64), np.empty(0, np.uint64))
+            return cls.none(rows, series)
         patterns = section.field(series, None, 0, series, "a pattern")
         size = int(patterns.max()) * rows
         gaps, runs, colours = section.table(1, 3, (0, 0), (size, rows * series), "a count")[0].tolist()

@@ -47,9 +47,9 @@ def _coherent(scores: Singles, k_max: int) -> bool:
 class Ladders:
     """Counts the ALS iterations that it spends."""
 
-    def __init__(self, sample: Sample, changes: bool, most: int) -> None:
+    def __init__(self, sample: Sample, changes: bool, most: int, iterations: int) -> None:
         self._sample, self._view = sample, sample.view(changes)
-        self._axes, self.iterations = principal_axes(self._view.data, most)
+        self._axes, self.iterations = principal_axes(self._view.data, most, iterations), iterations
         scores = (self._axes.T.astype(np.float32) @ self._view.data).astype(np.float64)
         self._loadings = beta_step(self._view.data, scores)[0]
         # Each series' squared error with no component, with one, and so on: the scores are uncorrelated.

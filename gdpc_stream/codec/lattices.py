@@ -89,6 +89,10 @@ class Lattices:
     def coded_dtypes(self) -> Bytes:
         return np.where(self.table[:, NARROW], np.uint8(FLOAT32), self.codes)
 
+    def rounded_at_once(self) -> Flags:
+        """The series whose values `value_row` rounds to float32; wavelets are added first."""
+        return np.asarray((self.coded_dtypes() == FLOAT32) & (self.table[:, MODE] != WAVELET))
+
     def steps(self) -> Floats:
         """SIZE * 2^POWER, or SIZE / 10^POWER: the distance between neighbouring points of a linear lattice."""
         return self.geometry()[:, 1]

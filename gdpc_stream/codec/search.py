@@ -45,7 +45,7 @@ class Search:
         if changes not in self._ladders:
             forced = 0 if self._settings.components == "auto" else self._settings.components
             width = max(self._most + 1, 8 * self._budget.thorough, _WATCHED, forced)
-            self._ladders[changes] = Ladders(self._sample, changes, width)
+            self._ladders[changes] = Ladders(self._sample, changes, width, self._budget.subspace_iterations)
         return self._ladders[changes]
 
     def unused(self) -> Fit:
@@ -114,7 +114,7 @@ class Search:
         """With no trial: as many components as leave nothing outside the bounds, or one if theory promises much."""
         forced, levels = self._settings.components, self._for_view(False)
         if forced == "auto" and levels.unexplained() < _NEARLY_ALL:
-            levels = self._ladders[False] = Ladders(self._sample, False, _FEW + 1)
+            levels = self._ladders[False] = Ladders(self._sample, False, _FEW + 1, self._budget.subspace_iterations)
             for count in levels.promising_counts(min(_FEW, len(self._sample.levels) // 4))[1:]:
                 self._best = levels.static(count)
                 return

@@ -113,7 +113,7 @@ class TrackSet:
         contexts, bits, done = Contexts.fresh(*self.levels.shape), np.zeros(len(chosen)), 0
         arrays = self.integers, self.levels, self.holes, self.hole_rows
         effort = (
-            budget.spread_rows,
+            budget.rows_for_spread(rows),
             budget.spread_rounds,
             budget.direct_below,
             fixed.scales,

@@ -163,7 +163,7 @@ class Variance:
         table[lossy], grid.exact[:], grid.integers[lossy] = 0, ~lossy, chosen.integers[lossy]
         table[lossy, MODE] = chosen.modes[lossy]
         table[lossy, SIZE], table[lossy, POWER] = split_steps(chosen.steps[lossy], _STEP_BITS)
-        residuals = find_residuals(window, allowance, grid, chosen.model, requantize=False)
+        residuals = find_residuals(window, allowance, grid, chosen.model, requantize=False, keep=True)
         errors = np.where(residuals.misses, 0, to_numbers(residuals.decoded, window.codes) - window.numbers)
         lost = (row_squares(errors) / self._finite.sum(axis=1) / self._deviations**2)[lossy]
         return residuals, float(lost.sum() / max((window.low < window.high).sum(), 1))
