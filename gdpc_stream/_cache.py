@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from numba.core.caching import FunctionCache, NullCache
+from numba.core.runtime import rtsys
 
 _OUR_IMPORTS = re.compile(rb"^from (gdpc_stream[\w.]*) import", re.MULTILINE)
 _ROOT = Path(__file__).parent.parent
@@ -36,7 +37,7 @@ def _fingerprint(module: str) -> str:
 
 @cache
 def _announce(advice: str) -> None:
-    logging.getLogger("gdpc_stream").warning("gdpc-stream: compiling for this machine, for about 15 s. %s", advice)
+    logging.getLogger("gdpc_stream").warning("gdpc-stream: compiling for this machine, which can take 20 s. %s", advice)
 
 
 def _start_helper() -> None:
@@ -58,11 +59,17 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         """numba's own key misses a change to a callee or a constant in another file."""
         return (*super()._index_key(sig, codegen), _fingerprint(self._py_func.__module__))
 
+    def _load(self, sig: Any, target_context: Any) -> Any:
+        """As numba does, but without half a second of imports that only its compiler needs."""
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         name, deadline = self._py_func.__name__, time.monotonic() + _MOST_WAIT
         while True:
             coming = name in _HELPER_KERNELS and any(helper.poll() is None for helper in _helpers)
-            if (compiled := super().load_overload(sig, target_context)) is not None:
+            if (compiled := self._load(sig, target_context)) is not None:
                 return compiled
             if not coming or time.monotonic() > deadline:
                 break

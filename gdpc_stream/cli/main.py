@@ -1,5 +1,7 @@
 """The `gdpc-stream` command."""
 
+import atexit
+import gc
 from importlib import import_module
 from typing import Any
 
@@ -34,3 +36,4 @@ class _Commands(click.Group):
 @click.version_option(__version__, prog_name="gdpc-stream")
 def main() -> None:
     """Compress panels of time series within a guaranteed error, and decode any range of them."""
+    atexit.register(gc.freeze)  # collecting what the libraries loaded would delay the exit

@@ -15,7 +15,7 @@ class Budget:
     seasons: int = 0
     factor_terms: int = 0  # components offered to the predictor
     term_rows: int = 512  # rows sampled to choose terms
-    toll: float = 0.002  # bits a row that a term must save, for the time it takes to decode
+    toll: float = 0.003  # bits a row that a term must save, for the time it takes to decode
     refits: int = 0  # further passes of least squares, with outliers weighted down
     refit_rows: int = 0
     spread_rows: int = 160
@@ -59,7 +59,7 @@ BUDGETS: dict[Effort, Budget] = {
         refit_rows=4096,
         spread_rows=1024,
         spread_rounds=6,
-        direct_below=0.36,
+        direct_below=0.42,
         fit_rows=2048,
         subspace_iterations=4,
         trial_series=12,

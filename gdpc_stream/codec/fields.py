@@ -47,7 +47,9 @@ def _write(values: Ints, contexts: Ints, steps: Ints) -> int:
     odds = np.empty(count_of_contexts * _PER_CONTEXT, np.int32)
     for index in range(len(odds)):
         odds[index] = EVEN_ODDS
-    last, saving = np.zeros(count_of_contexts, np.int64), np.zeros(count_of_contexts, np.int64)
+    last, saving = np.empty(count_of_contexts, np.int64), np.empty(count_of_contexts, np.int64)
+    for context in range(count_of_contexts):
+        last[context] = saving[context] = 0
     for index in range(len(values)):
         value, context, turn = values[index], contexts[turn], (turn + 1) * (turn + 1 < len(contexts))
         saving[context] += bit_length(abs(value)) - bit_length(abs(minus(value, last[context])))
@@ -86,9 +88,10 @@ def _read(words: Words, cursor: Ints, contexts: Ints, limits: Ints, values: Ints
     odds = np.empty(count_of_contexts * _PER_CONTEXT, np.int32)
     for index in range(len(odds)):
         odds[index] = EVEN_ODDS
-    last, relative = np.zeros(count_of_contexts, np.int64), np.zeros(count_of_contexts, np.int64)
+    last, relative = np.empty(count_of_contexts, np.int64), np.empty(count_of_contexts, np.int64)
     state, position = cursor[0], cursor[POSITION]
     for context in range(count_of_contexts):
+        last[context] = 0
         relative[context], state, position = pull_raw(words, state, position, wide(1))
     for index in range(len(values)):
         context, turn = contexts[turn], (turn + 1) * (turn + 1 < len(contexts))

@@ -80,7 +80,9 @@ def lay_out_repeating(
     errors: Ints,
 ) -> tuple[int, float]:
     """Returns the number of groups, and about the bits of the flags: their entropy given the partner's."""
-    rows, count, tallies = len(values), wide(0), np.zeros(8, np.int64)
+    rows, count, tallies = len(values), wide(0), np.empty(8, np.int64)
+    for index in range(8):
+        tallies[index] = 0
     last = second = third = values[0]
     for block in range(len(errors)):
         errors[block] = 0

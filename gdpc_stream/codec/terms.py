@@ -234,10 +234,13 @@ def fit_terms(
     """
     rows, known, most = levels.shape[1], len(levels) - len(integers), candidates.shape[1]
     room = rows + 2 * _RUN
-    design, gram, factor = np.zeros((most + 4, _TILE + 8)), np.empty((most + 4, most + 4)), np.empty((most, most + 1))
+    design, gram, factor = np.empty((most + 4, _TILE + 8)), np.empty((most + 4, most + 4)), np.empty((most, most + 1))
     usable, weights, errors, column = np.empty(room), np.empty(room), np.empty(room), np.empty(room)
     order, values, starts = np.empty(most, np.int64), np.empty(most), np.empty(room // _RUN, np.int64)
     pool, kept = np.empty((most + 1, 2), np.int64), np.empty((most, 4), np.int64)
+    for a in range(len(design)):  # rows past the last candidate are multiplied too, and must not be slow subnormals
+        for i in range(_TILE):
+            design[a, i] = 0.0
     written, tolls = wide(0), np.empty(most)
     for done in range(len(chosen)):
         if recipes[done, SHAPE] == 0:
