@@ -22,6 +22,7 @@ from gdpc_stream.archive.manifest import Manifest, Stored
 from gdpc_stream.archive.options import Options
 from gdpc_stream.archive.site import claim
 from gdpc_stream.archive.storage import Outbox, Storage, Target, storage_at
+from gdpc_stream.archive.threads import serial_blas
 from gdpc_stream.codec.panel import Panel
 from gdpc_stream.errors import ArchiveError, InputError
 
@@ -71,7 +72,7 @@ class Plan:
         encoder = Encoder(
             self.manifest, outbox, on_window, threads=self.threads, first_row=first_row, extremes=self.extremes
         )
-        with closing(encoder):
+        with serial_blas(), closing(encoder):
             if isinstance(source, Grid) and self._matches(source):
                 manifest = self._encode_grid(encoder, source)
             else:

@@ -12,13 +12,16 @@ from gdpc_stream.archive import layout
 from gdpc_stream.archive.lane import Coded, Lane
 from gdpc_stream.archive.manifest import UNPINNED, Entry, Manifest, Stored, Totals
 from gdpc_stream.archive.storage import Outbox
-from gdpc_stream.archive.threads import Pool, default_threads
+from gdpc_stream.archive.threads import Pool, default_threads, limit_own_blas
 from gdpc_stream.codec.chunk import Chunk
 from gdpc_stream.codec.panel import Panel
 
 
 class Encoder:
-    """Codes the rows from `first_row` on. Windows reach `on_window` in order, once they are in the outbox."""
+    """Codes the rows from `first_row` on. Windows reach `on_window` in order, once they are in the outbox.
+
+    Use it under `serial_blas`, and `drain` it before leaving that.
+    """
 
     def __init__(
         self,
@@ -35,7 +38,9 @@ class Encoder:
         self.published = first_row  # the rows that readers may have been told of
         self.held_back: dict[str, bytes] = {}  # chunks to store once all rows so far are published
         self._outbox, self._on_window, self._extremes = outbox, on_window, extremes
-        self._pool = Pool(threads or default_threads(manifest.window * min(len(manifest.table), manifest.block)))
+        self._pool = Pool(
+            threads or default_threads(manifest.window * min(len(manifest.table), manifest.block)), limit_own_blas
+        )
         self._lanes: list[Lane] = []
         self._ticks: list[NDArray[np.int64]] = []
         self._pending: deque[tuple[str, Future[Coded], Stored | None]] = deque()  # a window ends with its last block

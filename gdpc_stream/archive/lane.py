@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from gdpc_stream.archive.layout import Label, pin_of
 from gdpc_stream.archive.manifest import Totals
-from gdpc_stream.archive.threads import serial_blas
 from gdpc_stream.codec.chunk import Chunk, Part, pack
 from gdpc_stream.codec.panel import DTYPES, Panel
 from gdpc_stream.codec.settings import Fidelity, Settings
@@ -60,8 +59,7 @@ class Lane:
         widened = len(codes) > len(self.codes)
         self.settings, self.codes = settings, codes
         if retyped:
-            with serial_blas():
-                parts = engine.draft() if engine.rows else []
+            parts = engine.draft() if engine.rows else []
             self._earlier_error = max([self._earlier_error, *(part.worst_error for part in parts)])
             self._restart(Chunk.parse(pack(parts)).decode() if parts else None)
         elif widened and not self._recoded:
@@ -78,8 +76,7 @@ class Lane:
         self._engine.extend(Panel.from_columns(columns).widened(self.codes))
 
     def open_window(self, place: int, *, park: bool) -> Coded:
-        with serial_blas():
-            parts = self.engine.park() if park else self.engine.draft()
+        parts = self.engine.park() if park else self.engine.draft()
         return _coded(parts, Label(place, recoded=self._recoded), self._earlier_error)
 
     def sealing(self, place: int, *, stand_in: bool) -> Callable[[], Coded]:
@@ -88,15 +85,14 @@ class Lane:
         label, earlier_error = Label(place, recoded=self._recoded), self._earlier_error
 
         def task() -> Coded:
-            with serial_blas():
-                try:
-                    draft = self._engine.draft() if stand_in else None
-                    job = self._engine.seal()
-                    if self._recoded:
-                        self._restart(None)
-                finally:
-                    self._idle.set()
-                coded = _coded(job(), label, earlier_error)
+            try:
+                draft = self._engine.draft() if stand_in else None
+                job = self._engine.seal()
+                if self._recoded:
+                    self._restart(None)
+            finally:
+                self._idle.set()
+            coded = _coded(job(), label, earlier_error)
             if draft is None:
                 return coded
             return coded._replace(stand_in=pack(draft, label._replace(stands_for=pin_of(coded.data)).pack()))

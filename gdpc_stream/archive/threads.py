@@ -26,8 +26,8 @@ def default_threads(cells: int = 1) -> int:
 class Pool:
     """Runs tasks on `threads` threads; with one, at once and on the caller's."""
 
-    def __init__(self, threads: int) -> None:
-        self._executor = ThreadPoolExecutor(threads, "gdpc-stream") if threads > 1 else None
+    def __init__(self, threads: int, prepare: Callable[[], None] | None = None) -> None:
+        self._executor = ThreadPoolExecutor(threads, "gdpc-stream", prepare) if threads > 1 else None
         # The caller waits once more than these are under way, so a thread that finishes finds a task ready.
         self.depth = threads if threads > 1 else 0
 
@@ -61,28 +61,26 @@ def _controller(scipy_loaded: bool) -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
-class _SerialBlas:
-    """The limit is process-wide, so the first thread to enter sets it and the last to leave lifts it."""
+_limiting = threading.Lock()
 
-    def __init__(self) -> None:
-        self._mutex = threading.Lock()
-        self._users = 0
-        self._limit: Any = None
 
-    @contextmanager
-    def __call__(self) -> Iterator[None]:
-        with self._mutex:
-            if not self._users:
-                self._limit = _controller("scipy.linalg" in sys.modules).limit(limits=1)
-            self._users += 1
-        try:
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Hold BLAS to one thread, which also keeps the bytes independent of the cores: threaded sums round differently.
+
+    OpenBLAS has one limit for the process, which only the thread that set it may lift. So this belongs to the
+    caller of a pool, around all of its tasks, and not to the tasks.
+    """
+    if not _limiting.acquire(blocking=False):
+        yield
+        return
+    try:
+        with _controller("scipy.linalg" in sys.modules).limit(limits=1):
             yield
-        finally:
-            with self._mutex:
-                self._users -= 1
-                if not self._users:
-                    self._limit.restore_original_limits()
+    finally:
+        _limiting.release()
 
 
-# Also keeps the bytes independent of the machine's cores: threaded sums round differently.
-serial_blas = _SerialBlas()
+def limit_own_blas() -> None:
+    """For a pool's threads, where the library has a limit for each thread."""
+    _controller("scipy.linalg" in sys.modules).select(internal_api="mkl", threading_layer="openmp").limit(limits=1)

@@ -19,6 +19,7 @@ from gdpc_stream.archive.rowbuffer import RowBuffer
 from gdpc_stream.archive.site import claim
 from gdpc_stream.archive.snapshot import TIME, Snapshot
 from gdpc_stream.archive.storage import Storage, Target, storage_at
+from gdpc_stream.archive.threads import serial_blas
 from gdpc_stream.codec.settings import Effort
 from gdpc_stream.errors import ArchiveError, DamageError, OptionError
 
@@ -156,10 +157,11 @@ class Writer:
 
     def _add(self, batch: Batch) -> None:
         admitted = admit(self._encoder.manifest, batch, rows=self._encoder.rows, last_tick=self._last_tick)
-        with self._fatal():
+        with self._fatal(), serial_blas():
             self._unpin_tail()
             self._encoder.adapt(admitted.manifest)
             self._encoder.add(admitted.panel, admitted.ticks, copy=True)
+            self._encoder.drain()
             if admitted.ticks is not None and len(admitted.ticks):
                 self._last_tick = int(admitted.ticks[-1])
 
@@ -197,7 +199,8 @@ class Writer:
         encoder, ledger = self._encoder, self._ledger
         drafted = self._tail is not None and not any(self._tail.entry.pins)
         if encoder.rows > encoder.published or (park and drafted):
-            self._tail = encoder.store_open(park=park)
+            with serial_blas():
+                self._tail = encoder.store_open(park=park)
         elif encoder.manifest is self._published_as:
             return
         ledger.commit(encoder.manifest, self._tail)

@@ -130,28 +130,29 @@ def usual_candidates(known: int, chosen: Ints) -> Ints:
     return np.hstack([_taps(own, [2, 3]), _taps(np.where(own > known, own - 1, -1), [0, 1])])
 
 
-def search_candidates(levels: Ints, known: int, chosen: Ints, budget: Budget, leads: bool) -> Ints:
-    """The candidates of the `chosen` coded tracks, as `fit_terms` takes them. `leads` allows others' rows at a lag."""
-    usual, own = usual_candidates(known, chosen), (known + chosen)[:, None]
-    if not budget.partners or levels.shape[1] < 16:
-        return usual
-    partners = find_partners(levels, known, chosen, budget)
-    own_taps = [0, *range(5, 2 * budget.own_lags, 2)]
-    seasons = _find_seasons(levels[known:], budget.own_lags + 1, budget.seasons)
-    own_taps += [2 * lag + tap for lag in seasons for tap in (1, 0, -1, 3)]
-    factors = np.broadcast_to(
-        np.arange(min(known, budget.factor_terms)), (len(chosen), min(known, budget.factor_terms))
-    )
-    return np.hstack(
-        [
-            usual,
-            _taps(own, own_taps),
+def search_candidates(levels: Ints, known: int, chosen: Ints, budget: Budget, static: int) -> Ints:
+    """The candidates of the `chosen` coded tracks, as `fit_terms` takes them.
+
+    The first `static` tracks are components that no other track may take at a lag.
+    """
+    pairs, own = [usual_candidates(known, chosen)], (known + chosen)[:, None]
+    if budget.partners and levels.shape[1] >= 16:
+        partners = find_partners(levels, known, chosen, budget)
+        seasons = _find_seasons(levels[known:], budget.own_lags + 1, budget.seasons)
+        factors = np.tile(np.arange(min(known, budget.factor_terms)), (len(chosen), 1))
+        pairs += [
+            _taps(own, [0, *range(5, 2 * budget.own_lags, 2)]),
+            _taps(own, [2 * lag + tap for lag in seasons for tap in (1, 0, -1, 3)]),
             _taps(partners, [0, 1]),
-            _taps(partners[:, : budget.lagged_partners * leads], [3, -1]),
-            _taps(partners[:, : budget.lagged_partners * leads // 3], [5, -3]),
+            _taps(partners[:, : budget.lagged_partners], [3, -1]),
+            _taps(partners[:, : budget.lagged_partners // 3], [5, -3]),
             _taps(factors, [0, 1]),
         ]
-    )
+    candidates = np.hstack(pairs)
+    if static:
+        sources = candidates[..., SOURCE]
+        sources[(sources < static) & (sources != own) & (candidates[..., TAP] != 0)] = -1
+    return candidates
 
 
 def inherited_candidates(recipes: Recipes, series: int, tracks: int, rows: int) -> Ints:

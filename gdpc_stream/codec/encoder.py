@@ -24,11 +24,11 @@ from gdpc_stream.errors import DamageError
 _LONG_SECTION = 1 << 14  # steps from which the 28 bytes of further lanes are worth the time they save
 
 
-def _write_model(section: SectionWriter, model: Model, budget: Budget, leads: bool) -> None:
+def _write_model(section: SectionWriter, model: Model, budget: Budget, lagged: bool) -> None:
     model.write_parameters(section)
     if len(model.lags):
         tracks = TrackSet.plain(model.tracks)
-        tracks.encode(tracks.search(budget, leads), budget, section, section)
+        tracks.encode(tracks.search(budget, 0 if lagged else len(model.lags)), budget, section, section)
 
 
 def raw_part(window: Window, record: FitRecord) -> Part:
@@ -67,11 +67,11 @@ class PartEncoder:
         levels[known + series :] = integers[series:] << FRACTION_BITS
         self.tracks = TrackSet.with_holes(integers, levels, holes, patterns)
 
-    def encode(self, recipes: Recipes, budget: Budget, *, leads: bool, record: FitRecord, notes: bytes) -> Part:
+    def encode(self, recipes: Recipes, budget: Budget, *, lagged: bool, record: FitRecord, notes: bytes) -> Part:
         window, residuals = self._window, self._residuals
         sections = components, predictors, exceptions, tracks = [SectionWriter() for _ in SECTIONS]
         components.field(window.codes)
-        _write_model(components, residuals.model, budget, leads)
+        _write_model(components, residuals.model, budget, lagged)
         residuals.grid.lattices.write(predictors)
         self._exceptions.write(exceptions)
         self.tracks.encode(recipes, budget, predictors, tracks)

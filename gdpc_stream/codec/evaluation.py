@@ -45,7 +45,7 @@ def offset_row(lattice: Ints, geometry: Floats, alpha: float, fitted: Floats, of
 def value_row(
     lattice: Ints, geometry: Floats, ranked: Ints, single: bool, levels: Ints, row: Ints, fitted: Floats
 ) -> None:
-    """Turn `row` from offsets into the integers, and for a STEP or DECIMAL series `fitted` from the model into values."""
+    """Turn `row` from offsets into integers, and for a STEP or DECIMAL series `fitted` from the model into values."""
     kind, mode, count, origin, step = lattice[KIND], lattice[MODE], lattice[RANKS], geometry[0], geometry[1]
     for t in range(len(row)):
         row[t] = (levels[t] + row[t]) >> FRACTION_BITS

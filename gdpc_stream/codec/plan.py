@@ -3,8 +3,9 @@
 import math
 import threading
 from collections.abc import Callable
+from concurrent.futures import Future
 from dataclasses import dataclass
-from typing import Generic, Self, TypeVar
+from typing import Self
 
 import numpy as np
 
@@ -14,23 +15,51 @@ from gdpc_stream.codec.design import Design
 from gdpc_stream.codec.fields import SectionReader, SectionWriter
 from gdpc_stream.codec.tracks import Recipes
 
-T = TypeVar("T")
 _STEP_NOTCHES = 64  # to the octave
 _CHOICES = 6
 
 
-class Once(Generic[T]):
-    """Work done by the first thread that needs its result."""
+class SharedCoding:
+    """The coding of a searched window, done by the first thread to need it. Warm windows wait only for its terms.
 
-    def __init__(self, work: Callable[[], T]) -> None:
-        self._work, self._lock, self._done = [work], threading.Lock(), list[T]()
+    `work` is given a function to call with the terms as soon as they are chosen.
+    """
 
-    def __call__(self) -> T:
+    def __init__(self, work: Callable[[Callable[[Recipes], None]], Part]) -> None:
+        self._work, self._lock = [work], threading.Lock()
+        self._chosen, self._terms = threading.Event(), list[Recipes]()
+        self._part: Future[Part] | None = Future()
+
+    def _announce(self, terms: Recipes) -> None:
+        self._terms.append(terms)
+        self._chosen.set()
+
+    def _start(self, part: Future[Part] | None) -> None:
         with self._lock:
-            if not self._done:
-                self._done.append(self._work[0]())
-                self._work.clear()  # it holds a whole window
-        return self._done[0]
+            work, self._work = self._work, []  # it holds a whole window
+        if work and part:
+            try:
+                part.set_result(work[0](self._announce))
+            except BaseException as error:
+                part.set_exception(error)
+                raise
+            finally:
+                self._chosen.set()
+
+    def terms(self) -> Recipes | None:
+        self._start(self._part)
+        self._chosen.wait()
+        return self._terms[0] if self._terms else None
+
+    def part(self) -> Part:
+        """To be called once: the bytes are not kept for as long as the terms are."""
+        part = self._part
+        assert part is not None
+        self._start(part)
+        try:
+            return part.result()
+        finally:
+            self._part = None
 
 
 def write_notes(design: Design, step: float, remarks: Ints) -> bytes:

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from gdpc_stream.codec.design import Design, Fit
 from gdpc_stream.codec.effort import BUDGETS
 from gdpc_stream.codec.encoder import PartEncoder, raw_part
 from gdpc_stream.codec.ladders import fitted
-from gdpc_stream.codec.plan import Once, Plan, write_notes
+from gdpc_stream.codec.plan import Plan, SharedCoding, write_notes
 from gdpc_stream.codec.records import FitRecord, Origin
 from gdpc_stream.codec.sample import Criterion
 from gdpc_stream.codec.settings import Settings
@@ -75,27 +76,14 @@ class Planner:
             iterations += more
         criterion = self._sample.criterion(fit.design.changes, fit.loadings, fit.lags)
         record = FitRecord(origin, iterations, criterion.bits)
-        parts: list[Part] = []
-
-        def code() -> Recipes | None:
-            part, recipes = self._code(fit, None, None, record)
-            parts.append(part)
-            return recipes
-
-        # Warm windows need this one's terms, so whichever job runs first codes it.
-        terms = Once(code)
-
-        def job() -> Part:
-            terms()
-            return parts[0]
-
-        return Planned(self._plan(fit, terms), origin, criterion, job)
+        coding = SharedCoding(partial(self._code, fit, None, None, record))
+        return Planned(self._plan(fit, coding.terms), origin, criterion, coding.part)
 
     def warm(self, plan: Plan, criterion: Criterion) -> Planned:
         fit, iterations = self._refit(plan.design, self._inherited(plan))
         self._coder.step, record = plan.step, FitRecord("warm", iterations, criterion.bits)
         initial, terms = self._initial_factors(plan, fit), plan.terms
-        return Planned(self._plan(fit, terms), "warm", criterion, lambda: self._code(fit, initial, terms(), record)[0])
+        return Planned(self._plan(fit, terms), "warm", criterion, lambda: self._code(fit, initial, terms(), record))
 
     def _initial_factors(self, plan: Plan, fit: Fit) -> Floats | None:
         """The end of the last window's components, moved to this window's centres."""
@@ -121,25 +109,32 @@ class Planner:
 
     @np.errstate(all="ignore")
     def _code(
-        self, fit: Fit, initial: Floats | None, terms: Recipes | None, record: FitRecord
-    ) -> tuple[Part, Recipes | None]:
+        self,
+        fit: Fit,
+        initial: Floats | None,
+        terms: Recipes | None,
+        record: FitRecord,
+        announce: Callable[[Recipes], None] | None = None,
+    ) -> Part:
         window, budget = self._window, BUDGETS[self._settings.effort]
         residuals = self._coder.residuals(fit, initial)
         if residuals is None:
-            return raw_part(window, record), None
-        encoder = PartEncoder(window, residuals)
+            return raw_part(window, record)
+        encoder, lagged = PartEncoder(window, residuals), self._settings.k_max > 0
         if terms is not None and terms.known == encoder.tracks.known:
             recipes = encoder.tracks.refit(terms, window.series, budget)
         else:
-            recipes = encoder.tracks.search(budget, leads=True)
+            recipes = encoder.tracks.search(budget, 0 if lagged else encoder.tracks.known)
+        if announce is not None:
+            announce(recipes)
         notes = write_notes(fit.design, self._coder.step, self._remarks)
-        part = encoder.encode(recipes, budget, leads=self._settings.k_max > 0, record=record, notes=notes)
+        part = encoder.encode(recipes, budget, lagged=lagged, record=record, notes=notes)
         if budget.thorough and not encoder.decodes_as_checked(part):
             if self._coder.settled:
                 raise GdpcStreamError("a window did not decode as it should, and was not stored: please report this")
             warnings.warn("a window did not decode as it should, and was stored raw: please report this", stacklevel=1)
-            return raw_part(window, record), None
+            return raw_part(window, record)
         # A raw part cannot say that its values have been moved before.
         if len(part.data) > window.rows * ITEM_SIZES[window.codes].sum() and not self._coder.settled:
             part = min(part, raw_part(window, record), key=lambda part: len(part.data))
-        return part, recipes
+        return part

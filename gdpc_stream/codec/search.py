@@ -28,7 +28,9 @@ class Search:
     def __init__(self, sample: Sample, settings: Settings, cost: Callable[[Fit], float]) -> None:
         self._sample, self._settings, self._cost = sample, settings, cost
         self._budget, self._ladders = BUDGETS[settings.effort], dict[bool, Ladders]()
-        self._most = min(self._budget.most_components, max(len(sample.levels) // 2, 1), sample.rows)
+        # Under explained_variance the components do most of the work, so no effort goes without a few.
+        most = max(self._budget.most_components, _FEW * (settings.fidelity.kind == "explained_variance"))
+        self._most = min(most, max(len(sample.levels) // 2, 1), sample.rows)
         self._static_bits: dict[tuple[bool, int], float] = {}
         self._lowest = np.inf
         self._best: Fit | None = None

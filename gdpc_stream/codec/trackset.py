@@ -63,10 +63,10 @@ class TrackSet:
     def known(self) -> int:
         return len(self.levels) - len(self.integers)
 
-    def search(self, budget: Budget, leads: bool, chosen: Ints | None = None) -> Recipes:
-        """Choose terms from scratch. `leads` allows those that take another track at another row."""
+    def search(self, budget: Budget, static: int, chosen: Ints | None = None) -> Recipes:
+        """Choose terms from scratch. No other track may take the first `static` at a lag."""
         chosen = np.arange(len(self.integers)) if chosen is None else chosen
-        candidates = search_candidates(self.levels, self.known, chosen, budget, leads)
+        candidates = search_candidates(self.levels, self.known, chosen, budget, static)
         rows = budget.rows_to_search(self.levels.shape[1])
         return self.choose_terms(chosen, candidates, rows, budget)
 

@@ -37,23 +37,25 @@ def pick_series(series: int, count: int) -> tuple[Ints, Floats]:
     return (edges[:-1] + edges[1:]) // 2, np.diff(edges).astype(np.float64)
 
 
-def sampled_bits(tracks: TrackSet, chosen: Ints, shares: Floats, budget: Budget, leads: bool, scale: float) -> float:
+def sampled_bits(tracks: TrackSet, chosen: Ints, shares: Floats, budget: Budget, static: int, scale: float) -> float:
     """For all the tracks, were they `scale` times as long."""
-    return float(tracks.price(chosen, tracks.search(budget, leads, chosen), budget, scale) @ shares)
+    return float(tracks.price(chosen, tracks.search(budget, static, chosen), budget, scale) @ shares)
 
 
-def model_bits(model: Model, budget: Budget, leads: bool, scale: float = 1.0) -> float:
+def model_bits(model: Model, budget: Budget, lagged: bool, scale: float = 1.0) -> float:
     bits, count = _field_bits(np.column_stack([model.units, model.means, model.loadings])), len(model.lags)
     if count:
         budget = replace(budget, partners=min(budget.partners, count - 1, 3), seasons=0)
-        bits += sampled_bits(TrackSet.plain(model.tracks), *pick_series(count, _FACTOR_TRACKS), budget, leads, scale)
+        bits += sampled_bits(
+            TrackSet.plain(model.tracks), *pick_series(count, _FACTOR_TRACKS), budget, 0 if lagged else count, scale
+        )
     return bits
 
 
 class Trial:
     """The trial's series are the chosen ones and their likeliest partners."""
 
-    def __init__(self, window: Window, grid: Grid, budget: Budget, leads: bool) -> None:
+    def __init__(self, window: Window, grid: Grid, budget: Budget, lagged: bool) -> None:
         self.rows, length = np.arange(window.rows), budget.trial_rows // _STRETCHES
         if window.rows > 1.3 * budget.trial_rows:
             starts = (2 * np.arange(_STRETCHES) + 1) * (window.rows - length) // (2 * _STRETCHES)
@@ -64,7 +66,7 @@ class Trial:
             integers = grid.integers.take(self.rows, axis=1)
             integers -= integers[:, :: len(self.rows) // 8].mean(axis=1, keepdims=True).astype(np.int64)
             listed.append(find_partners(integers, 0, targets, budget).clip(0).ravel())
-        self._budget, self._leads = replace(budget.for_trials(), seasons=0), leads
+        self._budget, self._lagged = replace(budget.for_trials(), seasons=0), lagged
         self._series = np.unique(np.concatenate(listed))
         self._chosen, cells = np.searchsorted(self._series, targets), np.ix_(self._series, self.rows)
         self._numbers, self._integers = window.numbers[cells], grid.integers[cells]
@@ -81,5 +83,7 @@ class Trial:
         terms = model.alpha[self._series], model.beta[self._series], model.lagged
         subtract(self._numbers, self._lattices, terms, integers, levels[known:])
         tracks = TrackSet.with_holes(integers, levels, self._holes, self._patterns)
-        residuals = sampled_bits(tracks, self._chosen, self._shares, self._budget, True, self._scale)
-        return residuals + model_bits(model, self._budget, self._leads, self._scale)
+        residuals = sampled_bits(
+            tracks, self._chosen, self._shares, self._budget, 0 if self._lagged else known, self._scale
+        )
+        return residuals + model_bits(model, self._budget, self._lagged, self._scale)

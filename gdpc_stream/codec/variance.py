@@ -130,7 +130,7 @@ class Variance:
         """The bits at the present step, plus those that the error is worth."""
         trial, budget = self._round(fit, self.step), self._budget.for_trials()
         tracks = TrackSet.plain(trial.integers - trial.integers[:, :1] * (trial.modes == MEAN)[:, None])
-        bits = sampled_bits(tracks, *pick_series(self.window.series, 8 + 3 * budget.trial_series), budget, True, 1.0)
+        bits = sampled_bits(tracks, *pick_series(self.window.series, 8 + 3 * budget.trial_series), budget, 0, 1.0)
         error = (self._lost(trial) - self._share) * self._lossy.sum() * self.window.rows / self.step**2
         return float(bits + model_bits(trial.model, budget, self._settings.k_max > 0) + error / BIT_WORTH)
 

@@ -16,6 +16,7 @@ from gdpc_stream.archive.bulk import Bulk
 from gdpc_stream.archive.inputs import source_of
 from gdpc_stream.archive.options import check_options
 from gdpc_stream.archive.threads import serial_blas
+from gdpc_stream.models import simulate
 from tests.archive.support import WINDOW, assert_same, files, frame, walks
 
 
@@ -89,6 +90,14 @@ def test_the_bytes_depend_on_neither_threads_nor_the_form_of_the_input(tmp_path)
     assert files(tmp_path / "one") == files(tmp_path / "three")
     assert done == [32, 64, 96, 128, 160, 192, 200]
     assert_same(gs.open(tmp_path / "one", threads=1).read(), gs.open(tmp_path / "one", threads=3).read())
+
+
+def test_the_bytes_do_not_depend_on_the_threads_where_blas_would_use_several(tmp_path):
+    values = simulate.sensor_panel(4 * 2048, 100).to_numpy()
+    with threadpoolctl.threadpool_limits(2, "blas"):
+        for threads in (1, 2):
+            gs.compress(values, tmp_path / str(threads), abs_error=0.002, window=2048, threads=threads)
+    assert files(tmp_path / "1") == files(tmp_path / "2")
 
 
 def test_blas_is_serial_while_encoding_and_restored_after():
