@@ -114,10 +114,12 @@ class Outbox:
     def __init__(self, storage: Storage) -> None:
         self._storage = storage
         self._objects: dict[str, bytes] = {}
+        # A folder gains little from large batches, and the last one is written when no thread has work left.
+        self._most_bytes = BATCH_BYTES if storage.remote else 2 << 20
 
     def put(self, key: str, data: bytes) -> None:
         self._objects[key] = data
-        if len(self._objects) >= BATCH_OBJECTS or sum(map(len, self._objects.values())) >= BATCH_BYTES:
+        if len(self._objects) >= BATCH_OBJECTS or sum(map(len, self._objects.values())) >= self._most_bytes:
             self.send()
 
     def send(self) -> None:

@@ -13,7 +13,8 @@ from gdpc_stream.codec.settings import Settings
 
 _COUNTS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 48)
 _WATCHED = 3  # components that follow the loadings where none is stored
-_WITHIN_REACH = 1.02  # lags are tried for a view whose best is no further behind than this
+_LAGS_EDGE = 0.005  # a trial is no surer than this, and lags get one only where theory favours them
+_WITHIN_REACH = 1.015  # lags are tried for a view whose best is no further behind than this
 _NEARLY_ALL, _FEW = 0.01, 12  # where the watched components leave under this share, a few more may leave nothing
 _UNTRIED_SAVING = 0.2  # bits a value that theory must promise where nothing is tried
 
@@ -55,6 +56,7 @@ class Search:
 
     def offer(self, fit: Fit, handicap: float = 1.0) -> float:
         bits = self._cost(fit) * handicap
+        bits -= abs(bits) * _LAGS_EDGE * any(fit.design.lags)
         if self._best is None or bits < self._lowest:
             self._lowest, self._best = bits, fit
         return bits
@@ -105,11 +107,9 @@ class Search:
         if forced == "auto":
             for start in starts[: 1 + 3 * self._budget.patience]:
                 self._climb(*start)
-        if self._budget.thorough:
-            ranked = sorted((bits, changes) for (changes, _), bits in self._static_bits.items())
-            for changes in (
-                views if self._budget.patience else [ranked[0][1]] * (ranked[0][0] < _WITHIN_REACH * self._lowest)
-            ):
+        reach = np.inf if self._budget.patience else _WITHIN_REACH * self._lowest
+        for changes in views if self._budget.thorough else ():
+            if min(bits for (view, _), bits in self._static_bits.items() if view == changes) < reach:
                 self._try_lags(changes)
 
     def guess(self) -> None:
