@@ -55,7 +55,7 @@ class Section:
         bits[name] = chance + (((2**22 - 1) * (1 - bit) - chance) >> (uses + 2).bit_length()), min(uses + 1, 126)
         return bit
 
-    def number(self, bits):
+    def number(self, bits, tally):
         order, n, size = 0, 1, 1
         while order < 6 and self.bit(bits, "order", order):
             order += 1
@@ -65,19 +65,18 @@ class Section:
         if length == 0:
             return 0
         sign = -1 if self.bit(bits, "sign") else 1
-        if length > 6:
-            return sign * (2 ** (length - 1) + self.raw(length - 1))
-        for _ in range(length - 1):
+        learnt = length - 1 if length <= (12 if tally else 6) else 4 * tally
+        for _ in range(learnt):
             size = 2 * size + self.bit(bits, "leading", length, size)
-        return sign * size
+        return sign * (size << (length - 1 - learnt) | self.raw(length - 1 - learnt))
 
-    def field(self, contexts):
+    def field(self, contexts, tally=False):
         """`contexts` may be a count of numbers in context 0."""
         contexts = [0] * contexts if isinstance(contexts, int) else contexts
         relative = [self.raw(1) for _ in range(max(contexts, default=-1) + 1)]
         bits, last, numbers = defaultdict(adaptive_bits), defaultdict(int), []
         for context in contexts:
-            last[context] = wrap(self.number(bits[context]) + last[context] * relative[context])
+            last[context] = wrap(self.number(bits[context], tally) + last[context] * relative[context])
             numbers.append(last[context])
         return numbers
 
@@ -129,7 +128,7 @@ def read_integer(section, shape, prediction, spread):
 
 def read_recipes(section, known, count):
     recipes = [SimpleNamespace(first=first, shape=shape, terms=[]) for first, shape in section.table(count, 2)]
-    varying = [(known + i, recipe) for i, recipe in enumerate(recipes) if recipe.shape]
+    varying = [(known + i, recipe) for i, recipe in enumerate(recipes) if 1 <= recipe.shape <= 8]
     for (track, it), row in zip(varying, section.table(len(varying), 9), strict=True):
         it.terms = [SimpleNamespace(track=track, place=place) for place in range(row[0])]
         it.repeats, it.level, it.gain, *it.weights = row[1:]
@@ -160,9 +159,10 @@ class Track:
         self.partner = next((term.source for term in recipe.terms if not term.own), max(self.number - 1, 0))
         self.integers, self.totals = [], [0] * -(-self.rows // 8)
         shared.levels.append([])
-        if recipe.shape and recipe.repeats == 4:
+        if 1 <= recipe.shape <= 8 and recipe.repeats == 4:
             self.holes = [False] * self.rows
-        self.put(recipe.first + ((offsets[0] + 4) >> 3))
+        self.start = recipe.first + ((offsets[0] + 4) >> 3)
+        self.put(self.start + (next(recipe.tally) if recipe.shape > 8 else 0))
 
     def put(self, integer):
         levels, t = self.shared.levels[-1], len(self.integers)
@@ -246,9 +246,9 @@ class Track:
 
     def read(self):
         it, shared = self.recipe, self.shared
-        if it.shape == 0:
-            for _ in range(1, self.rows):
-                self.put(self.integers[0])
+        if not 1 <= it.shape <= 8:
+            for t in range(1, self.rows):
+                self.put(self.start + (next(it.tally) if it.shape and not self.holes[t] else 0))
             return self.integers
         self.typical = self.recent = self.past = (2 + (it.level & 1)) << (it.level >> 1) >> 1
         self.weights = [(w * w * (8 + ((it.gain + 32) & 7))) << ((it.gain + 32) >> 3) >> 3 for w in it.weights]
@@ -262,6 +262,16 @@ class Track:
 
 def read_tracks(section, recipes, known, offsets, holes):
     """The integers of each coded track."""
+    tallies = []
+    for it, hole in zip(recipes, holes, strict=True):
+        if it.shape == 9 or (it.shape == 10 and not tallies):
+            tallies.append([])
+        if it.shape > 8:
+            tallies[-1].append((it, 1 + hole[1:].count(False)))
+    for members in tallies:
+        numbers = iter(section.field(sum(count for _, count in members), tally=True))
+        for it, _ in members:
+            it.tally = numbers
     shared = SimpleNamespace(
         levels=list(known),
         marks=defaultdict(int),

@@ -13,6 +13,7 @@ from gdpc_stream.codec.ranks import with_ranks
 from gdpc_stream.codec.residuals import Residuals, find_residuals
 from gdpc_stream.codec.sample import Sample
 from gdpc_stream.codec.search import Search
+from gdpc_stream.codec.sentinels import with_sentinels_as_gaps
 from gdpc_stream.codec.settings import Settings
 from gdpc_stream.codec.snapping import Grid, snap
 from gdpc_stream.codec.trial import Trial
@@ -28,8 +29,8 @@ class Bounded:
     step = 1.0  # only explained_variance has one to hand on
 
     def __init__(self, window: Window, allowance: Allowance, settings: Settings) -> None:
-        self.window, self._allowance, self._settings = window, allowance, settings
-        self._budget = BUDGETS[settings.effort]
+        self._allowance, self._settings, self._budget = allowance, settings, BUDGETS[settings.effort]
+        self.window = window = with_sentinels_as_gaps(window) if self._budget.thorough else window
         self.settled = allowance.settled > 0
         self._grid = self._snap(None)
         lattices = self._grid.lattices

@@ -34,7 +34,7 @@ def _judge_row(given: Floats, decoded: Floats, limits: Floats, misses: Flags, ve
         bound = absolute + (relative * size if size > 1e-290 else 0.0)  # a subnormal product may be rounded up
         same = np.float64(given[t]).view(np.int64) == np.float64(decoded[t]).view(np.int64)
         good = (size < math.inf) & (same | ((error <= bound) & (error < math.inf) & (t >= settled)))
-        moved = error.view(np.int64) if good & (not same) else wide(-1)
+        moved = wide(error.view(np.int64)) if good & (not same) else wide(-1)
         misses[t], count, worst = not good, count + (not good), moved if moved > worst else worst
     verdict[MISSES], verdict[WORST] = count, worst
 

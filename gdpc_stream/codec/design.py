@@ -11,7 +11,8 @@ from gdpc_stream.codec.sample import Sample
 from gdpc_stream.codec.wavelet import analysed
 
 ALWAYS_A_COMPONENT = 16  # series from which a window keeps one for its preview, even where none pays
-_PREVIEW_STEP = 0.5  # of f's deviation
+_PREVIEW_STEP = 0.5  # of f's deviation, at least
+_PREVIEW_LOSS = 0.08  # what rounding f may add to the preview's squared error
 _ROUNDING = np.sqrt(12)  # the step whose rounding error has variance 1
 
 
@@ -88,10 +89,16 @@ def preview_model(sample: Sample, fit: Fit, wanted: bool) -> Model:
     count = int(wanted)
     lags, loadings = np.zeros(count, np.int64), fit.loadings[:, :count]
     factors = sample.factors(False, loadings, lags)
-    steps = _PREVIEW_STEP * factors.std(axis=1) + 1e-30
-    tracks = _whole(analysed(factors / steps[:, None]), 2.0**50)
+    deviations, weights = factors.std(axis=1) + 1e-30, sample.view(False).weights
+    # The less it explains, the less its own precision shows.
+    explained = row_squares(loadings.T * weights) * deviations**2
+    left = np.maximum(row_squares(sample.deviations * weights) - explained, 0)
+    coefficients = analysed(factors)
+    steps = deviations * np.maximum(np.sqrt(12 * _PREVIEW_LOSS * left / (explained + 1e-30)), _PREVIEW_STEP)
+    steps = np.minimum(steps, np.abs(coefficients).max(axis=1) + 1e-30)
+    tracks = _whole(coefficients / steps[:, None], 2.0**50)
     noise = _floored(sample, sample.deviations + sample.steps / 4)
-    return quantized(sample, lags, tracks, True, loadings * steps, noise, np.full(count, _PREVIEW_STEP / 8), -3)
+    return quantized(sample, lags, tracks, True, loadings * steps, noise, steps / deviations / 8, -3)
 
 
 def bounded_model(sample: Sample, fit: Fit, preview: bool, initial: Floats | None = None) -> Model:

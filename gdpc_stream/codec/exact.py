@@ -12,6 +12,8 @@ from gdpc_stream.codec.window import Window
 
 HEAD_BITS = 38  # the widest range of integers that the predictor's sums hold with room to spare
 _SAMPLE = 512
+_STRAYS = 0.1  # values off the tick are exceptions, which cost no more than floats with no tick would
+_CUT_BITS = 8
 _NOISE_BITS = 9  # of a typical change, kept in the integers: other series may predict that much of it
 
 
@@ -29,7 +31,7 @@ def narrowable(window: Window, which: Ints) -> Flags:
 def choose_exact(window: Window, which: Ints, narrow: Flags, thorough: bool) -> tuple[Ints, Ints]:
     """The kind, and rows of (SIZE, POWER, BASE), for the listed series of floats."""
     single = narrow | (window.codes[which] == FLOAT32)
-    decimals, ticks, offsets = decimal_ticks(window.numbers, which, single, np.zeros(len(which))).T
+    decimals, ticks, offsets = decimal_ticks(window.numbers, which, single, np.zeros(len(which)), _STRAYS).T
     kinds, parameters = np.where(ticks, DECIMAL, BINARY), np.column_stack([ticks, decimals, offsets])
     rest = np.flatnonzero(kinds == BINARY)
     if len(rest):
@@ -82,6 +84,8 @@ def _binary_layout(window: Window, which: Ints, single: Flags) -> Ints:
         np.maximum(free, mantissa - HEAD_BITS),
         drops,
     )
+    # Floats cut to a few significant bits would waste the rest on an even lattice.
+    uneven |= (_shared_zeros(bits) >= _CUT_BITS) & (top - small > 2)
     return np.column_stack([np.where(uneven, 0, floors), drops, np.zeros_like(drops)])
 
 

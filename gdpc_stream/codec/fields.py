@@ -25,9 +25,10 @@ from gdpc_stream.codec.rans import (
 from gdpc_stream.errors import DamageError
 
 # A context's adaptive bits: 8 for the size class of the length, 128 for the length, the sign, then the leading bits.
-_LENGTH, _SIGN, _LEADING, _PER_CONTEXT = 8, 136, 136, 200
-_LEARNT_LENGTH = 6  # numbers longer than this go on in raw bits
-_MOST_STEPS = 20  # for a number, and its context's mark if it is the first
+_LENGTH, _SIGN, _LEADING = 8, 136, 136
+# How much is learnt: all bits of numbers up to this length, and so many leading bits of longer ones.
+_USUAL, _TALLY = (6, 0), (12, 4)
+_MOST_STEPS = 26  # for a number, and its context's mark if it is the first
 _MOST_CONTEXTS = 16  # that may have no number
 
 LEAST, MOST = -(2**63), 2**63 - 1
@@ -41,10 +42,18 @@ def _highest(contexts: Ints) -> int:
     return highest
 
 
+@inlined
+def _learnt(length: int, depth: tuple[int, int]) -> tuple[int, int]:
+    """How many bits of a number are learnt after its first, and where their odds start."""
+    if length <= depth[0]:
+        return length - (length > 0), _LEADING + ((1 << length) >> 1)
+    return depth[1], _LEADING + (1 << depth[0]) + (length << depth[1])
+
+
 @kernel
-def _write(values: Ints, contexts: Ints, steps: Ints) -> int:
-    count_of_contexts, turn = _highest(contexts) + 1, wide(0)
-    odds = np.empty(count_of_contexts * _PER_CONTEXT, np.int32)
+def _write(values: Ints, contexts: Ints, depth: tuple[int, int], steps: Ints) -> int:
+    count_of_contexts, turn, per_context = _highest(contexts) + 1, wide(0), _learnt(wide(65), depth)[1]
+    odds = np.empty(count_of_contexts * per_context, np.int32)
     for index in range(len(odds)):
         odds[index] = EVEN_ODDS
     last, saving = np.empty(count_of_contexts, np.int64), np.empty(count_of_contexts, np.int64)
@@ -52,7 +61,7 @@ def _write(values: Ints, contexts: Ints, steps: Ints) -> int:
         last[context] = saving[context] = 0
     for index in range(len(values)):
         value, context, turn = values[index], contexts[turn], (turn + 1) * (turn + 1 < len(contexts))
-        saving[context] += bit_length(abs(value)) - bit_length(abs(minus(value, last[context])))
+        saving[context] += (bit_length(abs(value)) - bit_length(abs(minus(value, last[context])))) * (depth[1] == 0)
         last[context] = value
     count = wide(0)
     for context in range(count_of_contexts):
@@ -60,7 +69,7 @@ def _write(values: Ints, contexts: Ints, steps: Ints) -> int:
         count = push_raw(steps, count, wide(saving[context] > 0), wide(1))
     for index in range(len(values)):
         context, turn = contexts[turn], (turn + 1) * (turn + 1 < len(contexts))
-        value, base = minus(values[index], last[context]), context * _PER_CONTEXT
+        value, base = minus(values[index], last[context]), context * per_context
         last[context] = values[index] if saving[context] > 0 else 0
         size = minus(wide(0), value) if value < 0 else value
         length = bit_length(size)
@@ -72,20 +81,21 @@ def _write(values: Ints, contexts: Ints, steps: Ints) -> int:
             count = push_bit(steps, count, odds, base + _LENGTH + node, ((length + 1) >> place) & 1)
         if length:
             count = push_bit(steps, count, odds, base + _SIGN, wide(value < 0))
-        if length > _LEARNT_LENGTH:
-            count = push_raw(steps, count, size, length - 1)
-            continue
-        for place in range(length - 2, -1, -1):
-            node = (1 << (length - 1)) + (size >> (place + 1))
-            count = push_bit(steps, count, odds, base + _LEADING + node, (size >> place) & 1)
+        learnt, tree = _learnt(length, depth)
+        rest = length - (length > 0) - learnt
+        for place in range(length - 2, rest - 1, -1):
+            node = (size >> (place + 1)) & ((1 << learnt) - 1)
+            count = push_bit(steps, count, odds, base + tree + node, (size >> place) & 1)
+        count = push_raw(steps, count, size, rest)
     return count
 
 
 @kernel
-def _read(words: Words, cursor: Ints, contexts: Ints, limits: Ints, values: Ints) -> bool:
+def _read(words: Words, cursor: Ints, contexts: Ints, depth: tuple[int, int], limits: Ints, values: Ints) -> bool:
     """Returns whether each value lies within its context's limits; the last limits serve all further contexts."""
     count_of_contexts, turn, within = _highest(contexts) + 1, wide(0), True
-    odds = np.empty(count_of_contexts * _PER_CONTEXT, np.int32)
+    per_context = _learnt(wide(65), depth)[1]
+    odds = np.empty(count_of_contexts * per_context, np.int32)
     for index in range(len(odds)):
         odds[index] = EVEN_ODDS
     last, relative = np.empty(count_of_contexts, np.int64), np.empty(count_of_contexts, np.int64)
@@ -95,7 +105,7 @@ def _read(words: Words, cursor: Ints, contexts: Ints, limits: Ints, values: Ints
         relative[context], state, position = pull_raw(words, state, position, wide(1))
     for index in range(len(values)):
         context, turn = contexts[turn], (turn + 1) * (turn + 1 < len(contexts))
-        base, order, bit = context * _PER_CONTEXT, wide(0), wide(1)
+        base, order, bit = context * per_context, wide(0), wide(1)
         while bit and order < 6:
             bit, state, position = pull_bit(words, state, position, odds, base + order)
             order += bit
@@ -107,14 +117,13 @@ def _read(words: Words, cursor: Ints, contexts: Ints, limits: Ints, values: Ints
         size, negative = wide(length > 0), wide(0)
         if length:
             negative, state, position = pull_bit(words, state, position, odds, base + _SIGN)
-        if length > _LEARNT_LENGTH:
-            size, state, position = pull_raw(words, state, position, length - 1)
-            size |= wide(1) << (length - 1)
-        else:
-            for _ in range(length - 1):
-                node = (1 << (length - 1)) + size
-                bit, state, position = pull_bit(words, state, position, odds, base + _LEADING + node)
-                size = 2 * size + bit
+        learnt, tree = _learnt(length, depth)
+        for _ in range(learnt):
+            bit, state, position = pull_bit(words, state, position, odds, base + tree + size)
+            size = 2 * size + bit
+        rest = length - (length > 0) - learnt
+        low, state, position = pull_raw(words, state, position, rest)
+        size = size << rest | low
         values[index] = plus_product(last[context], size, 1 - 2 * negative)
         last[context] = values[index] * relative[context]
         limit = clamp(context, wide(0), limits.shape[1] - 1)
@@ -126,6 +135,12 @@ def _read(words: Words, cursor: Ints, contexts: Ints, limits: Ints, values: Ints
 @cache
 def _columns(count: int) -> Ints:
     return np.arange(count)
+
+
+def tally_steps(numbers: Ints) -> Ints:
+    """A field of many numbers, whose frequencies are learnt in finer detail."""
+    steps = np.empty(len(numbers) * _MOST_STEPS + 1, np.int64)
+    return steps[: _write(numbers, _columns(1), _TALLY, steps)].copy()
 
 
 class SectionWriter:
@@ -142,7 +157,7 @@ class SectionWriter:
         numbers = np.ascontiguousarray(values, np.int64).ravel()
         if len(numbers):
             steps = np.empty(len(numbers) * _MOST_STEPS + _MOST_CONTEXTS, np.int64)
-            self.add_steps(steps[: _write(numbers, _columns(1) if contexts is None else contexts, steps)])
+            self.add_steps(steps[: _write(numbers, _columns(1) if contexts is None else contexts, _USUAL, steps)])
 
     def table(self, rows: ArrayLike) -> None:
         """One field for a table, row by row, with a context for each column."""
@@ -175,9 +190,18 @@ class SectionReader:
         """The last limits hold for all further columns."""
         return self._numbers(rows * columns, _columns(columns), np.array([low, high]), what).reshape(rows, columns)
 
-    def _numbers(self, length: int, contexts: Ints, limits: Ints, what: str) -> Ints:
+    def tallies(self, length: int) -> Ints:
+        return self._numbers(length, _columns(1), np.array([[LEAST], [MOST]]), "", _TALLY)
+
+    @property
+    def words_left(self) -> int:
+        return len(self.words) - 1 - int(self.cursor[POSITION])
+
+    def _numbers(self, length: int, contexts: Ints, limits: Ints, what: str, depth: tuple[int, int] = _USUAL) -> Ints:
         values = np.empty(length, np.int64)
-        self.require(not length or _read(self.words, self.cursor, contexts, limits, values), f"{what} is out of range")
+        self.require(
+            not length or _read(self.words, self.cursor, contexts, depth, limits, values), f"{what} is out of range"
+        )
         return values
 
     def require(self, holds: object, fault: str) -> None:

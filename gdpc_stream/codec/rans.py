@@ -91,6 +91,10 @@ def _code_backwards(steps: Ints, reciprocals: NDArray[np.uint64], words: Words, 
     cursor[POSITION] = position
 
 
+def bits_of(steps: Ints) -> float:
+    return float((PRECISION + (steps >> 48 & 0x3F) - np.log2(steps >> 16 & 0xFFFF)).sum())
+
+
 def to_bytes(pieces: list[Ints], lanes: int) -> bytes:
     """Any further states, the first in as few bytes as the section's length can tell, then the words."""
     words = scratch("words", (sum(map(len, pieces)) + 1,), np.uint32)

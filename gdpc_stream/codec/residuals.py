@@ -35,13 +35,10 @@ def subtract(
     numbers: Floats, lattices: Lattices, terms: tuple[Floats, Floats, Floats], integers: Ints, levels: Ints
 ) -> None:
     """Only fill `levels`, for a model's α, β and lagged f, rounding the FREE series against it first."""
-    depths, no_ints, no_flags = (
-        np.full(len(numbers), LEVELS_ONLY),
-        np.empty((0, 0), np.int64),
-        np.empty((0, 0), np.bool_),
-    )
-    unused = depths, no_ints.ravel(), no_flags.ravel(), np.empty((0, 0)), no_ints, no_flags, no_ints
-    settle(lattices.table, lattices.geometry(), *terms, numbers, True, integers, levels, *unused)
+    given = lattices.table, lattices.geometry(), *terms, numbers, True, integers, levels
+    nothing, depths = np.empty((0, 0), np.int64), np.full(len(numbers), LEVELS_ONLY)
+    no_flags, no_limits = nothing.astype(np.bool_), nothing.astype(np.float64)
+    settle(*given, depths, nothing.ravel(), no_flags.ravel(), no_limits, nothing, no_flags, nothing)
 
 
 def _recheck_wide_integers(window: Window, allowance: Allowance, residuals: Residuals, settled: Ints) -> None:

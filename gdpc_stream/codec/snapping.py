@@ -33,6 +33,7 @@ from gdpc_stream.codec.window import Allowance, Window
 
 _FINEST_TICK = 1 / 24  # of a step: whole numbers of finer ticks gain too little over it
 _ROWS_TO_TRUST = 32  # a tick seen in fewer may not last, and an open window cannot change its lattice
+_STRAYS = 0.01  # values off the tick may become exceptions, which a step would spare
 _FINEST_RELATIVE = 2.0**-40
 
 
@@ -86,7 +87,9 @@ def _choose_lossy(window: Window, allowance: Allowance, table: Ints, exact: Flag
 
     # An odd number of the series' own ticks can be wider than twice the bound. One tick is exact.
     which = np.flatnonzero(window.floats & ~exact & (reach > 0))
-    decimals, ticks, offsets = decimal_ticks(window.numbers, which, single[which], 2 * reach[which] * _FINEST_TICK).T
+    decimals, ticks, offsets = decimal_ticks(
+        window.numbers, which, single[which], 2 * reach[which] * _FINEST_TICK, _STRAYS
+    ).T
     tick = ticks / POWERS_OF_TEN[decimals]
     either_side = np.floor((reach[which] - 2 * margin[which]).clip(0) / np.where(ticks, tick, np.inf))
     wider = ((2 * either_side + 1) * tick > 2 * reach[which]) & (either_side < 1 / _FINEST_TICK)

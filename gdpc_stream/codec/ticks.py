@@ -14,16 +14,23 @@ _ULPS = 4  # how far from a tick a value may lie and still count as on it
 
 
 @kernel
-def _decimal_ticks(numbers: Floats, series: Ints, most_decimals: Ints, precisions: Floats, found: Ints) -> None:
+def _decimal_ticks(
+    numbers: Floats, series: Ints, most_decimals: Ints, precisions: Floats, strays: float, found: Ints
+) -> None:
     """Set found[i] to the decimals, and the tick and its offset in units of the last decimal; the tick is 0 if none."""
     rows, needs = numbers.shape[1], np.empty(MAX_DECIMALS + 2, np.int64)
+    stride = rows // _SAMPLE | 1
     for i in range(len(series)):
         row, most, precision = numbers[series[i]], most_decimals[i], precisions[i]
         for decimals in range(most + 2):
             needs[decimals] = 0
         seen = wide(0)
-        for t in range(0, rows, rows // _SAMPLE | 1):
-            if not math.isfinite(row[t]):
+        for start in range(0, rows, stride):
+            # A zero lies on every tick, and a repeat says nothing new.
+            t, stop = start, start + stride if start + stride < rows else rows
+            while t < stop and (row[t] == 0 or (t > 0 and row[t] == row[t - 1]) or not math.isfinite(row[t])):
+                t += 1
+            if t == stop:
                 continue
             decimals = wide(0)
             while decimals <= most:
@@ -43,10 +50,10 @@ def _decimal_ticks(numbers: Floats, series: Ints, most_decimals: Ints, precision
         best, misses, lowest = wide(0), seen, math.inf
         for decimals in range(most + 1):
             misses -= needs[decimals]
-            if 3.32 * decimals * seen + _MISS_BITS * misses < lowest and 10 * misses <= seen:
+            if 3.32 * decimals * seen + _MISS_BITS * misses < lowest and misses <= strays * seen:
                 best, lowest = decimals, 3.32 * decimals * seen + _MISS_BITS * misses
         found[i, 0], found[i, 1], found[i, 2] = best, 0, 0
-        if lowest == math.inf or seen == 0:
+        if lowest == math.inf:
             continue
         tick, first, started = wide(0), wide(0), False
         for t in range(rows):
@@ -65,11 +72,14 @@ def _decimal_ticks(numbers: Floats, series: Ints, most_decimals: Ints, precision
         found[i, 2] = first % found[i, 1]
 
 
-def decimal_ticks(numbers: Floats, series: Ints, single: Flags, finest: Floats) -> Ints:
-    """For the listed series, rows of (decimals, tick, offset). Ticks below `finest` are not looked for."""
+def decimal_ticks(numbers: Floats, series: Ints, single: Flags, finest: Floats, strays: float) -> Ints:
+    """For the listed series, rows of (decimals, tick, offset). Ticks below `finest` are not looked for.
+
+    `strays` is the share of values that may lie off the tick.
+    """
     found = np.empty((len(series), 3), np.int64)
     most = np.clip(np.floor(-np.log10(finest)), 0, MAX_DECIMALS).astype(np.int64)
-    _decimal_ticks(numbers, series, most, np.where(single, 2.0**-24, 2.0**-52), found)
+    _decimal_ticks(numbers, series, most, np.where(single, 2.0**-24, 2.0**-52), strays, found)
     return found
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream._jit import inlined, kernel, routine
-from gdpc_stream.codec.bits import Bytes, Flags, Ints, Words, at, clamp, distance, minus, plus_product, wide
+from gdpc_stream.codec.bits import Bytes, Flags, Floats, Ints, Words, at, clamp, distance, minus, plus_product, wide
 from gdpc_stream.codec.direct_decoder import Near, add_predictions, add_seasons, read_errors, split_own
 from gdpc_stream.codec.fields import SectionReader
 from gdpc_stream.codec.prediction import (
@@ -41,7 +41,8 @@ from gdpc_stream.codec.rans import (
 )
 from gdpc_stream.codec.symbols import find_symbol, pull_integer
 from gdpc_stream.codec.tables import ESCAPE, FRACTION_BITS, REACH, tables
-from gdpc_stream.codec.tracks import COEFFICIENT_BITS, DIRECT, FIRST, MAX_TERMS, REPEATS, SHAPE, TERMS, Recipes
+from gdpc_stream.codec.tallies import read_tallies
+from gdpc_stream.codec.tracks import COEFFICIENT_BITS, DIRECT, FIRST, MAX_TERMS, REPEATS, SHAPE, TALLIED, TERMS, Recipes
 
 
 @inlined
@@ -240,11 +241,11 @@ def _decode(
     outcomes: Bytes,
     changers: Ints,
     lanes: int,
-    spent: Ints,
+    spent: Floats,
 ) -> None:
-    """Turn each coded row of `levels` from offsets into levels; note in `spent` the words read by its end."""
+    """Turn each coded row of `levels` from offsets into levels; note in `spent` its bits."""
     tracks, rows = levels.shape
-    known, term = tracks - len(recipes), wide(0)
+    known, term, position = tracks - len(recipes), wide(0), cursor[POSITION]
     outside, floors, errors = (
         np.empty(rows + 1, np.int64),
         np.empty(len(activity), np.int64),
@@ -253,6 +254,8 @@ def _decode(
     merged, direct = np.empty((2 * MAX_TERMS, 3), np.int64), np.empty(rows, np.int64)
     for track in range(known, tracks):
         recipe, row, hole = recipes[track - known], levels[track], holes[hole_rows[track - known]]
+        if recipe[SHAPE] >= TALLIED:
+            continue
         first = recipe[FIRST] + ((row[0] + HALF) >> FRACTION_BITS)
         row[0] = level = (first << FRACTION_BITS) - row[0]
         if recipe[SHAPE] == 0:
@@ -273,13 +276,15 @@ def _decode(
             else:
                 _decode_plain(*arguments, gappy, lanes)
             leave_marks(errors, marks[track], activity)
-        spent[track - known] = cursor[POSITION]
+        spent[track - known], position = 32 * (cursor[POSITION] - position), cursor[POSITION]
 
 
-def decode_tracks(section: SectionReader, recipes: Recipes, levels: Ints, holes: Flags, hole_rows: Ints) -> Ints:
+def decode_tracks(section: SectionReader, recipes: Recipes, levels: Ints, holes: Flags, hole_rows: Ints) -> Floats:
     """Fill `levels`, whose coded rows hold their offsets. Returns the bits that each track took, to within a word."""
-    spent = np.full(len(recipes.table) + 1, section.cursor[POSITION])
+    spent = np.zeros(len(recipes.table))
+    if recipes.table[:, SHAPE].max() >= TALLIED:
+        read_tallies(section, recipes, levels, holes, hole_rows, spent)
     given = section.words, section.cursor, levels, holes, hole_rows, recipes.table, recipes.terms
-    arguments = *given, *tables(), *Contexts.fresh(*levels.shape), section.lanes, spent[1:]
+    arguments = *given, *tables(), *Contexts.fresh(*levels.shape), section.lanes, spent
     _decode(*arguments)
-    return np.asarray(32 * (spent[1:] - spent[:-1]))
+    return spent

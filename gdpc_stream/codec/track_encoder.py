@@ -45,6 +45,7 @@ from gdpc_stream.codec.tracks import (
     MAX_TERMS,
     REPEATS,
     SHAPE,
+    TALLIED,
     TERMS,
 )
 
@@ -187,6 +188,8 @@ def encode_tracks(
             return done, written
         track, recipe, values = known + chosen[done], recipes[done], integers[chosen[done]]
         hole, asked = holes[hole_rows[chosen[done]]], recipe[REPEATS]
+        if recipe[SHAPE] >= TALLIED:
+            continue
         recipe[FIRST] = values[0] - (((values[0] << FRACTION_BITS) - levels[track, 0] + HALF) >> FRACTION_BITS)
         if recipe[SHAPE] == 0:
             continue

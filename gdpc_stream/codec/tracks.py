@@ -23,6 +23,7 @@ MAX_LEVEL = 87
 
 # Columns of the recipes, a row for each coded track. Shape 0 is a constant track, which has no other parameter.
 FIRST, SHAPE, TERMS, REPEATS, LEVEL, GAIN, WEIGHTS = range(7)
+TALLIED, TALLIED_ON = SHAPES + 1, SHAPES + 2  # in place of a shape: the first track of a tally, and its others
 DIRECT = MAX_REPEATS + 1  # in place of REPEATS: no repeats, no holes, and errors coded apart from the prediction
 FEATURES = 5  # of the spread: a constant, recent errors, past errors, the partner's errors, all tracks' errors
 RECIPE_COLUMNS = WEIGHTS + FEATURES
@@ -60,6 +61,10 @@ def _derive(table: Ints, known: int, fields: Ints) -> tuple[int, bool]:
     return named, sound
 
 
+def _predicted(table: Ints) -> Ints:
+    return np.flatnonzero((table[:, SHAPE] > 0) & (table[:, SHAPE] <= SHAPES))
+
+
 @dataclass(frozen=True)
 class Recipes:
     """How a set of tracks is coded. Each track's terms are consecutive: its own, then each other source's."""
@@ -87,7 +92,7 @@ class Recipes:
 
     def write(self, section: SectionWriter) -> None:
         section.table(self.table[:, :TERMS])
-        section.table(self.table[self.table[:, SHAPE] > 0, TERMS:])
+        section.table(self.table[_predicted(self.table), TERMS:])
         fields = self._fields()
         named = np.count_nonzero(fields[_CHANGED])
         section.field(fields[_CHANGED], fields[_CHANGED_CONTEXT])
@@ -99,8 +104,8 @@ class Recipes:
     @classmethod
     def read(cls, section: SectionReader, known: int, count: int, rows: int) -> Self:
         table = np.zeros((count, RECIPE_COLUMNS), np.int64)
-        table[:, :TERMS] = section.table(count, TERMS, (LEAST, 0), (MOST, SHAPES), "a shape")
-        varying = table[:, SHAPE].nonzero()[0]
+        table[:, :TERMS] = section.table(count, TERMS, (LEAST, 0), (MOST, TALLIED_ON), "a shape")
+        varying = _predicted(table)
         table[varying, TERMS:] = section.table(len(varying), RECIPE_COLUMNS - TERMS, _LOWEST, _HIGHEST, "a parameter")
         size = int(table[:, TERMS].sum())
         fields, terms = np.zeros((_FIELDS, size), np.int64), np.empty((size, 4), np.int64)

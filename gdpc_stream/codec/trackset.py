@@ -13,9 +13,10 @@ from gdpc_stream.codec.fields import SectionWriter
 from gdpc_stream.codec.prediction import Contexts
 from gdpc_stream.codec.scratch import scratch
 from gdpc_stream.codec.tables import FRACTION_BITS, symbol_costs, tables
+from gdpc_stream.codec.tallies import tally
 from gdpc_stream.codec.terms import fit_terms, survey
 from gdpc_stream.codec.track_encoder import MOST_STEPS_A_ROW, encode_tracks
-from gdpc_stream.codec.tracks import MANTISSA, RECIPE_COLUMNS, SHAPE, TERMS, Recipes
+from gdpc_stream.codec.tracks import MANTISSA, RECIPE_COLUMNS, REPEATS, SHAPE, TERMS, Recipes
 
 # About what the recipes cost to store, for comparing one choice with another.
 _TRACK_BITS, _TERM_BITS = 16.0, 9.0
@@ -101,7 +102,13 @@ class TrackSet:
     def encode(self, recipes: Recipes, budget: Budget, parameters: SectionWriter, section: SectionWriter) -> None:
         """Finish the recipes of all tracks and write them to `parameters`, then the tracks to `section`."""
         pieces: list[Ints] = []
-        self._run(np.arange(len(self.integers)), recipes, budget, pieces, large=section is not parameters)
+        every, large, asked = np.arange(len(self.integers)), section is not parameters, recipes.table[:, REPEATS].copy()
+        bits = self._run(every, recipes, budget, pieces, large)
+        if budget.thorough and large:
+            recipes, tallies = tally(self.integers, self.levels, self.holes, self.hole_rows, recipes, bits)
+            if tallies:  # the other tracks' contexts have changed
+                recipes.table[:, REPEATS], pieces = asked, tallies
+                self._run(every, recipes, budget, pieces, large)
         recipes.write(parameters)
         for piece in pieces:
             section.add_steps(piece)

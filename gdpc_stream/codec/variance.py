@@ -29,6 +29,7 @@ _CLOSE_ENOUGH = 0.004
 _MOST_TRIES = 12
 _LARGEST_STEP = 256.0
 _STILL = 0.3  # the share of repeated values from which a series is also tried without the model
+_SPIKY = 0.5  # and the mean deviation, in standard ones, below which it is
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,10 @@ class Variance:
         self._counted = self._finite & self._lossy[:, None]
         variances = np.var(window.numbers, axis=1, where=self._counted | ~self._lossy[:, None])
         self._deviations = np.sqrt(np.where(self._lossy, variances, 1))
-        self._still = np.flatnonzero(self._lossy & (window.repeats > _STILL))
+        self._still = np.flatnonzero(
+            self._lossy
+            & ((window.repeats > _STILL) | (np.abs(sample.levels).mean(axis=1) < _SPIKY * sample.deviations))
+        )
         sample.steps = np.clip(math.sqrt(self._share) * self._deviations / sample.spans, 2.0**-22, 2.0**20)
         self.step = 3.5 * math.sqrt(self._share)
 
@@ -93,7 +97,7 @@ class Variance:
         return chosen
 
     def _try_alone(self, chosen: _Rounded, worths: Floats, in_wavelets: bool) -> None:
-        """A series that moves in a few jumps is often cheaper without the model, and then worth a finer step."""
+        """A series of a few jumps or spikes is often cheaper without the model, and then worth a finer step."""
         still, usual = self._still, chosen.steps[self._still]
         lowest = chosen.squares[still] + worths * rough_bits(chosen.integers[still], in_wavelets)
         values = np.where(self._counted[still], self.window.numbers[still], chosen.model.alpha[still, None])

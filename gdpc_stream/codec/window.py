@@ -31,11 +31,14 @@ class Window:
     @classmethod
     def of(cls, panel: Panel) -> Self:
         cells = to_cells(panel)
-        numbers = to_numbers(cells, panel.codes)
-        keys, gappy = np.empty((2, panel.series), np.int64), np.empty(panel.series, np.int64)
+        return cls.surveyed(cells, to_numbers(cells, panel.codes), panel.codes)
+
+    @classmethod
+    def surveyed(cls, cells: Cells, numbers: Floats, codes: Bytes) -> Self:
+        keys, gappy = np.empty((2, len(codes)), np.int64), np.empty(len(codes), np.int64)
         gappy = gappy[: _extremes(numbers.view(np.int64), keys, gappy)]
         low, high = np.where(keys[0] <= keys[1], (keys ^ (keys >> 63 & _SIZE_BITS)).view(np.float64), np.nan)
-        return cls(cells, numbers, panel.codes, low, high, gappy)
+        return cls(cells, numbers, codes, low, high, gappy)
 
     @property
     def series(self) -> int:

@@ -34,8 +34,8 @@ def lying_fields(rng):
     """A changed byte garbles all that follows. This changes single numbers, within their limits."""
     honest = SectionReader._numbers
 
-    def numbers(self, length, contexts, limits, what):
-        values = honest(self, length, contexts, limits, what)
+    def numbers(self, length, contexts, limits, *more):
+        values = honest(self, length, contexts, limits, *more)
         if length and rng.random() < 0.06:
             index = rng.randrange(length)
             low, high = limits[:, min(contexts[index % len(contexts)], limits.shape[1] - 1)]

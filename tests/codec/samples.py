@@ -43,6 +43,9 @@ _CASES = [
     ("saturated uint8", {"abs_error": 6}),
     ("smooth int32", {"explained_variance": 0.9}),
     ("int64 beyond 2^53", {"rel_error": 1e-9}),
+    ("trade sizes", {}),
+    ("states", {}),
+    ("sentinels", {"abs_error": 0.2}),
     ("random float32 bits", {}),
 ]
 

@@ -38,7 +38,7 @@ def test_the_samples_use_every_feature():
     assert table[:, [lattices.NARROW, lattices.RANKS]].any(axis=0).all()
     assert set(table[table[:, lattices.SIDE] == 1, lattices.KIND]) == set(range(5))
     recipes = np.vstack([decoder.predictors[1].table for decoder in coded])
-    assert set(recipes[:, tracks.SHAPE]) == set(range(9))
+    assert set(recipes[:, tracks.SHAPE]) == set(range(11))
     assert set(recipes[:, tracks.REPEATS]) == {0, 1, 3, 4}
     taps = np.concatenate([decoder.predictors[1].terms[:, tracks.TAP] for decoder in coded])
     assert taps.min() < 0

@@ -47,6 +47,22 @@ def test_stuck_sensors_are_nearly_free():
     assert 8 * size(values) / values.size < 0.1
 
 
+def test_sentinels_cost_little_more_than_their_places():
+    values = np.where(rng.random(TICKS.shape) < 0.03, -9999, TICKS / 100)
+    assert 8 * (size(values) - size(TICKS)) / values.size < 0.3
+
+
+def test_independent_states_cost_about_their_entropy():
+    chances = np.array([0.5, 0.03, 0.2, 0.02, 0.15, 0.1])
+    values = rng.choice([0, 5, 17.5, 100, 250, 1000], (4000, 20), p=chances)
+    assert 8 * size(values) / values.size < 1.04 * -(chances * np.log2(chances)).sum()
+
+
+def test_zeros_do_not_pass_for_a_tick():
+    values = np.maximum(rng.normal(size=(4000, 6)) - 1.7, 0)
+    assert Chunk.parse(encode(values, abs_error=0.01)[0]).sizes()["exceptions"] < 0.005 * values.size
+
+
 def test_a_copy_of_a_series_is_nearly_free():
     one = rng.normal(size=(4000, 1))
     assert size(np.hstack([one, one])) < 1.02 * size(one)

@@ -77,6 +77,7 @@ CASES = {
     "abs_error_lanes": compressed(simulate.market_panel(2100, 8), components=8, abs_error=0.004),
     "abs_error_by_name": compressed(SENSORS, abs_error={"sensor_0": 0, "sensor_1": 1e-4, "*": 0.05}, robust=True),
     "range_error": compressed(SENSORS.astype(np.float32), range_error=1e-3, effort="fast"),
+    "lossless_tallies": compressed(PANELS["trade sizes"]),
     "rel_error": compressed(PANELS["zeros"][:, :6], rel_error=0.01),
     "explained_variance": compressed(PANELS["smooth, with long gaps"][:, :16], explained_variance=0.99),
     "dtypes_and_zone": dtypes_and_zone,

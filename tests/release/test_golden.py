@@ -19,7 +19,7 @@ def path(name, tmp_path):
 
 
 def test_none_has_gone():
-    assert sum(name.startswith("format1_") for name in NAMES) >= 16
+    assert sum(name.startswith("format1_") for name in NAMES) >= 17
 
 
 @pytest.mark.parametrize("name", NAMES)
