@@ -20,10 +20,10 @@ _ROOT = Path(__file__).parent.parent
 
 # Every encoding starts with the first kernel. If that is not cached, the others are compiled on a second core.
 _FIRST_KERNEL = "_extremes"
-_HELPER_KERNELS = ("encode_tracks", "_decode")
-_HELPER = "gdpc_stream.codec.precompile"
+_PRECOMPILED = ("encode_tracks", "_decode")
+_PRECOMPILER = "gdpc_stream.codec.precompile"
 _MOST_WAIT = 60.0
-_helpers: list[subprocess.Popen[bytes]] = []
+_children: list[subprocess.Popen[bytes]] = []
 
 
 @cache
@@ -40,18 +40,20 @@ def _announce(advice: str) -> None:
     logging.getLogger("gdpc_stream").warning("gdpc-stream: compiling for this machine, which can take 20 s. %s", advice)
 
 
-def _start_helper() -> None:
+def _start_precompiler() -> None:
     # In a frozen or embedded program, sys.executable is not a Python.
-    if _helpers or (os.cpu_count() or 1) < 2 or not Path(sys.executable or "").name.lower().startswith("python"):
+    if _children or (os.cpu_count() or 1) < 2 or not Path(sys.executable or "").name.lower().startswith("python"):
         return
     quiet = subprocess.DEVNULL
     try:
-        helper = subprocess.Popen([sys.executable, "-m", _HELPER], cwd=_ROOT, stdin=quiet, stdout=quiet, stderr=quiet)
+        child = subprocess.Popen(
+            [sys.executable, "-m", _PRECOMPILER], cwd=_ROOT, stdin=quiet, stdout=quiet, stderr=quiet
+        )
     except OSError:
         return
-    _helpers.append(helper)
-    atexit.register(helper.wait)
-    atexit.register(helper.kill)
+    _children.append(child)
+    atexit.register(child.wait)
+    atexit.register(child.kill)
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]
@@ -68,7 +70,7 @@ class _Cache(FunctionCache):  # type: ignore[misc]
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         name, deadline = self._py_func.__name__, time.monotonic() + _MOST_WAIT
         while True:
-            coming = name in _HELPER_KERNELS and any(helper.poll() is None for helper in _helpers)
+            coming = name in _PRECOMPILED and any(child.poll() is None for child in _children)
             if (compiled := self._load(sig, target_context)) is not None:
                 return compiled
             if not coming or time.monotonic() > deadline:
@@ -76,7 +78,7 @@ class _Cache(FunctionCache):  # type: ignore[misc]
             time.sleep(0.1)
         _announce("Later runs start at once.")
         if name == _FIRST_KERNEL:
-            _start_helper()
+            _start_precompiler()
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:

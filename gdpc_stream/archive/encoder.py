@@ -54,6 +54,10 @@ class Encoder:
     def resume(self, block: int, finished: Chunk | None, unfinished: Chunk | None) -> None:
         self._lanes[block].resume(finished, unfinished, self.open_rows)
 
+    def start_cold(self) -> None:
+        for lane in self._lanes:
+            lane.engine.start_cold()
+
     def resume_time(self, ticks: NDArray[np.int64]) -> None:
         self._ticks = [ticks]
 

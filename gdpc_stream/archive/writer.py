@@ -91,6 +91,8 @@ class Writer:
         self._encoder = Encoder(manifest, ledger.outbox, ledger.add, threads=options.threads, first_row=manifest.rows)
         self._tail = manifest.tail and Stored(self._encoder.open_rows, manifest.tail, manifest.tail_totals)
         self._last_tick = _resume(self._encoder, Snapshot(storage, manifest)) if manifest.rows else None
+        if stored is not None and manifest.tuning != stored.tuning:
+            self._encoder.start_cold()  # warm windows would keep the old components and lags
         self._published_as, self._published_at = manifest, monotonic()
         if stored is None or ledger.outdated:
             ledger.commit(manifest, self._tail)

@@ -59,6 +59,10 @@ class Engine:
             for part in stored:
                 self._ranges.recall(read_remarks(part))
 
+    def start_cold(self) -> None:
+        """Search the next window from scratch."""
+        self._plan = None
+
     def widen(self, fidelity: Fidelity) -> None:
         """Take the bounds for a longer list of series. Call it before `extend` brings them."""
         self._settings = replace(self._settings, fidelity=fidelity)

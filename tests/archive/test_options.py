@@ -4,6 +4,7 @@ import pytest
 from zarr.storage import MemoryStore
 
 import gdpc_stream as gs
+from gdpc_stream.models.simulate import dfm2
 from tests.archive.support import frame, stored, walks
 
 
@@ -84,3 +85,12 @@ def test_a_writer_resumes_with_the_same_fidelity_or_none(level):
         with pytest.raises(gs.OptionError, match="leave the"):
             gs.Writer(store, **options)
     assert (len(gs.open(store)), gs.open(store).fidelity.kind) == (3, "abs_error")
+
+
+def test_a_resuming_writer_applies_new_options_from_its_first_window():
+    store = MemoryStore()
+    for rows, count in zip(np.split(dfm2(384, 12, seed=1), 3), (1, 1, 3), strict=True):
+        with gs.Writer(store, abs_error=0.01, window=128, components=count) as writer:
+            writer.append(rows)
+    windows = gs.open(store).windows
+    assert [(window.origin, len(window.components)) for window in windows] == [("cold", 1), ("warm", 1), ("cold", 3)]
