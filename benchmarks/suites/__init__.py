@@ -1,11 +1,12 @@
 """Every suite, by the name that the command takes."""
 
-from benchmarks.suites import capacity, cluster, engine, fit, growth, parts, reading, size, speed
+from benchmarks.suites import capacity, cluster, engine, fit, growth, parts, reading, signals, size, speed
 
 SUITES = {
     "bounded": size.BOUNDED,
     "lossless": size.LOSSLESS,
     "variance": size.VARIANCE,
+    "signals": signals.SIGNALS,
     "speed": speed.SPEED,
     "threads": speed.THREADS,
     "parts": parts.PARTS,
