@@ -1,12 +1,13 @@
 """A backfill on one Dask worker process and on two, beside a serial run."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 import gdpc_stream as gs
-from benchmarks.harness.clocks import timed
+from benchmarks.harness.clocks import median_seconds
 from benchmarks.harness.context import Context, Row, Suite
 from benchmarks.harness.ours import footprint, warm_up
 from benchmarks.harness.sources import BOUND, check_archive, open_source, write_source
@@ -16,11 +17,14 @@ from gdpc_stream._extras import require
 
 def _dask(context: Context) -> Iterator[Row]:
     distributed = require("distributed", extra="dask", purpose="Measuring a cluster")
-    source = write_source(context.scratch / "panel.source", *context.pick((262_144, 100), (16384, 4)))
+    source = write_source(context.scratch / "panel.source", *context.pick((524_288, 100), (16384, 4)))
 
     def backfill(workers: int, **options: Any) -> Row:
         path = context.scratch / f"{workers}.zarr"
-        _, seconds = timed(gs.compress, open_source(source), path, abs_error=BOUND, threads=1, **options)
+        compress = partial(
+            gs.compress, open_source(source), path, abs_error=BOUND, threads=1, overwrite=True, **options
+        )
+        seconds = median_seconds(context.pick(3, 1), compress)
         check_archive(source, path)
         return {"workers": workers, "encode_s": seconds, "bytes": footprint(path)["bytes"]}
 

@@ -38,9 +38,9 @@ class Encoder:
         self.published = first_row  # the rows that readers may have been told of
         self.held_back: dict[str, bytes] = {}  # chunks to store once all rows so far are published
         self._outbox, self._on_window, self._extremes = outbox, on_window, extremes
-        self._pool = Pool(
-            threads or default_threads(manifest.window * min(len(manifest.table), manifest.block)), limit_own_blas
-        )
+        width = min(len(manifest.table), manifest.block)
+        threads = threads or default_threads(manifest.window * width, len(manifest.table) - width)
+        self._pool = Pool(threads, limit_own_blas)
         self._lanes: list[Lane] = []
         self._ticks: list[NDArray[np.int64]] = []
         self._pending: deque[tuple[str, Future[Coded], Stored | None]] = deque()  # a window ends with its last block

@@ -14,13 +14,15 @@ S = TypeVar("S")
 T = TypeVar("T")
 
 MAX_DEFAULT_THREADS = 4
-CELLS_AT_ONCE = 3 << 21  # encoding takes some 75 bytes a value, so this is under 500 MB
+CELLS_AT_ONCE = 3 << 21  # encoding takes some 100 bytes a value, so this is about 600 MB
+_CELLS_A_PLAN = 32  # what a series' plan for its next window takes, with the holes that it leaves in the heap
 
 
-def default_threads(cells: int = 1) -> int:
-    """As many as there are cores and memory for, if each works on so many values."""
+def default_threads(cells: int = 1, waiting_series: int = 0) -> int:
+    """As many as there are cores and memory for, if each works on so many values while other series wait."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return max(1, min(cores, MAX_DEFAULT_THREADS, CELLS_AT_ONCE // max(cells, 1)))
+    room = CELLS_AT_ONCE - _CELLS_A_PLAN * waiting_series
+    return max(1, min(cores, MAX_DEFAULT_THREADS, room // max(cells, 1)))
 
 
 class Pool:

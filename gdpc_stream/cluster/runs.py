@@ -16,6 +16,7 @@ from gdpc_stream.archive.ledger import Summary
 from gdpc_stream.archive.manifest import Manifest
 from gdpc_stream.archive.options import Options
 from gdpc_stream.archive.storage import Target
+from gdpc_stream.cluster.heap import reusing_memory
 from gdpc_stream.cluster.permit import Permit, issued
 from gdpc_stream.cluster.tasks import Recipe, as_finished
 from gdpc_stream.errors import InputError
@@ -79,7 +80,8 @@ def write_runs(
 def _write(plan: Plan, permit: Permit, span: Span, source: Source) -> Run:
     start, stop = span
     permit.check(plan.storage)
-    run = replace(plan, storage=permit.guarding(plan.storage)).write(start // plan.window, source)
+    with reusing_memory():
+        run = replace(plan, storage=permit.guarding(plan.storage)).write(start // plan.window, source)
     if sum(window.rows for window in run.windows) != stop - start:
         raise InputError(f"the input changed while it was read: rows {start} to {stop} are not all there")
     return run

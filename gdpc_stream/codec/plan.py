@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -31,7 +31,9 @@ class SharedCoding:
         self._part: Future[Part] | None = Future()
 
     def _announce(self, terms: Recipes) -> None:
-        self._terms.append(terms)
+        # Every block of a wide panel keeps its terms, so they are held narrow.
+        narrow = np.int16 if np.abs(terms.terms).max(initial=0) < 1 << 15 else np.int64
+        self._terms.append(replace(terms, terms=terms.terms.astype(narrow)))
         self._chosen.set()
 
     def _start(self, part: Future[Part] | None) -> None:
@@ -49,7 +51,7 @@ class SharedCoding:
     def terms(self) -> Recipes | None:
         self._start(self._part)
         self._chosen.wait()
-        return self._terms[0] if self._terms else None
+        return replace(self._terms[0], terms=self._terms[0].terms.astype(np.int64)) if self._terms else None
 
     def part(self) -> Part:
         """To be called once: the bytes are not kept for as long as the terms are."""

@@ -4,6 +4,7 @@ import pytest
 from zarr.storage import MemoryStore
 
 import gdpc_stream as gs
+from gdpc_stream.archive.threads import default_threads
 from gdpc_stream.models.simulate import dfm2
 from tests.archive.support import frame, stored, walks
 
@@ -94,3 +95,8 @@ def test_a_resuming_writer_applies_new_options_from_its_first_window():
             writer.append(rows)
     windows = gs.open(store).windows
     assert [(window.origin, len(window.components)) for window in windows] == [("cold", 1), ("warm", 1), ("cold", 3)]
+
+
+def test_very_wide_panels_get_fewer_threads(monkeypatch):
+    monkeypatch.setattr("os.sched_getaffinity", lambda pid: range(8), raising=False)
+    assert [default_threads(1 << 21, waiting) for waiting in (0, 20_000, 100_000, 10**7)] == [3, 2, 1, 1]
