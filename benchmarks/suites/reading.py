@@ -17,17 +17,19 @@ from gdpc_stream.models.simulate import sensor_panel
 
 
 def _latency(context: Context) -> Iterator[Row]:
-    window, rng = 128, np.random.default_rng(0)
+    window, rng, archives = 128, np.random.default_rng(0), {}
     for windows in context.pick((10, 10_000), (2, 10)):
         panel, path = sensor_panel(window * windows, 4), context.scratch / f"{windows}.zarr"
         gs.compress(panel, path, abs_error=0.05, window=window, effort="fast")
-        archive, stamps = gs.open(path), panel.index
-        starts = rng.integers(len(panel) - 100, size=(2, context.pick(300, 3)))
-        yield {
-            "windows": windows,
-            "by_position_s": median(timed(archive.__getitem__, slice(at, at + 100))[1] for at in starts[0]),
-            "by_time_s": median(timed(archive.read, stamps[at], stamps[at + 100])[1] for at in starts[1]),
-        }
+        archives[windows] = gs.open(path), panel.index
+    reads = []
+    for _ in range(context.pick(300, 3)):  # in turn, so that a change in the machine's speed falls on both
+        for windows, (archive, stamps) in archives.items():
+            row, stamp = rng.integers(len(stamps) - 100, size=2)
+            by_position = timed(archive.__getitem__, slice(row, row + 100))[1]
+            by_time = timed(archive.read, stamps[stamp], stamps[stamp + 100])[1]
+            reads.append({"windows": windows, "by_position_s": by_position, "by_time_s": by_time})
+    yield from pd.DataFrame(reads).groupby("windows", as_index=False).median().to_dict("records")
 
 
 def _latency_tables(rows: pd.DataFrame) -> dict[str, str]:
