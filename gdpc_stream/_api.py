@@ -1,6 +1,5 @@
 """`compress` and `open`."""
 
-import os
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any, Literal
 
@@ -80,10 +79,9 @@ def compress(
         )
         return summary
     from gdpc_stream.archive.bulk import write_archive
-    from gdpc_stream.archive.inputs import source_of
+    from gdpc_stream.archive.inputs import paths_in, source_of
 
-    paths = list(data) if isinstance(data, list | tuple) else [data]
-    if paths and all(isinstance(path, str | os.PathLike) for path in paths):
+    if paths := paths_in(data):
         from gdpc_stream.sources.files import read_files
 
         named = isinstance(time, str)

@@ -1,5 +1,6 @@
 """The whole input of `compress`, in whichever form it comes."""
 
+import os
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Number
@@ -129,6 +130,12 @@ class _Decoded:
 
 
 Source = Grid | Tables
+
+
+def paths_in(data: Any) -> list[Any]:
+    """The path or paths that `data` is; none if it is anything else."""
+    items = list(data) if isinstance(data, list | tuple) else [data]
+    return items if all(isinstance(item, str | os.PathLike) for item in items) else []
 
 
 def source_of(data: Any, *, time: Any = None, columns: Iterable[Hashable] | None = None) -> Source:

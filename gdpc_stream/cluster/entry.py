@@ -1,6 +1,5 @@
 """From what `compress` and its command are given to rows that workers can read."""
 
-import os
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import fields
@@ -11,7 +10,7 @@ import pandas as pd
 from gdpc_stream._extras import require
 from gdpc_stream.archive.batch import names_from
 from gdpc_stream.archive.bulk import Progress
-from gdpc_stream.archive.inputs import Grid, source_of
+from gdpc_stream.archive.inputs import Grid, paths_in, source_of
 from gdpc_stream.archive.ledger import Summary
 from gdpc_stream.archive.options import check_options
 from gdpc_stream.archive.storage import Target
@@ -70,8 +69,7 @@ def backfill_files(
 
 
 def _rows_of(data: Any, client: Any, time: Any, columns: Iterable[Hashable] | None) -> Rows:
-    paths = list(data) if isinstance(data, list | tuple) else [data]
-    if paths and all(isinstance(path, str | os.PathLike) for path in paths):
+    if paths := paths_in(data):
         named = isinstance(time, str)
         found = read_on_cluster(client, paths, {"time": time if named else None}).arguments()
         data, time = found["data"], found.get("time") if named or time is None else time
