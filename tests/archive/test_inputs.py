@@ -168,7 +168,7 @@ def test_memory_does_not_grow_with_the_input(tmp_path, monkeypatch):
         tracemalloc.stop()
         return size
 
-    gs.compress(walks(4096, 16), tmp_path, abs_error=0.1, window=1024, effort="fast")  # loads what is imported late
+    peak(20)  # loads what is imported or built only once
     assert peak(20) < peak(4) + 4 * walks(1024, 16).nbytes
 
 
