@@ -1,11 +1,14 @@
 """The one way to declare a numba kernel: serial, free of the GIL, and cached wherever that is possible."""
 
 import gc
+import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.typing import Signature
+from numba.extending import lower_builtin, type_callable
 
 from gdpc_stream._cache import cache_for
 
@@ -66,3 +69,21 @@ def fitting_routine(function: F) -> F:
 def inlined(function: F) -> F:
     """A routine so small or so hot that it is compiled into its callers."""
     return _compiled(function, no_cpython_wrapper=True, forceinline=True)
+
+
+def lowered(generate: Callable[..., Any], signature: Any) -> Callable[[F], F]:
+    """Have kernels run the LLVM that `generate` builds in place of a function, which serves with the JIT off.
+
+    `signature` may be a function of the arguments' types.
+    """
+
+    def register(function: F) -> F:
+        def typer(*kinds: Any) -> Any:
+            return signature if isinstance(signature, Signature) else signature(*kinds)
+
+        typer.pysig = inspect.signature(function)  # type: ignore[attr-defined]
+        type_callable(function)(lambda context: typer)
+        lower_builtin(function, numba.types.VarArg(numba.types.Any))(generate)
+        return function
+
+    return register

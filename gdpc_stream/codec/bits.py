@@ -6,10 +6,9 @@ from typing import Any, cast
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, overload
 from numpy.typing import NDArray
 
-from gdpc_stream._jit import inlined
+from gdpc_stream._jit import inlined, lowered
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
@@ -17,6 +16,7 @@ Singles = NDArray[np.float32]
 Bytes = NDArray[np.uint8]
 Words = NDArray[np.uint32]
 Flags = NDArray[np.bool_]
+_LONG = ir.IntType(64)
 
 # Widens a loaded element, so that a kernel's arithmetic is 64-bit with the JIT off too.
 wide = cast(Callable[[Any], int], np.int64)
@@ -24,42 +24,38 @@ wide = cast(Callable[[Any], int], np.int64)
 at = cast(Callable[[Any], int], np.uint64)
 
 
+def _count_bits(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.sub(_LONG(64), builder.ctlz(arguments[0], ir.IntType(1)(0)))
+
+
+@lowered(_count_bits, types.int64(types.int64))
 def bit_length(value: int) -> int:
     """The position of the highest set bit, from 1; 0 for 0 and 64 for a negative value."""
     return int(value).bit_length() if value >= 0 else 64
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _leading_zeros(context: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.ctlz(arguments[0], context.get_constant(types.boolean, False))
-
-    return types.int64(types.int64), generate
+def _multiply_high(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    double = ir.IntType(128)
+    product = builder.mul(*(builder.zext(argument, double) for argument in arguments))
+    return builder.trunc(builder.lshr(product, double(64)), _LONG)
 
 
-@overload(bit_length)
-def _compile_bit_length(value):  # type: ignore[no-untyped-def]  # numba wants it to match the lambda
-    return lambda value: 64 - _leading_zeros(value)
-
-
+@lowered(_multiply_high, types.int64(types.uint64, types.uint64))
 def high_product(a: int, b: int) -> int:
     """The upper half of the 128-bit product of two unsigned numbers."""
     return (int(a) * int(b)) >> 64
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _multiply_high(context: Any, a: Any, b: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        double = ir.IntType(128)
-        product = builder.mul(*(builder.zext(argument, double) for argument in arguments))
-        return builder.trunc(builder.lshr(product, double(64)), ir.IntType(64))
-
-    return types.int64(types.uint64, types.uint64), generate
+def _expect_false(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    flag = ir.IntType(1)
+    expect = builder.module.declare_intrinsic("llvm.expect", [flag], ir.FunctionType(flag, [flag, flag]))
+    return builder.call(expect, [arguments[0], flag(0)])
 
 
-@overload(high_product)
-def _compile_high_product(a, b):  # type: ignore[no-untyped-def]
-    return lambda a, b: _multiply_high(a, b)
+@lowered(_expect_false, types.boolean(types.boolean))
+def rarely(condition: bool) -> bool:
+    """Tells the compiler to keep its registers for the other branch."""
+    return condition
 
 
 @inlined

@@ -5,39 +5,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gdpc_stream._jit import kernel
-from gdpc_stream.codec.bits import Bytes, Floats, at
+from gdpc_stream.codec.bits import Bytes, Floats
 from gdpc_stream.codec.panel import DTYPES, FLOAT32, FLOAT64, Panel, raw_view
+from gdpc_stream.codec.transposition import copy_transposed
 
 Cells = NDArray[np.uint64]
-_TILE = 8  # a cache line of cells
-
-
-@kernel
-def _transpose(source: NDArray[Any], target: NDArray[Any]) -> None:
-    rows, columns = source.shape
-    for first in range(0, rows - _TILE + 1, _TILE):
-        for column in range(columns):
-            for row in range(_TILE):
-                target[column, at(first + row)] = source[at(first + row), column]
-    for row in range(rows - rows % _TILE, rows):
-        for column in range(columns):
-            target[column, row] = source[row, column]
-
-
-def _copy_transposed(source: NDArray[Any], target: NDArray[Any]) -> None:
-    # Only the common layout is worth compiling for.
-    if source.flags.c_contiguous and target.flags.c_contiguous and source.flags.aligned and target.flags.aligned:
-        source = source.view()
-        source.flags.writeable = False
-        _transpose(source, target)
-    else:
-        target[...] = source.T
 
 
 def to_cells(panel: Panel) -> Cells:
     cells = np.empty((panel.series, panel.rows), np.uint64)
-    _copy_transposed(raw_view(panel.cells), cells)
+    copy_transposed(raw_view(panel.cells), cells)
     return cells
 
 
@@ -46,7 +23,7 @@ def to_panel(cells: Cells, codes: Bytes, out: NDArray[Any] | None = None) -> Pan
     dtype = DTYPES[codes[0]] if (codes == codes[0]).all() else np.dtype(np.uint64)
     direct = out is not None and out.dtype == dtype == DTYPES[codes[0]] and (codes == codes[0]).all()
     values = out if out is not None and direct else np.empty(cells.shape[::-1], dtype)
-    _copy_transposed(cells, raw_view(values))
+    copy_transposed(cells, raw_view(values))
     return Panel(values, codes)
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from gdpc_stream._jit import inlined, routine
 from gdpc_stream.codec.bits import Bytes, Ints, at, bit_length, clamp, plus_product, wide
 from gdpc_stream.codec.rans import EVEN_ODDS, Odds
-from gdpc_stream.codec.tables import FRACTION_BITS, FRACTIONS, SCALES, SPREAD_BITS
+from gdpc_stream.codec.tables import FRACTION_BITS, FRACTIONS, SPREAD_BITS, TABLES_A_SHAPE
 from gdpc_stream.codec.tracks import COEFFICIENT_BITS, DROP, GAIN, LEVEL, MANTISSA, SOURCE, TAP, WEIGHTS
 
 BLOCK_BITS = 3
@@ -153,13 +153,13 @@ def remember(recent: int, past: int, errors: int, count: int) -> tuple[int, int]
 def locate(spread: int, shape: int, scales: NDArray[np.uint16]) -> tuple[int, int]:
     """The tables to use, for `table_for`, and the count of low bits that go raw."""
     width = bit_length(spread >> SPREAD_BITS)
-    return (shape - 1) * (SCALES * FRACTIONS) + wide(scales[at(spread >> width)]), width
+    return (shape - 1) * (TABLES_A_SHAPE * FRACTIONS) + wide(scales[at(spread >> width)]), width
 
 
 @inlined
 def table_for(tables: int, cell: int) -> int:
     """`cell` is the prediction in eighths of a symbol. The low bits of `tables` are a mask for its fraction."""
-    return tables & (cell | -FRACTIONS)
+    return (tables >> FRACTION_BITS) + (cell & (tables & (FRACTIONS - 1)))
 
 
 @inlined

@@ -126,8 +126,8 @@ def resting_cursor(lanes: int, position: int) -> list[int]:
 @inlined
 def top_up(words: Words, state: int, position: int) -> tuple[int, int]:
     """`refill`, for a caller who knows that a word is left."""
-    topped = state << 32 | wide(words[at(position)])
-    return topped if state < FLOOR else state, position + (state < FLOOR)
+    topped, low = state << 32 | wide(words[at(position)]), at(state) < at(FLOOR)
+    return topped if low else state, position + low
 
 
 @inlined

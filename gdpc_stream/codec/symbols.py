@@ -1,11 +1,11 @@
 """One integer of a track, given its prediction and its tables: to rANS steps and back."""
 
 from gdpc_stream._jit import inlined, routine
-from gdpc_stream.codec.bits import Bytes, Ints, Words, at, bit_length, clamp, plus_product, wide
+from gdpc_stream.codec.bits import Bytes, Ints, Words, at, bit_length, clamp, plus_product, rarely, wide
 from gdpc_stream.codec.prediction import (
     table_for,
 )
-from gdpc_stream.codec.rans import POSITION, PRECISION, RAW_BITS, TOTAL, pull_raw, push, push_raw, refill
+from gdpc_stream.codec.rans import PRECISION, RAW_BITS, TOTAL, pull_raw, push, push_raw, refill
 from gdpc_stream.codec.tables import ESCAPE, FRACTION_BITS, GUESS_SHIFT, REACH
 
 
@@ -43,37 +43,41 @@ def push_integer(
 
 
 @inlined
-def find_symbol(state: int, table: int, slots: Words, guesses: Bytes) -> tuple[int, int]:
-    """The symbol that the state holds, and the state without it."""
-    slot = state & (TOTAL - 1)
-    symbol = wide(guesses[at(table << (PRECISION - GUESS_SHIFT) | slot >> GUESS_SHIFT)])
-    entry = wide(slots[at(table * (ESCAPE + 1) + symbol)])
-    while slot - (entry & 0xFFFF) >= entry >> 16:
+def find_symbol(state: int, table: int, slots: Words, guesses: Bytes) -> tuple[int, int, bool]:
+    """The symbol that the state holds, the state without it, and whether it is the escape."""
+    slot, escapes = state & (TOTAL - 1), False
+    symbol = wide(guesses[at(table << (PRECISION - GUESS_SHIFT)) + at(slot >> GUESS_SHIFT)])
+    entry = wide(slots[at(table * (ESCAPE + 1)) + at(symbol)])
+    while rarely(slot - (entry & 0xFFFF) >= entry >> 16):
         symbol += 1
-        entry = wide(slots[at(table * (ESCAPE + 1) + symbol)])
-    return symbol, (entry >> 16) * (state >> PRECISION) + slot - (entry & 0xFFFF)
+        entry, escapes = wide(slots[at(table * (ESCAPE + 1)) + at(symbol)]), symbol == ESCAPE
+    return symbol, (entry >> 16) * (state >> PRECISION) + (slot - (entry & 0xFFFF)), escapes
+
+
+@routine
+def pull_escaped(words: Words, state: int, position: int) -> tuple[int, int, int]:
+    """The error after an escape: a sign, then the size plus 32 in Elias's gamma code, less the first five zeros."""
+    negative, state, position = pull_raw(words, state, position, wide(1))
+    length, more = wide(5), wide(1)
+    while more and length < 62:
+        more, state, position = pull_raw(words, state, position, wide(1))
+        length += more
+    size, state, position = pull_raw(words, state, position, length)
+    return (size + (wide(1) << length) - 32) * (1 - 2 * negative), state, position
 
 
 @inlined
 def pull_integer(
-    words: Words, cursor: Ints, lane: int, prediction: int, tables: int, width: int, slots: Words, guesses: Bytes
-) -> int:
-    """`prediction` is in eighths, with a half added."""
-    state, position = cursor[lane], cursor[POSITION]
-    raw, state, position = pull_raw(words, state, position, width * (width > RAW_BITS))
-    if width <= RAW_BITS:
+    words: Words, state: int, position: int, prediction: int, tables: int, width: int, slots: Words, guesses: Bytes
+) -> tuple[int, int, int]:
+    """`prediction` is in eighths, with a half added. Returns also the state and the position after the integer."""
+    if rarely(width > RAW_BITS):
+        raw, state, position = pull_raw(words, state, position, width)
+    else:
         raw, state = state & ((wide(1) << width) - 1), state >> width
-    symbol, state = find_symbol(state, table_for(tables, prediction >> width), slots, guesses)
-    state, position = refill(words, state, position)
-    error = symbol - REACH
-    if symbol == ESCAPE:
-        # A sign, then the size plus 32 in Elias's gamma code, less the first five zeros.
-        negative, state, position = pull_raw(words, state, position, wide(1))
-        length, more = wide(5), wide(1)
-        while more and length < 62:
-            more, state, position = pull_raw(words, state, position, wide(1))
-            length += more
-        size, state, position = pull_raw(words, state, position, length)
-        error = (size + (wide(1) << length) - 32) * (1 - 2 * negative)
-    cursor[lane], cursor[POSITION] = state, position
-    return plus_product(prediction >> width >> FRACTION_BITS, error, wide(1)) << width | raw
+    # Only tables for no raw bits go by the fraction.
+    symbol, state, escapes = find_symbol(state, table_for(tables, prediction), slots, guesses)
+    error, (state, position) = symbol - REACH, refill(words, state, position)
+    if rarely(escapes):
+        error, state, position = pull_escaped(words, state, position)
+    return plus_product(prediction >> (width + FRACTION_BITS), error, wide(1)) << width | raw, state, position

@@ -18,6 +18,9 @@ FRACTION_BITS = 3
 FRACTIONS = 1 << FRACTION_BITS
 SPREAD_BITS = 11  # a spread counts 1/256ths; from 8 units on, low bits go raw
 SCALES = 36
+_FINE_SCALES = 24  # for errors of a step or more the fraction tells little, and a decoder need not wait for it
+COARSE_SPREAD = 4 << (_FINE_SCALES // 4)
+TABLES_A_SHAPE = _FINE_SCALES * FRACTIONS + SCALES - _FINE_SCALES
 GUESS_SHIFT = PRECISION - 9
 
 # From light tails to heavy. Each stretch makes the best spread about the same for all, which speeds the search.
@@ -27,11 +30,11 @@ SHAPES = len(_STUDENT) + len(_LOMAX)
 
 
 class Tables(NamedTuple):
-    """Table number = (shape * SCALES + scale) * FRACTIONS + fraction."""
+    """Tables are numbered by shape, then by scale, then, for the fine scales, by fraction."""
 
-    scales: NDArray[np.uint16]  # spread -> scale * FRACTIONS + the mask of the fraction's bits that count
+    scales: NDArray[np.uint16]  # spread -> its first table * FRACTIONS + the mask of the fraction's bits that count
     slots: NDArray[np.uint32]  # table * 128 + symbol -> start | frequency << 16
-    guesses: Bytes  # table * 512 + (slot >> GUESS_SHIFT) -> the first symbol that the slot can be
+    guesses: Bytes  # table * 512 + (slot >> GUESS_SHIFT) -> the first symbol that the slot can be, never the escape
 
 
 def _student(x: Floats, freedom: int) -> Floats:
@@ -55,10 +58,9 @@ def _lomax(x: Floats, power: int) -> Floats:
 def tables() -> Tables:
     scale = np.arange(SCALES)
     spreads = np.ldexp(4.5 + scale % 4, scale // 4 - 8)
-    # For errors of a step or more the fraction tells little, and a decoder that need not wait for it is faster.
-    masks = np.where(spreads < 1, FRACTIONS - 1, 0)
-    fractions = (np.arange(FRACTIONS) & masks[:, None]) + (FRACTIONS - 1 - masks[:, None]) / 2
-    x = (np.arange(-REACH, REACH + 2) - fractions[:, :, None] / FRACTIONS) / spreads[:, None, None]
+    counts = np.where(scale < _FINE_SCALES, FRACTIONS, 1)
+    fractions = np.r_[np.tile(np.arange(FRACTIONS), _FINE_SCALES), np.full(SCALES - _FINE_SCALES, (FRACTIONS - 1) / 2)]
+    x = (np.arange(-REACH, REACH + 2) - fractions[:, None] / FRACTIONS) / np.repeat(spreads, counts)[:, None]
     curves = [_student(x / stretch, freedom) for freedom, stretch in _STUDENT]
     curves += [_lomax(x / stretch, power) for power, stretch in _LOMAX]
     chances = np.diff(np.array(curves).reshape(-1, ESCAPE + 1))
@@ -68,10 +70,10 @@ def tables() -> Tables:
     starts = np.cumsum(frequencies, axis=1) - frequencies
     stride = 1 << GUESS_SHIFT
     owned = -(-(starts + frequencies) // stride) + (-starts // stride)
-    guesses = np.repeat(np.tile(np.arange(ESCAPE + 1, dtype=np.uint8), len(chances)), owned.ravel())
+    guesses = np.repeat(np.tile(np.arange(ESCAPE + 1, dtype=np.uint8).clip(0, ESCAPE - 1), len(chances)), owned.ravel())
     spread = np.maximum(np.arange(1 << SPREAD_BITS), 4)
     octave = np.frexp(spread)[1] - 3
-    scales = (scale * FRACTIONS + masks)[4 * octave + (spread >> octave) - 4]
+    scales = ((np.cumsum(counts) - counts) * FRACTIONS + counts - 1)[4 * octave + (spread >> octave) - 4]
     return Tables(scales.astype(np.uint16), (starts | frequencies << 16).astype(np.uint32).ravel(), guesses)
 
 

@@ -4,11 +4,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream._jit import inlined, kernel, routine
-from gdpc_stream.codec.bits import Bytes, Flags, Floats, Ints, Words, at, clamp, distance, minus, plus_product, wide
-from gdpc_stream.codec.direct_decoder import Near, add_predictions, add_seasons, read_errors, split_own
+from gdpc_stream.codec.bits import (
+    Bytes,
+    Flags,
+    Floats,
+    Ints,
+    Words,
+    at,
+    clamp,
+    distance,
+    plus_product,
+    wide,
+)
 from gdpc_stream.codec.fields import SectionReader
+from gdpc_stream.codec.plain_decoder import decode_plain
 from gdpc_stream.codec.prediction import (
-    BLOCK,
     BLOCK_BITS,
     ERROR_CAP,
     FIRST_RATE,
@@ -27,20 +37,16 @@ from gdpc_stream.codec.prediction import (
     remember,
     same_context,
     span_context,
-    table_for,
     weight_of,
     without_last,
 )
 from gdpc_stream.codec.rans import (
-    LANES,
     POSITION,
-    RAW_BITS,
     Odds,
     pull_bit,
-    top_up,
 )
-from gdpc_stream.codec.symbols import find_symbol, pull_integer
-from gdpc_stream.codec.tables import ESCAPE, FRACTION_BITS, REACH, tables
+from gdpc_stream.codec.symbols import pull_integer
+from gdpc_stream.codec.tables import FRACTION_BITS, tables
 from gdpc_stream.codec.tallies import read_tallies
 from gdpc_stream.codec.tracks import COEFFICIENT_BITS, DIRECT, FIRST, MAX_TERMS, REPEATS, SHAPE, TALLIED, TERMS, Recipes
 
@@ -54,96 +60,6 @@ def _own_sum(total: int, own: Ints, row: Ints, t: int) -> int:
         total = plus_product(total, own[at(index), 2], row[at(earlier * (earlier > 0))])
         index += 1
     return total
-
-
-@inlined
-def _usual_block(
-    words: Words,
-    cursor: Ints,
-    row: Ints,
-    outside: Ints,
-    near: Near,
-    slots: Words,
-    guesses: Bytes,
-    tables: int,
-    width: int,
-    t: int,
-    lane: int,
-) -> tuple[int, int]:
-    """Decode a block with no hole from four lanes, until an escape. Returns the rows done and their errors."""
-    level, position, total, done = row[at(t - 1)], cursor[POSITION], wide(0), wide(0)
-    while done < BLOCK:
-        known = plus_product(plus_product(outside[at(t)], near[3], row[at(t - 4)]), near[2], row[at(t - 3)])
-        known = plus_product(plus_product(known, near[1], row[at(t - 2)]), near[0], level)
-        state, prediction = cursor[at((lane + done) & (LANES - 1))], row[at(t)] + HALF + (known >> COEFFICIENT_BITS)
-        symbol, rest = find_symbol(state >> width, table_for(tables, prediction), slots, guesses)
-        if symbol == ESCAPE:
-            break
-        cursor[at((lane + done) & (LANES - 1))], position = top_up(words, rest, position)
-        value = ((prediction >> width >> FRACTION_BITS) + symbol - REACH) << width | state & ((wide(1) << width) - 1)
-        total += abs(minus(value, prediction >> FRACTION_BITS))
-        row[at(t)] = level = (value << FRACTION_BITS) - row[at(t)]
-        t, done = t + 1, done + 1
-    cursor[POSITION] = position
-    return done, total
-
-
-@routine
-def _decode_plain(
-    words: Words,
-    cursor: Ints,
-    row: Ints,
-    hole: Flags,
-    outside: Ints,
-    own: Ints,
-    recipe: Ints,
-    floors: Ints,
-    errors: Ints,
-    scales: NDArray[np.uint16],
-    slots: Words,
-    guesses: Bytes,
-    gappy: bool,
-    lanes: int,
-) -> None:
-    """A track with no repeats, whose tables go by the fraction of the prediction."""
-    near, far, reach = split_own(own, wide(BLOCK), len(row) + BLOCK)
-    quick, close, due, lane = lanes == LANES, own[far:], wide(0), wide(1)
-    for index in range(len(close)):
-        quick &= close[index, 1] <= 4
-    fixed = words, cursor, row, outside, near, slots, guesses
-    recent = past = level_of(recipe)
-    recent_weight, past_weight, shape = weight_of(recipe, wide(1)), weight_of(recipe, wide(2)), recipe[SHAPE]
-    for block in range(len(floors)):
-        start = block << BLOCK_BITS
-        t, stop = start + (block == 0), start + BLOCK if start + BLOCK < len(row) else len(row)
-        table, width = locate(floors[at(block)] + ((recent * recent_weight + past * past_weight) >> 10), shape, scales)
-        total, count = wide(0), stop - t
-        if start == due:
-            due += reach & -BLOCK
-            add_seasons(outside, own[:far], row, start, clamp(due, start, len(row)))
-        usual = quick & (count == BLOCK) & (width <= RAW_BITS) & (cursor[POSITION] + BLOCK < len(words))
-        if usual and gappy:
-            for i in range(BLOCK):
-                usual &= not hole[at(start + i)]
-        if usual:
-            if width:
-                done, total = _usual_block(*fixed, table, width, start, lane)
-            else:  # the same, compiled without the shifts
-                done, total = _usual_block(*fixed, table, wide(0), start, lane)
-            t, lane = t + done, lane + done
-        while t < stop:
-            level = row[t - 1]
-            if hole[t]:
-                count -= 1
-            else:
-                prediction = row[t] + HALF + (_own_sum(outside[t], close, row, t) >> COEFFICIENT_BITS)
-                value = pull_integer(words, cursor, lane & (lanes - 1), prediction, table, width, slots, guesses)
-                total += distance(value, prediction >> FRACTION_BITS, wide(ERROR_CAP))
-                level, lane = (value << FRACTION_BITS) - row[t], lane + 1
-            row[t] = level
-            t += 1
-        errors[at(block)] = total
-        recent, past = remember(recent, past, total, count)
 
 
 @routine
@@ -207,9 +123,9 @@ def _decode_repeating(
                         prediction = without_last(row[at(t)] + (known >> COEFFICIENT_BITS), last) + HALF
                         spread = floors[at(t >> BLOCK_BITS)] + ((recent * recent_weight + past * past_weight) >> 10)
                         table, width = locate(spread, recipe[SHAPE], scales)
-                        cursor[0], cursor[POSITION] = state, position
-                        value = pull_integer(words, cursor, wide(0), prediction, table, width, slots, guesses)
-                        state, position = cursor[0], cursor[POSITION]
+                        value, state, position = pull_integer(
+                            words, state, position, prediction, table, width, slots, guesses
+                        )
                         error = distance(value, prediction >> FRACTION_BITS, wide(ERROR_CAP))
                         recent, past = remember(recent, past, error, wide(1))
                         value += value >= last
@@ -247,11 +163,11 @@ def _decode(
     tracks, rows = levels.shape
     known, term, position = tracks - len(recipes), wide(0), cursor[POSITION]
     outside, floors, errors = (
-        np.empty(rows + 1, np.int64),
+        np.empty(rows, np.int64),
         np.empty(len(activity), np.int64),
         np.empty(len(activity), np.int64),
     )
-    merged, direct = np.empty((2 * MAX_TERMS, 3), np.int64), np.empty(rows, np.int64)
+    merged = np.empty((2 * MAX_TERMS, 3), np.int64)
     for track in range(known, tracks):
         recipe, row, hole = recipes[track - known], levels[track], holes[hole_rows[track - known]]
         if recipe[SHAPE] >= TALLIED:
@@ -264,17 +180,14 @@ def _decode(
         else:
             own, count, constant, partner = gather_terms(terms, term, term + recipe[TERMS], track, merged)
             term += recipe[TERMS]
-            add_terms(outside[:rows], levels, merged, own, count, constant)
+            add_terms(outside, levels, merged, own, count, constant)
             fill_floors(floors, recipe, marks[partner], activity)
             arguments = words, cursor, row, hole, outside, merged[:own], recipe, floors, errors, scales, slots, guesses
             gappy = hole_rows[track - known] > 0
-            if recipe[REPEATS] == DIRECT:
-                read_errors(words, cursor, lanes, recipe, floors, scales, slots, guesses, direct, errors)
-                add_predictions(row, direct, outside, merged[:own])
-            elif recipe[REPEATS]:
+            if 0 < recipe[REPEATS] < DIRECT:
                 _decode_repeating(*arguments, gappy, odds, outcomes, changers, track, partner, first)
             else:
-                _decode_plain(*arguments, gappy, lanes)
+                decode_plain(*arguments, gappy, lanes)
             leave_marks(errors, marks[track], activity)
         spent[track - known], position = 32 * (cursor[POSITION] - position), cursor[POSITION]
 

@@ -1,0 +1,63 @@
+"""Copy an array of unsigned integers into its transpose, a square of them at a time."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numpy.typing import NDArray
+
+from gdpc_stream._jit import kernel, lowered
+from gdpc_stream.codec.bits import clamp, wide
+
+_SIDE = 8  # a cache line of 64-bit cells
+_TILE = 64  # squares go tile by tile, while both sides of it are in the cache
+
+
+def _shuffle_square(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    """LLVM does not find this by itself: whole rows loaded, interleaved in registers, and stored."""
+
+    def line(side: int, first: Any, offset: int, second: Any) -> Any:
+        kind = signature.args[side]
+        array = context.make_array(kind)(context, builder, arguments[side])
+        place = [builder.add(first, first.type(offset)), second]
+        vector = ir.VectorType(context.get_data_type(kind.dtype), _SIDE)
+        return builder.bitcast(cgutils.get_item_pointer(context, builder, kind, array, place), vector.as_pointer())
+
+    (source, target, _, _), (_, _, row, column), half = signature.args, arguments, _SIDE // 2
+    lines = [builder.load(line(0, row, offset, column), align=1) for offset in range(_SIDE)]
+    zips = [[start + i // 2 + _SIDE * (i % 2) for i in range(_SIDE)] for start in (0, half)]
+    masks = [ir.VectorType(ir.IntType(32), _SIDE)(order) for order in zips]
+    for _ in range(half.bit_length()):
+        lines = [builder.shuffle_vector(lines[i], lines[i + half], mask) for i in range(half) for mask in masks]
+    resize = builder.trunc if source.dtype.bitwidth > target.dtype.bitwidth else builder.zext
+    for offset, value in enumerate(lines):
+        place = line(1, column, offset, row)
+        builder.store(resize(value, place.type.pointee), place, align=1)
+
+
+@lowered(_shuffle_square, lambda source, target, *_: types.void(source, target, types.int64, types.int64))
+def _flip_square(source: NDArray[Any], target: NDArray[Any], row: int, column: int) -> None:
+    target[column : column + _SIDE, row : row + _SIDE] = source[row : row + _SIDE, column : column + _SIDE].T
+
+
+@kernel
+def _transpose(source: NDArray[Any], target: NDArray[Any]) -> None:
+    """Both sides are at least a square long. The last squares overlap those before them."""
+    rows, columns = source.shape
+    for top in range(0, rows, _TILE):
+        for left in range(0, columns, _TILE):
+            for row in range(top, clamp(top + _TILE, top, rows), _SIDE):
+                row = clamp(row, wide(0), rows - _SIDE)
+                for column in range(left, clamp(left + _TILE, left, columns), _SIDE):
+                    _flip_square(source, target, row, clamp(column, wide(0), columns - _SIDE))
+
+
+def copy_transposed(source: NDArray[Any], target: NDArray[Any]) -> None:
+    # Only the common layout is worth compiling for.
+    if min(source.shape) >= _SIDE and all(side.flags.c_contiguous and side.flags.aligned for side in (source, target)):
+        source = source.view()
+        source.flags.writeable = False
+        _transpose(source, target)
+    else:
+        target[...] = source.T
