@@ -24,7 +24,7 @@ class Coded(NamedTuple):
 
 def _coded(parts: Sequence[Part], label: Label, earlier_error: float) -> Coded:
     data = pack(parts, label.pack())
-    refreshed = Chunk.parse(data).record().origin == "refreshed"
+    refreshed = Chunk(b"", tuple(parts), len(data)).record().origin == "refreshed"
     return Coded(data, Totals(len(data), int(refreshed), max(earlier_error, *(part.worst_error for part in parts))))
 
 

@@ -7,13 +7,14 @@ from numpy.typing import NDArray
 
 from gdpc_stream.codec.bits import Bytes, Floats
 from gdpc_stream.codec.panel import DTYPES, FLOAT32, FLOAT64, Panel, raw_view
+from gdpc_stream.codec.scratch import aligned
 from gdpc_stream.codec.transposition import copy_transposed
 
 Cells = NDArray[np.uint64]
 
 
 def to_cells(panel: Panel) -> Cells:
-    cells = np.empty((panel.series, panel.rows), np.uint64)
+    cells = aligned((panel.series, panel.rows), np.uint64)
     copy_transposed(raw_view(panel.cells), cells)
     return cells
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from gdpc_stream._jit import kernel, routine
-from gdpc_stream.codec.bits import Flags, Floats, Ints, wide
-from gdpc_stream.codec.evaluation import offset_row, store_row, value_row
+from gdpc_stream._jit import inlined, kernel, routine
+from gdpc_stream.codec.bits import Flags, Floats, Ints, clamp, wide
+from gdpc_stream.codec.evaluation import STRETCH, offset_row, store_row, value_row
 from gdpc_stream.codec.lattices import FREE, KIND, MEAN, MODE, RANKS
 from gdpc_stream.codec.model import model_row
 from gdpc_stream.codec.tables import FRACTION_BITS
@@ -19,16 +19,29 @@ MISSES, WORST = range(2)
 LEVELS_ONLY, DECODE, JUDGE = range(3)
 
 
+@inlined
+def _largest_move(given: Floats, decoded: Floats) -> int:
+    """As WORST has it. A value that is not finite gives the bits of an infinity or of a NaN, which order last."""
+    worst = moved = wide(0)
+    for t in range(len(given)):
+        error = wide(np.float64(abs(decoded[t] - given[t])).view(np.int64))
+        moved |= wide(np.float64(given[t]).view(np.int64) ^ np.float64(decoded[t]).view(np.int64))
+        worst = error if error > worst else worst
+    return worst if worst or moved else wide(-1)
+
+
 @routine
-def _judge_row(given: Floats, decoded: Floats, limits: Floats, misses: Flags, verdict: Ints) -> None:
-    """Mark the values that are not finite, or neither unchanged nor allowed to be where they are."""
-    absolute, relative, settled, count, worst = (
-        limits[ABSOLUTE],
-        limits[RELATIVE],
-        wide(limits[SETTLED]),
-        wide(0),
-        wide(-1),
-    )
+def _judge_row(given: Floats, decoded: Floats, limits: Floats, start: int, misses: Flags, verdict: Ints) -> None:
+    """Mark the values, from row `start` on, that are not finite, or neither unchanged nor allowed where they are."""
+    absolute, relative, settled = limits[ABSOLUTE], limits[RELATIVE], wide(limits[SETTLED]) - start
+    count, worst = (verdict[MISSES], verdict[WORST]) if start else (wide(0), wide(-1))
+    if relative == 0 and settled <= 0:
+        largest = _largest_move(given, decoded)
+        if largest <= np.float64(absolute).view(np.int64) and 0 <= absolute < math.inf:
+            for t in range(len(misses)):
+                misses[t] = False
+            verdict[MISSES], verdict[WORST] = count, largest if largest > worst else worst
+            return
     for t in range(len(given)):
         size, error = abs(given[t]), np.float64(abs(decoded[t] - given[t]))
         bound = absolute + (relative * size if size > 1e-290 else 0.0)  # a subnormal product may be rounded up
@@ -43,7 +56,7 @@ def _judge_row(given: Floats, decoded: Floats, limits: Floats, misses: Flags, ve
 def judge(given: Floats, decoded: Floats, series: Ints, limits: Floats, misses: Flags, verdicts: Ints) -> None:
     """`decoded` has a row for each of the listed series."""
     for i in range(len(series)):
-        _judge_row(given[series[i]], decoded[i], limits[series[i]], misses[series[i]], verdicts[series[i]])
+        _judge_row(given[series[i]], decoded[i], limits[series[i]], wide(0), misses[series[i]], verdicts[series[i]])
 
 
 @kernel
@@ -69,21 +82,24 @@ def settle(
 
     With `requantize`, a FREE series first gets new integers: its distance from the model, in steps.
     """
-    fitted, row, listed = np.empty(given.shape[1]), np.empty(given.shape[1], np.int64), wide(0)
+    fitted, row, listed = np.empty(STRETCH), np.empty(STRETCH, np.int64), wide(0)
     for j in range(len(table)):
-        if table[j, MODE] != MEAN:
-            model_row(alpha, beta, lagged, j, fitted)
-        offset_row(table[j], geometry[j], alpha[j], fitted, row)
-        step = geometry[j, 1]
-        for t in range(len(row) * (requantize and table[j, MODE] == FREE)):
-            place = (given[j, t] - fitted[t]) / step
-            integers[j, t] = wide(np.rint(place)) if abs(place) < 2.0**53 else wide(0)
-        for t in range(len(row)):
-            levels[j, t] = (integers[j, t] << FRACTION_BITS) - row[t]
-        if depths[j] != LEVELS_ONLY:
-            value_row(table[j], geometry[j], ranked[listed:], single[j], levels[j], row, fitted)
-            listed += table[j, RANKS]
-            if len(cells):
-                store_row(table[j, KIND], single[j], row, fitted, cells[j])
-        if depths[j] == JUDGE:
-            _judge_row(given[j], fitted, limits[j], misses[j], verdicts[j])
+        for start in range(0, given.shape[1], STRETCH):
+            stop, step = clamp(start + STRETCH, start, given.shape[1]), geometry[j, 1]
+            values, offsets, numbers = fitted[: stop - start], row[: stop - start], given[j, start:stop]
+            own_integers, own_levels = integers[j, start:stop], levels[j, start:stop]
+            if table[j, MODE] != MEAN:
+                model_row(alpha, beta, lagged, j, start, values)
+            offset_row(table[j], geometry[j], alpha[j], values, offsets)
+            for t in range(len(values) * (requantize and table[j, MODE] == FREE)):
+                place = (numbers[t] - values[t]) / step
+                own_integers[t] = wide(np.rint(place)) if abs(place) < 2.0**53 else wide(0)
+            for t in range(len(values)):
+                own_levels[t] = (own_integers[t] << FRACTION_BITS) - offsets[t]
+            if depths[j] != LEVELS_ONLY:
+                value_row(table[j], geometry[j], ranked[listed:], single[j], own_levels, offsets, values)
+                if len(cells):
+                    store_row(table[j, KIND], single[j], offsets, values, cells[j, start:stop])
+            if depths[j] == JUDGE:
+                _judge_row(numbers, values, limits[j], start, misses[j, start:stop], verdicts[j])
+        listed += table[j, RANKS]

@@ -91,13 +91,13 @@ class PartDecoder:
         levels = scratch("levels", (recipes.known + len(owners), rows), np.int64)
         coded = levels[recipes.known :]
         levels[: recipes.known], coded[series:] = model.known_levels(), 0
-        own, fitted = coded[:series], np.empty(rows)
+        own, fitted = coded[:series], scratch("fitted", (rows,), np.float64)
         terms = lattices.table, lattices.geometry(), model.alpha, model.beta, model.lagged, fitted
         fill_offsets(*terms, own)
         section = self._section("residuals")
         spent = decode_tracks(section, recipes, levels, exceptions.holes, lattices.track_patterns(exceptions.patterns))
         coefficients, sides = own[lattices.table[:, MODE] == WAVELET] >> FRACTION_BITS, coded[series:] >> FRACTION_BITS
-        evaluate(*terms, lattices.ranked, lattices.rounded_at_once(), np.empty(rows, np.int64), own)
+        evaluate(*terms, lattices.ranked, lattices.rounded_at_once(), scratch("row", (rows,), np.int64), own)
         restore(cells := own.view(np.uint64), coefficients, sides, lattices, exceptions, partial(read_tails, section))
         section.finish()
         exceptions.patch(cells)

@@ -22,6 +22,8 @@ from gdpc_stream.codec.lattices import (
 from gdpc_stream.codec.model import model_row
 from gdpc_stream.codec.tables import FRACTION_BITS
 
+STRETCH = 512  # rows that go through all passes while they are in the nearest cache
+
 
 @inlined
 def _eighths(value: float, geometry: Floats) -> int:
@@ -83,7 +85,7 @@ def fill_offsets(
     """`fitted` is room for a row."""
     for j in range(len(table)):
         if table[j, MODE] == SNAPPED:
-            model_row(alpha, beta, lagged, j, fitted)
+            model_row(alpha, beta, lagged, j, wide(0), fitted)
         offset_row(table[j], geometry[j], alpha[j], fitted, offsets[j])
 
 
@@ -101,11 +103,14 @@ def evaluate(
     levels: Ints,
 ) -> None:
     """Replace each series' levels as `store_row` does. `fitted` and `row` are room for a row."""
-    listed = wide(0)
-    for j in range(len(table)):
-        if table[j, MODE] != MEAN:
-            model_row(alpha, beta, lagged, j, fitted)
-        offset_row(table[j], geometry[j], alpha[j], fitted, row)
-        value_row(table[j], geometry[j], ranked[listed:], single[j], levels[j], row, fitted)
-        store_row(table[j, KIND], single[j], row, fitted, levels[j])
-        listed += table[j, RANKS]
+    for start in range(0, levels.shape[1], STRETCH):
+        listed, length = wide(0), clamp(levels.shape[1] - start, wide(0), wide(STRETCH))
+        values, integers = fitted[:length], row[:length]
+        for j in range(len(table)):
+            cells = levels[j, start : start + length]
+            if table[j, MODE] != MEAN:
+                model_row(alpha, beta, lagged, j, start, values)
+            offset_row(table[j], geometry[j], alpha[j], values, integers)
+            value_row(table[j], geometry[j], ranked[listed:], single[j], cells, integers, values)
+            store_row(table[j, KIND], single[j], integers, values, cells)
+            listed += table[j, RANKS]

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from gdpc_stream._jit import routine
-from gdpc_stream.codec.bits import Bytes, Flags, Ints, Singles, at, clamp, distance, wide
+from gdpc_stream._jit import inlined, routine
+from gdpc_stream.codec.bits import Bytes, Flags, Ints, Singles, at, clamp, distance, minus, wide
 from gdpc_stream.codec.prediction import (
     BLOCK,
     BLOCK_BITS,
@@ -21,19 +21,28 @@ from gdpc_stream.codec.prediction import (
 )
 from gdpc_stream.codec.tables import FRACTION_BITS
 from gdpc_stream.codec.tracks import (
+    COEFFICIENT_BITS,
+    DIRECT,
     FEATURES,
     LEVEL,
     MAX_LEVEL,
+    REPEATS,
 )
 
-VALUE, PREDICTION, ERROR = range(3)  # of each integer
+VALUE, PREDICTION, ERROR = range(3)  # of each integer; a direct track has errors as values, and no predictions
 STOP, IN_BLOCK, ERRORS, RECENT, PAST = range(5)  # of each group
+Rowwise = tuple[Ints, Ints, Ints]  # a track's integers, its levels and the sums of its terms
+
+
+@inlined
+def _prediction(rowwise: Rowwise, t: int) -> int:
+    values, levels, sums = rowwise
+    return wide((sums[at(t)] >> COEFFICIENT_BITS) + (values[at(t)] << FRACTION_BITS) - levels[at(t)])
 
 
 @routine
 def lay_out_plain(
-    values: Ints,
-    predictions: Ints,
+    rowwise: Rowwise,
     hole: Flags,
     gappy: bool,
     direct_below: float,
@@ -42,16 +51,15 @@ def lay_out_plain(
     errors: Ints,
 ) -> bool:
     """A group for each block. Returns whether the track is to be direct: if under that share of its errors are 0."""
-    rows, zeros = len(values), wide(0)
+    values, rows, zeros = rowwise[0], len(hole), wide(0)
     for t in range(rows - 1):
-        coded[ERROR, t] = distance(values[t + 1], (predictions[t + 1] + HALF) >> FRACTION_BITS, wide(ERROR_CAP))
-        zeros += coded[ERROR, t] == 0
+        error = minus(values[t + 1], (_prediction(rowwise, t + 1) + HALF) >> FRACTION_BITS)
+        coded[VALUE, t], coded[ERROR, t] = error, distance(error, wide(0), wide(ERROR_CAP))
+        zeros += error == 0
     # The fraction tells much only where errors are often 0.
     direct = not gappy and zeros < direct_below * rows
-    for t in range(rows - 1):
-        prediction = predictions[t + 1] + HALF
-        coded[VALUE, t] = values[t + 1] - (prediction >> FRACTION_BITS) * direct
-        coded[PREDICTION, t] = HALF if direct else prediction
+    for t in range(0 if direct else rows - 1):
+        coded[VALUE, t], coded[PREDICTION, t] = values[t + 1], _prediction(rowwise, t + 1) + HALF
     count, t = wide(0), wide(1)
     for block in range(len(errors)):
         total = wide(0)
@@ -70,8 +78,7 @@ def lay_out_plain(
 
 @routine
 def lay_out_repeating(
-    values: Ints,
-    predictions: Ints,
+    rowwise: Rowwise,
     repeats: int,
     paired: Bytes,
     outcomes: Bytes,
@@ -80,7 +87,7 @@ def lay_out_repeating(
     errors: Ints,
 ) -> tuple[int, float]:
     """Returns the number of groups, and about the bits of the flags: their entropy given the partner's."""
-    rows, count, tallies = len(values), wide(0), np.empty(8, np.int64)
+    values, rows, count, tallies = rowwise[0], len(rowwise[0]), wide(0), np.empty(8, np.int64)
     for index in range(8):
         tallies[index] = 0
     last = second = third = values[0]
@@ -97,7 +104,7 @@ def lay_out_repeating(
                 wide(0),
             )
             if missed == repeats:
-                shifted, prediction = value - (value > last), without_last(predictions[at(t)], last) + HALF
+                shifted, prediction = value - (value > last), without_last(_prediction(rowwise, t), last) + HALF
                 error = distance(shifted, prediction >> FRACTION_BITS, wide(ERROR_CAP))
                 coded[VALUE, count], coded[PREDICTION, count], coded[ERROR, count] = shifted, prediction, error
                 groups[STOP, count], groups[IN_BLOCK, count], groups[ERRORS, count] = count + 1, t >> BLOCK_BITS, error
@@ -133,7 +140,8 @@ def pick_sample(
             features[0, size], features[1, size], features[2, size] = level, recent, past
             features[3, size], features[4, size] = level * wide(paired[block]) >> 4, level * activity[block] >> 8
             features[FEATURES, size] = coded[ERROR, due] << 8
-            picked[0, size], picked[1, size] = coded[VALUE, due], coded[PREDICTION, due]
+            picked[0, size] = coded[VALUE, due]
+            picked[1, size] = HALF if recipe[REPEATS] == DIRECT else coded[PREDICTION, due]
             size, due = size + 1, due + stride
         recent, past = remember(recent, past, groups[ERRORS, group], stop - start)
         start = stop

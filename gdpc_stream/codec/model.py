@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream._jit import kernel, routine
-from gdpc_stream.codec.bits import Floats, Ints
+from gdpc_stream.codec.bits import Floats, Ints, at
 from gdpc_stream.codec.fields import LEAST, MOST, SectionReader, SectionWriter
 from gdpc_stream.codec.lazy import lazy
 from gdpc_stream.codec.records import Component
@@ -23,19 +23,26 @@ GRAIN_LIMIT = 200
 
 
 @routine
-def model_row(alpha: Floats, beta: Floats, lagged: Floats, series: int, out: Floats) -> None:
-    """out[t] = α + Σ β[column] * lagged[column, t], added in that order."""
+def model_row(alpha: Floats, beta: Floats, lagged: Floats, series: int, start: int, out: Floats) -> None:
+    """out[t] = α + Σ β[column] * lagged[column, start + t], added in that order."""
     mean, whole = alpha[series], len(lagged) & -4
     for t in range(len(out)):
         out[t] = mean
     for c in range(0, whole, 4):
         b0, b1, b2, b3 = beta[series, c], beta[series, c + 1], beta[series, c + 2], beta[series, c + 3]
         for t in range(len(out)):
-            out[t] = out[t] + b0 * lagged[c, t] + b1 * lagged[c + 1, t] + b2 * lagged[c + 2, t] + b3 * lagged[c + 3, t]
+            row = at(start + t)
+            out[t] = (
+                out[t]
+                + b0 * lagged[c, row]
+                + b1 * lagged[c + 1, row]
+                + b2 * lagged[c + 2, row]
+                + b3 * lagged[c + 3, row]
+            )
     for c in range(whole, len(lagged)):
         b0 = beta[series, c]
         for t in range(len(out)):
-            out[t] += b0 * lagged[c, t]
+            out[t] += b0 * lagged[c, at(start + t)]
 
 
 @kernel

@@ -150,6 +150,12 @@ def remember(recent: int, past: int, errors: int, count: int) -> tuple[int, int]
 
 
 @inlined
+def remember_block(past: int, errors: int) -> tuple[int, int]:
+    """`remember` for a whole block, which the next can start from sooner."""
+    return errors << 5, (errors << 2) + (past + (-past >> 3))
+
+
+@inlined
 def locate(spread: int, shape: int, scales: NDArray[np.uint16]) -> tuple[int, int]:
     """The tables to use, for `table_for`, and the count of low bits that go raw."""
     width = bit_length(spread >> SPREAD_BITS)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream._jit import inlined, kernel
-from gdpc_stream.codec.bits import Ints, Words, at, bit_length, clamp, high_product, wide
+from gdpc_stream.codec.bits import Ints, Words, at, bit_length, clamp, high_product, rarely, wide
 from gdpc_stream.codec.scratch import scratch
 
 PRECISION = 15
@@ -74,20 +74,58 @@ def _reciprocals() -> NDArray[np.uint64]:
     return np.asarray((upper << 32) + ((rest << 32) + frequencies - 1) // frequencies)
 
 
+@inlined
+def _code_step(state: int, position: int, step: int, reciprocals: NDArray[np.uint64], words: Words) -> tuple[int, int]:
+    frequency, width = (step >> 16) & 0xFFFF, (step >> 48) & 0x3F
+    # Not state >> (48 - width): x86 would subtract in a byte register, and each lane wait for the one before.
+    full = at(state >> 32 << width) >= at(frequency << 16)
+    words[at(position)] = state & 0xFFFFFFFF
+    state = state >> 32 if full else state
+    scaled = at(high_product(at(state) << at(1), reciprocals[at(frequency)]))
+    quotient = wide(scaled >> at(bit_length(frequency - 1)))
+    return (state + (step & 0xFFFF) + quotient * (TOTAL - frequency)) << width | (step >> 32) & 0xFFFF, position - full
+
+
+@inlined
+def _code_rounds(
+    steps: Ints, index: int, position: int, bits: int, reciprocals: NDArray[np.uint64], words: Words, cursor: Ints
+) -> tuple[int, int]:
+    """Go on, with the states in registers, while the steps take the lanes in turn and use only their low `bits`."""
+    a, b, c, d, mask = cursor[0], cursor[1], cursor[2], cursor[3], (wide(1) << bits) - 1
+    while index >= LANES - 1:
+        first, second, third, fourth = (
+            steps[at(index - 3)],
+            steps[at(index - 2)],
+            steps[at(index - 1)],
+            steps[at(index)],
+        )
+        odd = first | second ^ 1 << LANE_SHIFT | third ^ 2 << LANE_SHIFT | fourth ^ 3 << LANE_SHIFT
+        if odd >> bits or (bits > 32 and not odd >> 32):
+            break
+        d, position = _code_step(d, position, fourth & mask, reciprocals, words)
+        c, position = _code_step(c, position, third & mask, reciprocals, words)
+        b, position = _code_step(b, position, second & mask, reciprocals, words)
+        a, position = _code_step(a, position, first & mask, reciprocals, words)
+        index -= LANES
+    cursor[0], cursor[1], cursor[2], cursor[3] = a, b, c, d
+    return index, position
+
+
 @kernel
 def _code_backwards(steps: Ints, reciprocals: NDArray[np.uint64], words: Words, cursor: Ints, lanes: int) -> None:
     """Fill `words` downwards from the cursor's position."""
-    position = cursor[POSITION]
-    for index in range(len(steps) - 1, -1, -1):
-        step = steps[at(index)]
-        lane, frequency, width = at(step >> LANE_SHIFT & (lanes - 1)), (step >> 16) & 0xFFFF, (step >> 48) & 0x3F
-        state = cursor[lane]
-        full = state >> (63 - PRECISION - width) >= frequency
-        words[at(position)] = state & 0xFFFFFFFF
-        state, position = state >> 32 if full else state, position - full
-        scaled = at(high_product(at(state) << at(1), reciprocals[at(frequency)]))
-        quotient = wide(scaled >> at(bit_length(frequency - 1)))
-        cursor[lane] = (state + (step & 0xFFFF) + quotient * (TOTAL - frequency)) << width | (step >> 32) & 0xFFFF
+    position, index = cursor[POSITION], len(steps) - 1
+    while index >= 0:
+        before, lane = index, steps[at(index)] >> LANE_SHIFT & (lanes - 1)
+        if lane == LANES - 1:  # steps with no raw bits are compiled apart
+            index, position = _code_rounds(steps, index, position, wide(32), reciprocals, words, cursor)
+            index, position = _code_rounds(steps, index, position, wide(LANE_SHIFT), reciprocals, words, cursor)
+        if index == before:
+            state = cursor[at(lane)]
+            while index >= 0 and steps[at(index)] >> LANE_SHIFT & (lanes - 1) == lane:
+                state, position = _code_step(state, position, steps[at(index)], reciprocals, words)
+                index -= 1
+            cursor[at(lane)] = state
     cursor[POSITION] = position
 
 
@@ -138,6 +176,14 @@ def refill(words: Words, state: int, position: int) -> tuple[int, int]:
 
 
 @inlined
+def _refill_seldom(words: Words, state: int, position: int) -> tuple[int, int]:
+    """`refill`, quicker after a step that takes few bits."""
+    if rarely(state < FLOOR) and position < len(words) - 1:
+        return top_up(words, state, position)
+    return state, position
+
+
+@inlined
 def pull_raw(words: Words, state: int, position: int, width: int) -> tuple[int, int, int]:
     value = wide(0)
     for done in range(0, width, RAW_BITS):
@@ -153,6 +199,6 @@ def pull_bit(words: Words, state: int, position: int, odds: Odds, context: int) 
     zero, slot = _chance_of_zero(entry), state & (TOTAL - 1)
     bit = wide(slot >= zero)
     odds[at(context)] = _adapted(entry, bit)
-    state = (TOTAL - zero) * (state >> PRECISION) + slot - zero if bit else zero * (state >> PRECISION) + slot
-    state, position = refill(words, state, position)
+    taken = zero * (state >> PRECISION)
+    state, position = _refill_seldom(words, state - zero - taken if bit else taken + slot, position)
     return bit, state, position

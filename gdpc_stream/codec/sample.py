@@ -10,6 +10,7 @@ from gdpc_stream._jit import fitting_kernel
 from gdpc_stream.codec.als import f_step, row_squares
 from gdpc_stream.codec.bits import Floats, Ints, Singles
 from gdpc_stream.codec.model import lag_rows
+from gdpc_stream.codec.scratch import aligned
 from gdpc_stream.codec.window import Window
 from gdpc_stream.models.scales import bisquare_weights, m_scales
 
@@ -65,7 +66,7 @@ class Sample:
         self.spans = np.maximum(high - low, np.maximum(2.0**-1000, 2.0**-50 * window.largest))
         self.steps = np.fmin(np.fmax(steps / self.spans, 2.0**-22), 2.0**20)
         self.centres, self.deviations = low + high, np.empty(window.series)
-        self.levels: Singles = np.empty(window.cells.shape, np.float32)
+        self.levels: Singles = aligned(window.cells.shape, np.float32)
         _standardise(window.numbers, self.centres, self.spans, self.levels, self.deviations)
         self._stride, self._views = -(-window.rows // fit_rows) | 1, dict[tuple[bool, bool], View]()
         self._given: Singles | None = None

@@ -8,16 +8,24 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 _KEPT_BYTES = 48 << 20  # larger arrays are not worth holding on to
+_LINE = 64  # a vector that straddles two cache lines takes twice as long
 _pools = threading.local()
+
+
+def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+    """An uninitialised array that starts on a cache line."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    room = np.empty(size + _LINE, np.uint8)
+    return np.ndarray(shape, dtype, room, -room.ctypes.data % _LINE)
 
 
 def scratch(name: str, shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     """An uninitialised array, good until this thread next asks for the same name."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     if size > _KEPT_BYTES:
-        return np.empty(shape, dtype)
+        return aligned(shape, dtype)
     pool: NDArray[np.uint8] | None = getattr(_pools, name, None)
     if pool is None or len(pool) < size:
-        pool = np.empty(size + size // 8, np.uint8)
+        pool = aligned((size + size // 8,), np.uint8)
         setattr(_pools, name, pool)
-    return pool[:size].view(dtype).reshape(shape)
+    return np.ndarray(shape, dtype, pool)

@@ -27,6 +27,7 @@ from gdpc_stream.codec.lattices import (
     split_steps,
 )
 from gdpc_stream.codec.panel import FLOAT32, FLOAT64
+from gdpc_stream.codec.scratch import aligned
 from gdpc_stream.codec.settings import LEVEL_BITS, tighten
 from gdpc_stream.codec.ticks import decimal_ticks
 from gdpc_stream.codec.window import Allowance, Window
@@ -124,11 +125,8 @@ def coded_cells(cells: Cells, table: Ints, which: Ints) -> Cells:
 
 def place(window: Window, table: Ints, bounds: Floats) -> tuple[Ints, dict[int, Ints]]:
     """The integers and extras of a window whose kinds of lattice are chosen. Completes the table as it goes."""
-    lattices, integers, extras = (
-        Lattices(table, window.codes),
-        np.empty(window.cells.shape, np.int64),
-        dict[int, Ints](),
-    )
+    lattices, extras = Lattices(table, window.codes), dict[int, Ints]()
+    integers = aligned(window.cells.shape, np.int64)
     _snap_evenly(window.numbers, table, lattices.geometry(), integers)
     if len(which := np.flatnonzero(lattices.of_kind(LOG))):
         table[which, BASE], integers[which], signs = _snap_log(window.numbers[which], lattices.steps()[which])

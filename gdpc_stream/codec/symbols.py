@@ -34,7 +34,7 @@ def push_integer(
     table = table_for(table, cell)
     error = (value >> width) - (cell >> FRACTION_BITS)
     entry = wide(slots[at(table * (ESCAPE + 1) + ((error + REACH) & ESCAPE))])
-    if (abs(error) > REACH) | (entry >> 16 == 0) | (width > RAW_BITS):
+    if rarely((abs(error) > REACH) | (entry >> 16 == 0) | (width > RAW_BITS)):
         stop = _push_rare(steps, count, value, error, table, width, slots)
         for index in range(count, stop):
             steps[index] |= lane

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gdpc_stream._jit import kernel
-from gdpc_stream.codec.bits import Flags, Floats, Ints, wide
+from gdpc_stream.codec.bits import Flags, Floats, Ints, at, wide
 from gdpc_stream.codec.lattices import MAX_DECIMALS, POWERS_OF_TEN
 
 _SAMPLE = 192
@@ -28,8 +28,9 @@ def _decimal_ticks(
         for start in range(0, rows, stride):
             # A zero lies on every tick, and a repeat says nothing new.
             t, stop = start, start + stride if start + stride < rows else rows
-            while t < stop and (row[t] == 0 or (t > 0 and row[t] == row[t - 1]) or not math.isfinite(row[t])):
-                t += 1
+            before = row[t - 1] if t else 0.0
+            while t < stop and (row[at(t)] == before or row[at(t)] == 0 or not math.isfinite(row[at(t)])):
+                before, t = row[at(t)], t + 1
             if t == stop:
                 continue
             decimals = wide(0)
@@ -58,12 +59,12 @@ def _decimal_ticks(
         tick, first, started = wide(0), wide(0), False
         for t in range(rows):
             scaled = row[t] * POWERS_OF_TEN[best]
-            if (t and row[t] == row[t - 1]) or not abs(scaled - np.rint(scaled)) <= abs(
-                scaled
-            ) * precision * 2 * _ULPS < 2.0**40:
+            slack = abs(scaled) * precision * 2 * _ULPS
+            if (t and row[t] == row[at(t - 1)]) or not abs(scaled - np.rint(scaled)) <= slack < 2.0**40:
                 continue
             first, started = first if started else wide(np.rint(scaled)), True
             rest = abs(wide(np.rint(scaled)) - first) if abs(scaled) < 2.0**53 else wide(0)
+            rest = rest % tick if tick else rest
             while rest:
                 tick, rest = rest, tick % rest
             if tick == 1:

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from gdpc_stream._jit import kernel, routine
-from gdpc_stream.codec.bits import Bytes, Flags, Floats, Ints, Singles, Words, at, clamp, wide
+from gdpc_stream._jit import inlined, kernel, routine
+from gdpc_stream.codec.bits import Bytes, Flags, Floats, Ints, Singles, Words, at, clamp, rarely, wide
 from gdpc_stream.codec.groups import (
     IN_BLOCK,
     PAST,
@@ -38,7 +38,6 @@ from gdpc_stream.codec.spread import fit_spread
 from gdpc_stream.codec.symbols import push_integer
 from gdpc_stream.codec.tables import ESCAPE, FRACTION_BITS, REACH
 from gdpc_stream.codec.tracks import (
-    COEFFICIENT_BITS,
     DIRECT,
     FEATURES,
     FIRST,
@@ -51,6 +50,18 @@ from gdpc_stream.codec.tracks import (
 
 MOST_STEPS_A_ROW = 80
 _REPEATS_HANDICAP = 0.15  # bits a change that they must save, being slower to decode
+
+
+@inlined
+def _list_block(errors: Ints, index: int, first: int, width: int, slots: Words, steps: Ints, written: int) -> int:
+    """Add the steps of a direct track's whole block, up to an error with no symbol. Returns how many."""
+    for i in range(BLOCK):
+        error = errors[at(index + i)]
+        symbol = at((error >> width) + REACH)
+        if rarely(symbol >= at(ESCAPE)) or rarely(slots[at(first) + symbol] >> 16 == 0):
+            return i
+        push(steps, written + i, wide(slots[at(first) + symbol]) | i % LANES << LANE_SHIFT, error, width)
+    return BLOCK
 
 
 @routine
@@ -74,18 +85,14 @@ def _list_steps(
         table, width = locate(floors[at(groups[IN_BLOCK, group])] + (own >> 10), shape, scales)
         stop = groups[STOP, group]
         if direct and stop - index == BLOCK and width <= RAW_BITS:
-            # Take it that every error has a symbol, and go over the block again if one has not.
-            first, spread, least = table_for(table, wide(HALF)) * (ESCAPE + 1), wide(0), wide(1 << 16)
-            for i in range(BLOCK):
-                value = coded[VALUE, at(index + i)]
-                symbol = (value >> width) + REACH
-                entry = wide(slots[at(first + (symbol & ESCAPE))])
-                spread, least = spread | symbol | symbol + 1, entry if entry < least else least
-                push(steps, written + i, entry | i % LANES << LANE_SHIFT, value, width)
-            if 0 <= spread <= ESCAPE and least >> 16:
-                index, written = stop, written + BLOCK
+            first = table_for(table, wide(HALF)) * (ESCAPE + 1)
+            if width:
+                done = _list_block(coded[VALUE], index, first, width, slots, steps, written)
+            else:  # the same, compiled without the raw bits
+                done = _list_block(coded[VALUE], index, first, wide(0), slots, steps, written)
+            index, written = index + done, written + done
         while index < stop:
-            value, prediction = coded[VALUE, at(index)], coded[PREDICTION, at(index)]
+            value, prediction = coded[VALUE, at(index)], wide(HALF) if direct else coded[PREDICTION, at(index)]
             written = push_integer(
                 steps, written, value, prediction, table, width, slots, ((index + 1) & lanes) << LANE_SHIFT
             )
@@ -169,7 +176,7 @@ def encode_tracks(
     not hold another track. Returns the tracks done and the steps written.
     """
     rows, known, blocks = levels.shape[1], len(levels) - len(integers), len(activity)
-    predictions, floors, trial = (
+    sums, floors, trial = (
         np.empty(rows, np.int64),
         np.empty(blocks, np.int64),
         np.empty(recipes.shape[1], np.int64),
@@ -195,9 +202,8 @@ def encode_tracks(
             continue
         _, found, constant, partner = gather_terms(terms, term, term + recipe[TERMS], track, merged)
         term += recipe[TERMS]
-        add_terms(predictions, levels, merged, wide(0), found, constant)
-        for t in range(rows):
-            predictions[t] = (predictions[t] >> COEFFICIENT_BITS) + (values[t] << FRACTION_BITS) - levels[track, t]
+        add_terms(sums, levels, merged, wide(0), found, constant)
+        rowwise = values, levels[track], sums
 
         for way in range(asked > 0, 1 + (asked != 0)):
             for index in range(len(trial)):
@@ -205,11 +211,11 @@ def encode_tracks(
             trial[REPEATS], mine, grouped = abs(asked) * way, coded[3 * way :], groups[5 * way :]
             if way:
                 size, cost = lay_out_repeating(
-                    values, predictions, abs(asked), outcomes[partner], outcomes[track], mine, grouped, errors[1]
+                    rowwise, abs(asked), outcomes[partner], outcomes[track], mine, grouped, errors[1]
                 )
             else:
                 gappy, size, cost = hole_rows[chosen[done]] > 0, blocks, 0.0
-                if lay_out_plain(values, predictions, hole, gappy, direct_below, mine, grouped, errors[0]):
+                if lay_out_plain(rowwise, hole, gappy, direct_below, mine, grouped, errors[0]):
                     trial[REPEATS] = DIRECT
             taken = pick_sample(mine, grouped, size, trial, marks[partner], activity, features, picked)
             share = taken / grouped[STOP, size - 1] if taken else 1.0

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from gdpc_stream._jit import inlined, routine
 from gdpc_stream.codec.bits import Bytes, Ints, Words, at, minus, plus_product, rarely, wide
-from gdpc_stream.codec.prediction import BLOCK, BLOCK_BITS, HALF, locate, remember, table_for
+from gdpc_stream.codec.prediction import BLOCK, BLOCK_BITS, HALF, locate, remember_block, table_for
 from gdpc_stream.codec.rans import LANES, POSITION, RAW_BITS, top_up
 from gdpc_stream.codec.symbols import find_symbol
 from gdpc_stream.codec.tables import COARSE_SPREAD, FRACTION_BITS, FRACTIONS, REACH, SPREAD_BITS
@@ -27,7 +27,7 @@ def predict(row: Ints, outside: Ints, near: Near, t: int, level: int, least: int
     known = plus_product(outside[at(t)], near[3], row[at(t - 4 if t - 4 > least else least)])
     known = plus_product(known, near[2], row[at(t - 3 if t - 3 > least else least)])
     known = plus_product(known, near[1], row[at(t - 2 if t - 2 > least else least)])
-    return row[at(t)] + HALF + (plus_product(known, near[0], level) >> COEFFICIENT_BITS)
+    return wide(row[at(t)]) + HALF + (plus_product(known, near[0], level) >> COEFFICIENT_BITS)
 
 
 @inlined
@@ -94,6 +94,6 @@ def decode_blocks(
         if rarely(done < BLOCK):
             break
         errors[at(block)] = total
-        recent, past = remember(recent, past, total, wide(BLOCK))
+        recent, past = remember_block(past, total)
         block, done, total = block + 1, wide(0), wide(0)
     return (block << BLOCK_BITS) + done, total, (recent, past)
