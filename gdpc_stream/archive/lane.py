@@ -1,6 +1,5 @@
 """One block of series on its way through its engine, window after window."""
 
-import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -29,20 +28,13 @@ def _coded(parts: Sequence[Part], label: Label, earlier_error: float) -> Coded:
 
 
 class Lane:
-    """The engine of one block. It may be busy sealing on another thread."""
+    """The engine of one block."""
 
     def __init__(self, settings: Settings, codes: NDArray[np.uint8], extremes: NDArray[np.float64] | None) -> None:
         self.settings, self.codes, self._extremes = settings, codes, extremes
-        self._engine = Engine(settings, extremes=extremes)
+        self.engine = Engine(settings, extremes=extremes)
         self._recoded = False
         self._earlier_error = 0.0  # the worst that recoded rows had before
-        self._idle = threading.Event()
-        self._idle.set()
-
-    @property
-    def engine(self) -> Engine:
-        self._idle.wait()
-        return self._engine
 
     def resume(self, finished: Chunk | None, unfinished: Chunk | None, rows: int) -> None:
         if unfinished is not None:
@@ -51,7 +43,7 @@ class Lane:
             if Label.unpack(unfinished.label).recoded or not np.array_equal(panel.codes, self.codes):
                 self._restart(panel.take_rows(0, rows).take_series(slice(len(self.codes))))
                 return
-        self._engine.resume(finished=finished, unfinished=unfinished, rows=rows)
+        self.engine.resume(finished=finished, unfinished=unfinished, rows=rows)
 
     def adapt(self, settings: Settings, codes: NDArray[np.uint8]) -> None:
         """Take more series, or other dtypes."""
@@ -69,29 +61,25 @@ class Lane:
         """Start over, from rows in other dtypes. They may have been quantized, so this window loses nothing more."""
         self._recoded = rows is not None
         if rows is None:
-            self._engine = Engine(self.settings, extremes=self._extremes)
+            self.engine = Engine(self.settings, extremes=self._extremes)
             return
-        self._engine = Engine(replace(self.settings, fidelity=Fidelity()))
+        self.engine = Engine(replace(self.settings, fidelity=Fidelity()))
         columns = [rows.column(j).astype(DTYPES[code]) for j, code in enumerate(self.codes[: rows.series])]
-        self._engine.extend(Panel.from_columns(columns).widened(self.codes))
+        self.engine.extend(Panel.from_columns(columns).widened(self.codes))
 
     def open_window(self, place: int, *, park: bool) -> Coded:
         parts = self.engine.park() if park else self.engine.draft()
         return _coded(parts, Label(place, recoded=self._recoded), self._earlier_error)
 
     def sealing(self, place: int, *, stand_in: bool) -> Callable[[], Coded]:
-        """The task that ends the open window. The engine is free again after its first, sequential half."""
-        self._idle.clear()
+        """End the open window. The task that codes it may run on any thread."""
         label, earlier_error = Label(place, recoded=self._recoded), self._earlier_error
+        draft = self.engine.draft() if stand_in else None
+        job = self.engine.seal()
+        if self._recoded:
+            self._restart(None)
 
         def task() -> Coded:
-            try:
-                draft = self._engine.draft() if stand_in else None
-                job = self._engine.seal()
-                if self._recoded:
-                    self._restart(None)
-            finally:
-                self._idle.set()
             coded = _coded(job(), label, earlier_error)
             if draft is None:
                 return coded

@@ -1,7 +1,9 @@
 """The sliding window over one block of series."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,12 +18,20 @@ from gdpc_stream.codec.settings import Fidelity, Settings
 from gdpc_stream.codec.window import Allowance, Window, bounds
 from gdpc_stream.stream.drift import Watch
 from gdpc_stream.stream.held import Held
+from gdpc_stream.stream.once import Once
 from gdpc_stream.stream.ranges import Ranges
 
 Job = Callable[[], list[Part]]
 
 _DRAFT_ROWS = 128  # a flush stores fewer new rows as they are, and codes this many
 _RANGE_ROWS = 64  # a range seen in fewer rows would tie the rest of the window to too fine a lattice
+
+
+class Lesson(NamedTuple):
+    """What the windows so far leave to the next."""
+
+    plan: Plan | None
+    watch: Watch
 
 
 class Engine:
@@ -34,8 +44,7 @@ class Engine:
     def __init__(self, settings: Settings, *, extremes: Floats | None = None) -> None:
         self._settings, self._held = settings, Held()
         self._ranges = Ranges(extremes) if settings.fidelity.kind == "range_error" else None
-        self._plan: Plan | None = None
-        self._watch = Watch()
+        self._lesson = _taught(None)
 
     @property
     def rows(self) -> int:
@@ -47,7 +56,7 @@ class Engine:
         """Start warm from the last finished window, and take over the first `rows` rows of an unfinished one."""
         stored = list(finished.parts) if finished else []
         if finished is not None:
-            self._plan = Plan.recover(finished.main_part)
+            self._lesson = _taught(Plan.recover(finished.main_part))
         if unfinished is not None and rows:
             held = self._held
             held.take_over(unfinished, rows)
@@ -61,7 +70,7 @@ class Engine:
 
     def start_cold(self) -> None:
         """Search the next window from scratch."""
-        self._plan = None
+        self._lesson = _taught(None)
 
     def widen(self, fidelity: Fidelity) -> None:
         """Take the bounds for a longer list of series. Call it before `extend` brings them."""
@@ -82,7 +91,7 @@ class Engine:
         held = self._held
         if held.rows - held.drafted >= _DRAFT_ROWS:
             hasty = replace(self._open_settings(), components=0, effort="fast", robust=False)
-            planner = self._planner(Window.of(held.panel(held.drafted)), hasty, held.drafted_on, 0, snapped=True)
+            planner = self._planner(hasty, held.drafted_on, 0, snapped=True)(Window.of(held.panel(held.drafted)))
             held.add_draft(planner.cold("draft").job())
         if held.rows == held.drafted:
             return held.frozen + held.drafts
@@ -92,7 +101,7 @@ class Engine:
     def park(self) -> list[Part]:
         """The open window's rows, compactly, in a form that a later `resume` goes on from. For a writer's close."""
         settings = self._open_settings()
-        if self._ranges is not None and self._held.rows < _RANGE_ROWS and self._plan is None:
+        if self._ranges is not None and self._held.rows < _RANGE_ROWS and self._lesson().plan is None:
             settings = replace(settings, fidelity=Fidelity())
         return self._job(settings, sealing=False)()
 
@@ -109,37 +118,63 @@ class Engine:
         return replace(self._settings, fidelity=Fidelity()) if by_variance else self._settings
 
     def _planner(
-        self, window: Window, settings: Settings, earlier: Ints | None, settled: int, snapped: bool
-    ) -> Planner:
-        spans, remarks = np.zeros(window.series), NO_REMARKS
-        if self._ranges is not None:
-            spans, remarks = self._ranges.spans(window.codes), self._ranges.remarks()[: window.series]
-        absolute, relative = bounds(settings.fidelity, window, spans)
-        allowance = Allowance(absolute=absolute, relative=relative, snapped=snapped, earlier=earlier, settled=settled)
-        return Planner(window, allowance, settings, remarks)
+        self, settings: Settings, earlier: Ints | None, settled: int, snapped: bool
+    ) -> Callable[[Window], Planner]:
+        """What it returns may be called on any thread, and after more rows have come."""
+        ranges = copy.deepcopy(self._ranges)
+
+        def planner(window: Window) -> Planner:
+            spans, remarks = np.zeros(window.series), NO_REMARKS
+            if ranges is not None:
+                spans, remarks = ranges.spans(window.codes), ranges.remarks()[: window.series]
+            absolute, relative = bounds(settings.fidelity, window, spans)
+            allowance = Allowance(
+                absolute=absolute, relative=relative, snapped=snapped, earlier=earlier, settled=settled
+            )
+            return Planner(window, allowance, settings, remarks)
+
+        return planner
 
     def _job(self, settings: Settings, sealing: bool) -> Job:
-        held, frozen = self._held, list(self._held.frozen)
+        held, frozen, before = self._held, list(self._held.frozen), self._lesson
         if not held.rows:
             return lambda: frozen
-        window = Window.of(held.panel())
-        if window.rows < FEWEST_ROWS and not held.settled:
-            return lambda: [*frozen, raw_part(window, FitRecord("cold", 0, 0.0))]
-        planner = self._planner(window, settings, held.earlier, held.settled, not sealing)
+        if held.rows < FEWEST_ROWS and not held.settled:
+            part = raw_part(Window.of(held.panel()), FitRecord("cold", 0, 0.0))
+            return lambda: [*frozen, part]
+        make_planner = self._planner(settings, held.earlier, held.settled, not sealing)
         # A plan suits only the fidelity that it was made for.
         usual = settings.fidelity.kind == self._settings.fidelity.kind
-        planned = self._fit(planner, window) if usual else planner.cold("cold")
-        if sealing and usual:
-            self._plan = planned.plan
-            if planned.origin != "warm":
-                self._watch = Watch(planned.criterion.errors)
-        return lambda: [*frozen, planned.job()]
 
-    def _fit(self, planner: Planner, window: Window) -> Planned:
-        plan = self._plan
-        if plan is None or len(plan.centres) != window.series or not self._settings.warm:
-            return planner.cold("cold")
-        criterion = planner.criterion(plan)
-        if self._watch.degraded(criterion.errors, window.cells.size):
-            return planner.cold("refreshed")
-        return planner.warm(plan, criterion)
+        @Once
+        @np.errstate(all="ignore")
+        def fitted() -> tuple[Planned, Lesson]:
+            window = Window.of(held.panel())
+            planner = make_planner(window)  # before waiting for the last window's fit
+            return _fit(planner, window, before() if usual and settings.warm else Lesson(None, Watch()))
+
+        lesson = Once(lambda: fitted()[1])
+        if sealing and usual:
+            self._lesson = lesson
+
+        def job() -> list[Part]:
+            lesson()  # until then the engine holds on to the whole window
+            return [*frozen, fitted()[0].job()]
+
+        return job
+
+
+def _taught(plan: Plan | None) -> Callable[[], Lesson]:
+    lesson = Lesson(plan, Watch())
+    return lambda: lesson
+
+
+def _fit(planner: Planner, window: Window, lesson: Lesson) -> tuple[Planned, Lesson]:
+    plan, watch = lesson
+    if plan is None or len(plan.centres) != window.series:
+        planned = planner.cold("cold")
+    elif watch.degraded((criterion := planner.criterion(plan)).errors, window.cells.size):
+        planned = planner.cold("refreshed")
+    else:
+        planned = planner.warm(plan, criterion)
+    return planned, Lesson(planned.plan, watch if planned.origin == "warm" else Watch(planned.criterion.errors))
