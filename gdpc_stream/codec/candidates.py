@@ -1,6 +1,7 @@
 """Find the terms worth trying for each track: seasons, and the earlier tracks that move with it."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -157,6 +158,7 @@ def search_candidates(levels: Ints, known: int, chosen: Ints, budget: Budget, st
 
 def inherited_candidates(recipes: Recipes, series: int, tracks: int, rows: int) -> Ints:
     """The usual candidates, and for the first `series` tracks the terms that an earlier window chose."""
+    recipes = replace(recipes, terms=recipes.terms.astype(np.int64))
     owners = recipes.owners() - recipes.known
     kept = (owners < series) & (np.abs(recipes.terms[:, TAP]) <= 2 * rows)
     places = recipes.places()

@@ -18,6 +18,8 @@ from gdpc_stream.codec.tracks import Recipes
 _STEP_NOTCHES = 64  # to the octave
 _CHOICES = 6
 
+Terms = Future[Recipes | None]  # those that a search chose
+
 
 class SharedCoding:
     """The coding of a searched window, done by the first thread to need it. Warm windows wait only for its terms.
@@ -27,14 +29,13 @@ class SharedCoding:
 
     def __init__(self, work: Callable[[Callable[[Recipes], None]], Part]) -> None:
         self._work, self._lock = [work], threading.Lock()
-        self._chosen, self._terms = threading.Event(), list[Recipes]()
+        self._terms: Terms = Future()
         self._part: Future[Part] | None = Future()
 
     def _announce(self, terms: Recipes) -> None:
         # Every block of a wide panel keeps its terms, so they are held narrow.
         narrow = np.int16 if np.abs(terms.terms).max(initial=0) < 1 << 15 else np.int64
-        self._terms.append(replace(terms, terms=terms.terms.astype(narrow)))
-        self._chosen.set()
+        self._terms.set_result(replace(terms, terms=terms.terms.astype(narrow)))
 
     def _start(self, part: Future[Part] | None) -> None:
         with self._lock:
@@ -46,12 +47,13 @@ class SharedCoding:
                 part.set_exception(error)
                 raise
             finally:
-                self._chosen.set()
+                if not self._terms.done():
+                    self._terms.set_result(None)
 
-    def terms(self) -> Recipes | None:
+    def terms(self) -> Terms:
+        """If no thread has begun the coding, this one does it now, and so overwrites its scratch memory."""
         self._start(self._part)
-        self._chosen.wait()
-        return replace(self._terms[0], terms=self._terms[0].terms.astype(np.int64)) if self._terms else None
+        return self._terms
 
     def part(self) -> Part:
         """To be called once: the bytes are not kept for as long as the terms are."""
@@ -92,7 +94,7 @@ class Plan:
     centres: Floats
     last_factors: Floats  # the last max(lags) rows of each component
     step: float  # under explained_variance, in deviations
-    terms: Callable[[], Recipes | None]
+    terms: Callable[[], Terms]
 
     @classmethod
     def recover(cls, part: Part) -> Self | None:
@@ -107,11 +109,13 @@ class Plan:
             lags=lags, changes=bool(changes), used=bool(used), coarseness=coarseness, in_wavelets=bool(in_wavelets)
         )
         scales = model.factors.std(axis=1) + 1e-30
+        terms: Terms = Future()
+        terms.set_result(predictors[1])
         return cls(
             design=design,
             loadings=model.beta * np.repeat(scales, model.lags + 1),
             centres=model.alpha,
             last_factors=model.factors[:, decoder.layout.rows :] / scales[:, None],
             step=2 ** (notch / _STEP_NOTCHES),
-            terms=lambda: predictors[1],
+            terms=lambda: terms,
         )

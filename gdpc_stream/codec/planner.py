@@ -15,7 +15,7 @@ from gdpc_stream.codec.design import Design, Fit
 from gdpc_stream.codec.effort import BUDGETS
 from gdpc_stream.codec.encoder import PartEncoder, raw_part
 from gdpc_stream.codec.ladders import fitted
-from gdpc_stream.codec.plan import Plan, SharedCoding, write_notes
+from gdpc_stream.codec.plan import Plan, SharedCoding, Terms, write_notes
 from gdpc_stream.codec.records import FitRecord, Origin
 from gdpc_stream.codec.sample import Criterion
 from gdpc_stream.codec.settings import Settings
@@ -94,7 +94,7 @@ class Planner:
         moves = np.nan_to_num((plan.centres - sample.centres) / sample.spans).clip(-1e6, 1e6) * weights
         return np.asarray(plan.last_factors + np.linalg.lstsq(sums, moves, rcond=1e-3)[0][:, None]).clip(-1e3, 1e3)
 
-    def _plan(self, fit: Fit, terms: Callable[[], Recipes | None]) -> Plan:
+    def _plan(self, fit: Fit, terms: Callable[[], Terms]) -> Plan:
         sample, last = self._sample, np.empty((len(fit.lags), 0))
         if fit.lags.any():
             last = sample.factors(fit.design.changes, fit.loadings, fit.lags)[:, self._window.rows :]
@@ -112,7 +112,7 @@ class Planner:
         self,
         fit: Fit,
         initial: Floats | None,
-        terms: Recipes | None,
+        terms: Terms | None,
         record: FitRecord,
         announce: Callable[[Recipes], None] | None = None,
     ) -> Part:
@@ -121,8 +121,9 @@ class Planner:
         if residuals is None:
             return raw_part(window, record)
         encoder, lagged = PartEncoder(window, residuals), self._settings.k_max > 0
-        if terms is not None and terms.known == encoder.tracks.known:
-            recipes = encoder.tracks.refit(terms, window.series, budget)
+        earlier = None if terms is None else terms.result()
+        if earlier is not None and earlier.known == encoder.tracks.known:
+            recipes = encoder.tracks.refit(earlier, window.series, budget)
         else:
             recipes = encoder.tracks.search(budget, 0 if lagged else encoder.tracks.known)
         if announce is not None:
