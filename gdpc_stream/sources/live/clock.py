@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from gdpc_stream.sources.live.fields import Reading
 from gdpc_stream.sources.live.source import log
@@ -100,7 +101,7 @@ class Clock:
         if zoned and self.zone is None:
             self.zone = timezone(timedelta(seconds=offset)) if offset else UTC
 
-    def index(self, stamps: Sequence[int]) -> pd.DatetimeIndex | None:
+    def index(self, stamps: ArrayLike) -> pd.DatetimeIndex | None:
         if self.untimed:
             return None
         index = pd.DatetimeIndex(np.array(stamps, np.int64).view("M8[ns]"))

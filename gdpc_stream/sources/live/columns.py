@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from gdpc_stream.archive.names import MAX_NAME, name_as_text
 from gdpc_stream.archive.series import MAX_SERIES_COUNT
@@ -66,6 +67,17 @@ class Columns:
                 names = row.names
                 places = np.array([self._places[name] for name in names], np.intp)
             target[places] = row.values
+        return self._labelled(cells, index)
+
+    def block_frame(
+        self, names: tuple[str, ...], values: NDArray[np.float64], index: pd.DatetimeIndex | None
+    ) -> pd.DataFrame:
+        """The same, for rows that all have these names and no integers."""
+        cells = np.full((len(self), len(values)), np.nan).T
+        cells[:, [self._places[name] for name in names]] = values
+        return self._labelled(cells, index)
+
+    def _labelled(self, cells: NDArray[Any], index: pd.DatetimeIndex | None) -> pd.DataFrame:
         frame = pd.DataFrame(cells, index, copy=False)
         if self.integers:
             frame = frame.astype(dict.fromkeys(frame, np.float64) | self.integers)

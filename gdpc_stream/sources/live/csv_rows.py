@@ -9,7 +9,7 @@ import pyarrow.csv
 
 from gdpc_stream.errors import InputError
 from gdpc_stream.sources.files.forms import Kind, kind_of
-from gdpc_stream.sources.live.fields import EXACT_BELOW, TIME_NAMES, Draft, Layout, Reading
+from gdpc_stream.sources.live.fields import EXACT_BELOW, TIME_NAMES, Block, Draft, Layout, Reading
 from gdpc_stream.sources.live.source import MAX_LINE
 from gdpc_stream.sources.names import distinct, unguard
 
@@ -101,7 +101,7 @@ class CsvRows:
         self._delimiter, self._width = delimiter, len(names)
         self._unnamed = [at for at, name in enumerate(names) if at and not name]
 
-    def block(self, lines: list[bytes]) -> list[Draft] | None:
+    def block(self, lines: list[bytes]) -> Block | list[Draft] | None:
         """Many rows at once through pyarrow; None unless each line is a plain row, which `row` would read the same."""
         layout, reading = self.layout, self._reading
         if layout is None or self._unnamed or not self.settled or layout.by_topic or max(map(len, lines)) > MAX_LINE:
@@ -127,7 +127,7 @@ class CsvRows:
             return None
         if table.num_rows != len(lines):
             return None
-        values = np.column_stack([table.column(at).to_numpy() for at in layout.values])
+        values = np.array([table.column(at).to_numpy() for at in layout.values]).T
         times, keys = ([table.column(at).to_pylist() for at in role] for role in (layout.time, layout.key))
         # Blank lines and headers can pass for rows, and large integers may have been rounded.
         plain = all(text[:1].isdigit() for text in times[0]) if times else not np.isnan(values).all(axis=1).any()
@@ -135,7 +135,7 @@ class CsvRows:
             return None
         values[np.isin(values, reading.sentinels)] = np.nan
         if len(times) == 1 and not keys:
-            return [Draft(text.rstrip(), layout.names, row, False) for text, row in zip(times[0], values, strict=True)]
+            return Block([text.rstrip() for text in times[0]], layout.names, values)
         try:
             return [
                 layout.named([column[at] for column in times], [column[at] for column in keys], row, None)

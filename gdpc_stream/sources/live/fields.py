@@ -7,6 +7,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from gdpc_stream.errors import InputError
 from gdpc_stream.sources.files.forms import MISSING_WORDS
 from gdpc_stream.sources.files.keys import is_key_name
@@ -30,6 +33,14 @@ class Draft(NamedTuple):
     values: Values
     partial: bool
     line: bytes = b""  # its own text, where a line has several
+
+
+class Block(NamedTuple):
+    """The drafts of consecutive lines, each a row of the same series."""
+
+    times: list[str]
+    names: tuple[str, ...]
+    values: NDArray[np.float64]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,6 +4,9 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from gdpc_stream.sources.live.record import MAX_HELD, Record, Reject, pack, unpack
 
 _LEAST_JUMP = 60 * 10**9
@@ -45,6 +48,19 @@ class Gate:
             if len(self._stamps) >= _WITNESSES or self._values > MAX_HELD:
                 self._judge()
 
+    def is_steady(self, stamps: NDArray[np.int64]) -> bool:
+        """Whether these stamps go on from the newest, in order and with no jump."""
+        if self.suspects or self._newest is None or stamps[0] <= self._newest or (stamps[1:] < stamps[:-1]).any():
+            return False
+        steps = np.diff(stamps, prepend=self._newest).view(np.uint64)
+        least = min([int(steps[steps > 0].min()), *self._steps])
+        return int(steps.max()) <= min(self._reach, self._reach_after(least))
+
+    def skip(self, stamps: NDArray[np.int64]) -> None:
+        """Note steady stamps whose records went around the gate."""
+        for stamp in np.unique(stamps)[-3:].tolist():  # the last two steps are all that it remembers
+            self._advance(stamp)
+
     def settle(self, *, final: bool) -> None:
         """Judge the held records on what is known, in a silence or, if `final`, at the end of the feed."""
         while self.suspects and (final or len(self._stamps) > 1 or self._plausible(self.suspects[0].stamp)):
@@ -83,8 +99,11 @@ class Gate:
     def _advance(self, stamp: int) -> None:
         if self._newest is not None:
             self._steps = (*self._steps[-1:], stamp - self._newest)
-            self._reach = self._lateness + max(_LEAST_JUMP, _STEPS * min(self._steps))
+            self._reach = self._reach_after(min(self._steps))
         self._newest, self._arrived = stamp, time.time_ns()
+
+    def _reach_after(self, step: int) -> int:
+        return self._lateness + max(_LEAST_JUMP, _STEPS * step)
 
     def _hold(self, record: Record) -> None:
         self.suspects.append(record)

@@ -4,13 +4,13 @@ import codecs
 import json
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from gdpc_stream.errors import InputError
 from gdpc_stream.sources.lineprotocol import parse_line, series_prefix
 from gdpc_stream.sources.live.csv_rows import CsvRows
-from gdpc_stream.sources.live.fields import Draft, Format, Layout, Reading
+from gdpc_stream.sources.live.fields import Block, Draft, Format, Layout, Reading
 from gdpc_stream.sources.live.source import MAX_LINE, Lines, log
 from gdpc_stream.sources.names import listed, split
 from gdpc_stream.sources.stamps import NANOS, SECOND
@@ -23,7 +23,7 @@ _INFLUX = re.compile(r"(?:\\.|[^\\ ])+ +(?:\\.|[^\\ ,=])+=")
 # Numbers stay text, to be read as those of CSV are; objects stay pairs, so that a repeated key shows.
 _decode = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=tuple).decode
 
-Parsed = tuple[Lines, int, Draft | str]  # a line, and one of its records or the reason it has none
+Parsed = tuple[Lines, int, Draft | Block | str]  # a line, and a record of it, a block from it on, or why it has none
 
 
 class Parser:
@@ -62,7 +62,8 @@ class Parser:
             for at in range(start, stop):
                 yield from self._single(lines, at)
         elif self._format and (block := self._csv.block(lines.lines[start:stop])):
-            yield from ((lines, at, draft) for at, draft in enumerate(block, start))
+            found: Sequence[Draft | Block] = [block] if isinstance(block, Block) else block
+            yield from ((lines, at, each) for at, each in enumerate(found, start))
         else:  # halve, to keep an odd line from slowing those around it
             yield from self._span(lines, start, (start + stop) // 2)
             yield from self._span(lines, (start + stop) // 2, stop)

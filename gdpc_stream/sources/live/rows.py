@@ -53,6 +53,9 @@ class Rows:
         """Whether the rows released leave no place for this stamp."""
         return self.written is not None and self._slot(stamp) < self.written + bool(self._every)
 
+    def all_before(self, stamp: int) -> bool:
+        return self._newest is None or self._newest < stamp
+
     def delay(self, stamp: int) -> int | None:
         """How far a late record is behind the newest; None if it is in time."""
         newest = self._newest

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import gdpc_stream as gs
 from gdpc_stream.sources.live import columns
-from gdpc_stream.sources.live.fields import Reading
+from gdpc_stream.sources.live.fields import Block, Reading
 from gdpc_stream.sources.live.parser import Parser
 from gdpc_stream.sources.live.source import MAX_LINE, Lines
 from tests.sources.live.conftest import csv_rows, stamp
@@ -182,11 +182,10 @@ def test_a_block_of_csv_reads_as_its_single_lines_do(cells):
         parser = Parser(Reading(missing=("-9999",)))
         list(parser.parse(Lines("", [b"time,a,b", f"{T0},0,0".encode()], 1)))
         *_, draft = list(parser.parse(Lines("", [",".join([T1, *cells]).encode()] * count, 3)))[-1]
-        return (
-            draft
-            if isinstance(draft, str)
-            else [value if type(value) is int else float(value).hex() for value in draft.values]
-        )
+        if isinstance(draft, str):
+            return draft
+        values = draft.values[-1] if isinstance(draft, Block) else draft.values
+        return [value if type(value) is int else float(value).hex() for value in values]
 
     assert read(40) == read(1)
 
