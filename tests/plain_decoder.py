@@ -182,7 +182,23 @@ def read_tails(section, it, integers, sides, holes, above):
     return [above[t] for t in range(len(integers))]
 
 
+def interpolated(it, integers):
+    weights = [[], [1024], [1152, -128], [1200, -200, 24], [1225, -245, 49, -5]]
+    rows, corrections = len(integers), map(float, integers)
+    y = {0: next(corrections) * (0.5 * it.step)}
+    for i in reversed(range((rows - 1).bit_length())):
+        d = 2**i
+        for t in range(d, rows, 2 * d):
+            pairs = [y[t - h] + y[t + h] for h in range(d, 8 * d, 2 * d) if h <= t < rows - h][: it.base % 4 + 1]
+            terms = [weight / 2048 * pair for weight, pair in zip(weights[len(pairs)], pairs, strict=True)]
+            e = [*accumulate(terms)][-1] if terms else y[0] if t == d else 1.5 * y[t - d] - 0.5 * y[t - 3 * d]
+            y[t] = e + next(corrections) * (it.step if i < it.base >> 2 else 0.5 * it.step)
+    return [y[t] for t in range(rows)]
+
+
 def value_bits(it, q, s, tail, model):
+    if it.kind == 5:
+        return cast(q, it.dtype)
     if it.kind == 0:
         return cast((it.origin if it.mode < 2 else model) + float(q) * it.step, it.dtype) + s
     if it.kind == 1:
@@ -222,7 +238,7 @@ def decode_part(data, preview):
 
     section = Section(reader.data, lanes >> 3)
     offsets = [*map(offsets_of, lattices, alphas, models), *[[0] * rows] * len(sided)]
-    skipped = [[False] * rows if it.mode == 3 else hole for it, hole in zip(lattices, holes, strict=True)]
+    skipped = [[False] * rows if it.mode == 3 or it.kind == 5 else holes[j] for j, it in enumerate(lattices)]
     tracks = read_tracks(section, recipes, known, offsets, skipped + [holes[j] for j in sided])
     columns, above = [], defaultdict(int)
     for j, it in enumerate(lattices):
@@ -231,6 +247,8 @@ def decode_part(data, preview):
             integers = [it.list[min(max(q + (it.ranks >> 1), 0), it.ranks - 1)] for q in integers]
         if it.mode == 3:
             integers = inverse_wavelet(integers)
+        if it.kind == 5:
+            integers = interpolated(it, integers)
         tails = read_tails(section, it, integers, sides, holes[j], above)
         column = [
             value_bits(it, *cell) % 2 ** width_of(it.dtype)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gdpc_stream.codec.bits import Floats
 from gdpc_stream.codec.chunk import Part
 from gdpc_stream.codec.decoder import ITEM_SIZES
 from gdpc_stream.codec.effort import Budget
@@ -90,11 +91,11 @@ class PartEncoder:
         )
         return Part(window.rows, window.series, layout.to_bytes(), float(np.nanmax(residuals.worst_errors, initial=0)))
 
-    def decodes_as_checked(self, part: Part) -> bool:
-        """Whether the bytes give the very values that were checked. Uses up the tracks."""
+    def decodes_as_checked(self, part: Part, bits: Floats) -> bool:
+        """Whether the bytes give the very values that were checked. Uses up the tracks; adds to each series' `bits`."""
         expected = self._residuals.decoded
         self._exceptions.patch(expected)
         try:
-            return np.array_equal(part.decoder().cells(), expected)
+            return np.array_equal(part.decoder().cells(bits), expected)
         except DamageError:
             return False

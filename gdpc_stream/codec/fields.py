@@ -29,7 +29,7 @@ _LENGTH, _SIGN, _LEADING = 8, 136, 136
 # How much is learnt: all bits of numbers up to this length, and so many leading bits of longer ones.
 _USUAL, _TALLY = (6, 0), (12, 4)
 _MOST_STEPS = 26  # for a number, and its context's mark if it is the first
-_MOST_CONTEXTS = 16  # that may have no number
+_MOST_CONTEXTS = 32  # that may have no number
 
 LEAST, MOST = -(2**63), 2**63 - 1
 

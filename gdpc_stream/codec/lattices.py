@@ -8,6 +8,7 @@ import numpy as np
 from gdpc_stream._jit import kernel
 from gdpc_stream.codec.bits import Bytes, Flags, Floats, Ints, at
 from gdpc_stream.codec.fields import SectionReader, SectionWriter
+from gdpc_stream.codec.interpolation import STYLES
 from gdpc_stream.codec.panel import FLOAT32, FLOAT64, UINT64
 
 # Columns of the table, a row for each series. What SIZE, POWER and BASE mean depends on the kind.
@@ -20,6 +21,7 @@ DECIMAL = 1  # (BASE + q * SIZE) / 10^POWER
 INTEGER = 2  # BASE + SIZE * (q, then POWER tail bits)
 BINARY = 3  # the leading bits of a float, on a linear scale below exponent SIZE; POWER bits go to the tail
 LOG = 4  # 2^((BASE + q) * SIZE * 2^POWER), with the sign in the side track
+SMOOTH = 5  # q corrects an interpolation, in steps of SIZE * 2^POWER; BASE is its style
 
 # Modes: the part that the components play.
 MEAN = 0  # none: α centres the track
@@ -51,6 +53,7 @@ def _all_suit(table: Ints, codes: Bytes) -> bool:
             suits &= floats and 0 <= power <= mantissa and 0 <= table[j, SIZE] <= 2046
         else:
             suits &= -1200 <= power <= 1100
+        suits &= kind != SMOOTH or (0 <= table[j, BASE] < STYLES and table[j, RANKS] == 0)
         suits &= table[j, NARROW] == 0 or codes[j] == FLOAT64
         suits &= table[j, MODE] < FREE or (kind == STEP and table[j, RANKS] == 0)
     return suits
@@ -111,8 +114,9 @@ class Lattices:
         return np.asarray((binary | self.of_kind(INTEGER)) & (self.table[:, POWER] + self.table[:, SIZE] * binary > 0))
 
     def track_patterns(self, patterns: Ints) -> Ints:
-        """The holes of each series' track, then of the side tracks. Wavelet coefficients have none."""
-        return np.concatenate([patterns * (self.table[:, MODE] != WAVELET), patterns[self.table[:, SIDE] == 1]])
+        """The holes of each series' track, then of the side tracks. A track that does not go row by row has none."""
+        by_row = (self.table[:, MODE] != WAVELET) & (self.table[:, KIND] != SMOOTH)
+        return np.concatenate([patterns * by_row, patterns[self.table[:, SIDE] == 1]])
 
     def write(self, section: SectionWriter) -> None:
         section.table(self.table[:, :SIZE])
@@ -130,7 +134,7 @@ class Lattices:
     @classmethod
     def read(cls, section: SectionReader, codes: Bytes, rows: int) -> Self:
         table = np.empty((len(codes), COLUMNS), np.int64)
-        table[:, :SIZE] = section.table(len(codes), SIZE, (0,) * SIZE, (LOG, WAVELET, 1, 1, 1, rows), "a lattice")
+        table[:, :SIZE] = section.table(len(codes), SIZE, (0,) * SIZE, (SMOOTH, WAVELET, 1, 1, 1, rows), "a lattice")
         table[:, SIZE:] = section.field(len(codes) * 3, cls._contexts(table)).reshape(-1, 3)
         section.require(_all_suit(table, codes), "a lattice does not suit its series")
         return cls(table, codes, cls._read_ranked(section, table)) if table[:, RANKS].any() else cls(table, codes)

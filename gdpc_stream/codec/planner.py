@@ -12,14 +12,15 @@ from gdpc_stream.codec.bounded import Bounded
 from gdpc_stream.codec.chunk import Part
 from gdpc_stream.codec.decoder import ITEM_SIZES
 from gdpc_stream.codec.design import Design, Fit
-from gdpc_stream.codec.effort import BUDGETS
+from gdpc_stream.codec.effort import BUDGETS, Budget
 from gdpc_stream.codec.encoder import PartEncoder, raw_part
 from gdpc_stream.codec.ladders import fitted
 from gdpc_stream.codec.plan import Plan, SharedCoding, Terms, write_notes
 from gdpc_stream.codec.records import FitRecord, Origin
 from gdpc_stream.codec.sample import Criterion
 from gdpc_stream.codec.settings import Settings
-from gdpc_stream.codec.tracks import Recipes
+from gdpc_stream.codec.tracks import REPEATS, Recipes
+from gdpc_stream.codec.trackset import TrackSet
 from gdpc_stream.codec.variance import Variance
 from gdpc_stream.codec.window import Allowance, Window
 from gdpc_stream.errors import GdpcStreamError
@@ -116,26 +117,60 @@ class Planner:
         record: FitRecord,
         announce: Callable[[Recipes], None] | None = None,
     ) -> Part:
-        window, budget = self._window, BUDGETS[self._settings.effort]
-        residuals = self._coder.residuals(fit, initial)
-        if residuals is None:
+        window, coder, budget = self._window, self._coder, BUDGETS[self._settings.effort]
+
+        def choose_terms(tracks: TrackSet) -> Recipes:
+            earlier = None if terms is None else terms.result()
+            if earlier is not None and earlier.known == tracks.known:
+                return tracks.refit(earlier, window.series, budget)
+            recipes = self._search_terms(tracks, budget)
+            if announce is not None:
+                announce(recipes)
+            return recipes
+
+        bits = np.zeros(window.series)
+        part = self._attempt(fit, initial, choose_terms, record, bits)
+        if part is None:
             return raw_part(window, record)
-        encoder, lagged = PartEncoder(window, residuals), self._settings.k_max > 0
-        earlier = None if terms is None else terms.result()
-        if earlier is not None and earlier.known == encoder.tracks.known:
-            recipes = encoder.tracks.refit(earlier, window.series, budget)
-        else:
-            recipes = encoder.tracks.search(budget, 0 if lagged else encoder.tracks.known)
-        if announce is not None:
-            announce(recipes)
-        notes = write_notes(fit.design, self._coder.step, self._remarks)
-        part = encoder.encode(recipes, budget, lagged=lagged, record=record, notes=notes)
-        if budget.thorough and not encoder.decodes_as_checked(part):
-            if self._coder.settled:
-                raise GdpcStreamError("a window did not decode as it should, and was not stored: please report this")
-            warnings.warn("a window did not decode as it should, and was stored raw: please report this", stacklevel=1)
-            return raw_part(window, record)
+        if budget.thorough and isinstance(coder, Bounded):
+            model_bits = 8 * len(part.decoder().layout.sections[0])
+            if smooth := coder.smooth(fit, bits, model_bits):
+                other = self._attempt(smooth, initial, partial(self._smooth_terms, budget), record, bits)
+                part = other if other and len(other.data) < len(part.data) else part
         # A raw part cannot say that its values have been moved before.
-        if len(part.data) > window.rows * ITEM_SIZES[window.codes].sum() and not self._coder.settled:
+        if len(part.data) > window.rows * ITEM_SIZES[window.codes].sum() and not coder.settled:
             part = min(part, raw_part(window, record), key=lambda part: len(part.data))
         return part
+
+    def _search_terms(self, tracks: TrackSet, budget: Budget) -> Recipes:
+        return tracks.search(budget, 0 if self._settings.k_max else tracks.known)
+
+    def _smooth_terms(self, budget: Budget, tracks: TrackSet) -> Recipes:
+        """Corrections that are mostly 0 look like repeats, but are often cheaper without."""
+        recipes = self._search_terms(tracks, budget)
+        recipes.table[:, REPEATS] = -np.abs(recipes.table[:, REPEATS])
+        return recipes
+
+    def _attempt(
+        self,
+        fit: Fit,
+        initial: Floats | None,
+        choose_terms: Callable[[TrackSet], Recipes],
+        record: FitRecord,
+        bits: Floats,
+    ) -> Part | None:
+        """None if the window cannot be coded. Unless in haste, adds to `bits` what each series took."""
+        budget, residuals = BUDGETS[self._settings.effort], self._coder.residuals(fit, initial)
+        if residuals is None:
+            return None
+        encoder, notes = PartEncoder(self._window, residuals), write_notes(fit.design, self._coder.step, self._remarks)
+        recipes = choose_terms(encoder.tracks)
+        part = encoder.encode(recipes, budget, lagged=self._settings.k_max > 0, record=record, notes=notes)
+        if not budget.thorough or encoder.decodes_as_checked(part, bits):
+            return part
+        if self._coder.settled:
+            raise GdpcStreamError("a window did not decode as it should, and was not stored: please report this")
+        warnings.warn(
+            "a window did not decode as it should, and was stored another way: please report this", stacklevel=1
+        )
+        return None

@@ -56,7 +56,7 @@ def with_ranks(window: Window, grid: Grid, tried: Flags) -> Grid:
     """Ranks those of the series `tried` that gain by it. Changes the grid's table and integers in place."""
     table, lattices = grid.lattices.table, grid.lattices
     binary = lattices.of_kind(BINARY)
-    which = np.flatnonzero(tried & (binary | ~lattices.tailed()) & (table[:, KIND] != LOG))
+    which = np.flatnonzero(tried & (binary | ~lattices.tailed()) & (table[:, KIND] < LOG))
     if len(which):
         # In a sorted sample, such a series has many ties, but few neighbours one step apart.
         rows = np.s_[:: window.rows // _SAMPLE | 1]

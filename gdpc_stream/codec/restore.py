@@ -8,6 +8,7 @@ from gdpc_stream.codec.bits import Bytes, Flags, Ints
 from gdpc_stream.codec.cells import Cells, from_numbers, typed
 from gdpc_stream.codec.curves import binary_widths, join_binary, join_log
 from gdpc_stream.codec.exceptions import Exceptions
+from gdpc_stream.codec.interpolation import interpolate
 from gdpc_stream.codec.lattices import (
     BASE,
     BINARY,
@@ -20,6 +21,7 @@ from gdpc_stream.codec.lattices import (
     POWER,
     SIDE,
     SIZE,
+    SMOOTH,
     STEP,
     WAVELET,
     Lattices,
@@ -99,6 +101,10 @@ def restore(
             numbers = join_log(
                 out[which] + table[which, BASE, None], _sides_of(which, table, sides), lattices.steps()[which]
             )
+            cells[which] = from_numbers(numbers, codes[which])
+        if len(which := np.flatnonzero(lattices.of_kind(SMOOTH))):
+            numbers = np.empty((len(which), cells.shape[1]))
+            interpolate(out[which], lattices.steps()[which], table[which, BASE], numbers)
             cells[which] = from_numbers(numbers, codes[which])
         _finish_split(cells, lattices, sides, exceptions, find_tails)
     if len(which := np.flatnonzero(table[:, NARROW])):

@@ -69,18 +69,31 @@ def _typical_sizes(window: Window) -> Floats:
     return np.where(np.isfinite(sizes), sizes, 0)
 
 
+def _precisions(window: Window) -> Floats:
+    return np.where(window.codes == FLOAT32, 2.0**-23, 2.0**-52)
+
+
+def _margins(window: Window, allowance: Allowance) -> Floats:
+    """Rounding to the dtype adds up to half an ulp. A stable lattice cannot depend on the values."""
+    return _precisions(window) * window.largest * (not allowance.stable)
+
+
+def float_steps(window: Window, allowance: Allowance) -> Floats:
+    """The widest that keep series of floats within their absolute bounds."""
+    bound, margin = allowance.absolute, _margins(window, allowance)
+    return 2 * tighten(np.where(8 * margin < bound, bound - margin * (window.codes == FLOAT32), bound))
+
+
 def _choose_lossy(window: Window, allowance: Allowance, table: Ints, exact: Flags) -> None:
     """Fill in the lossy series, and mark as exact those that would gain nothing from their bound."""
     bound, relative, single = allowance.absolute, allowance.relative, window.codes == FLOAT32
-    precision, typical = np.where(single, 2.0**-23, 2.0**-52), _typical_sizes(window)
+    precision, typical = _precisions(window), _typical_sizes(window)
     logarithmic = relative > 0
     reach = np.where(logarithmic, relative * typical, bound)
     exact |= window.floats & (reach < precision * typical)
     exact |= logarithmic & ((relative < _FINEST_RELATIVE) | (~window.floats & (reach < 1.5)))
 
-    # Rounding to the dtype adds up to half an ulp. A stable lattice cannot depend on the values.
-    margin = precision * window.largest * (not allowance.stable)
-    steps = 2 * tighten(np.where(8 * margin < bound, bound - margin * single, bound))
+    margin, steps = _margins(window, allowance), float_steps(window, allowance)
     share = np.where(window.floats, np.maximum(relative - precision, relative / 2), relative / 2)
     steps = np.where(logarithmic, 2 * tighten(np.log1p(share) / np.log(2)), steps)
     table[:, KIND] = np.where(logarithmic, LOG, np.where(window.floats, STEP, INTEGER))

@@ -4,7 +4,7 @@ import numpy as np
 
 from gdpc_stream.codec.bits import Ints
 from gdpc_stream.codec.chunk import Chunk, Part
-from gdpc_stream.codec.lattices import COLUMNS, FREE, MODE, SPENT
+from gdpc_stream.codec.lattices import COLUMNS, FREE, KIND, MODE, SMOOTH, SPENT
 from gdpc_stream.codec.panel import Panel
 
 
@@ -44,7 +44,7 @@ class Held:
                 break
             part, rows = Part(min(whole.rows, rows), whole.series, bytes(whole.data)), rows - whole.rows
             table = _lattice_table(part)
-            if (table[:, MODE] >= FREE).any():
+            if ((table[:, MODE] >= FREE) | (table[:, KIND] == SMOOTH)).any():
                 self.frozen.append(part)
                 continue
             self.add(Chunk(b"", (part,), 0).decode())

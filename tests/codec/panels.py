@@ -24,6 +24,14 @@ def with_cells(values, share, *fillers):
     return values
 
 
+def slow_waves(rows, widths):
+    """Noise blurred over about so many rows, with a variance of 1."""
+    random = np.random.default_rng(2)
+    bells = [np.exp(-0.5 * (np.arange(-5 * width, 5 * width) / width) ** 2) for width in widths]
+    waves = np.column_stack([np.convolve(random.normal(size=rows + len(bell) - 1), bell, "valid") for bell in bells])
+    return waves / waves.std(axis=0)
+
+
 def with_column(values, column):
     values = values.copy()
     values[:, 3] = column
@@ -35,6 +43,8 @@ def random_bits(dtype, shape=(200, 5)):
 
 
 BASE = factor_panel()
+WAVES = slow_waves(700, [6, 10, 16, 25, 40, 30])
+WAVES[:, 4] = np.interp(np.arange(700), np.arange(0, 760, 61), WAVES[:650:50, 0])
 PANELS = {
     "plain": BASE,
     "float32": BASE.astype(np.float32),
@@ -80,4 +90,8 @@ PANELS = {
     **{f"{rows} rows": BASE[:rows] for rows in (1, 2, 3, 4, 17)},
     **{f"random {dtype}": random_bits(dtype) for dtype in DTYPES[2:]},
     **{f"smooth {dtype}": np.abs(BASE * 3).astype(dtype) for dtype in DTYPES[2:]},
+    "slow waves": np.column_stack(
+        [WAVES[:, :5], WAVES[:, 3] + np.resize(BASE[:, 0], 700) / 300, with_cells(WAVES[:, 5], 0.02, np.nan, np.inf)]
+    ),
+    "slow waves in int16": (WAVES[:, :3] * 9e4 / np.ptp(WAVES[:, :3], axis=0)).clip(-32768, 32767).astype(np.int16),
 }

@@ -45,6 +45,8 @@ _CASES = [
     ("int64 beyond 2^53", {"rel_error": 1e-9}),
     ("trade sizes", {}),
     ("states", {}),
+    ("slow waves", {"range_error": 3e-3}),
+    ("slow waves in int16", {"abs_error": 200}),
     ("sentinels", {"abs_error": 0.2}),
     ("random float32 bits", {}),
 ]
@@ -60,14 +62,23 @@ def _open_window():
     return pack(parts, b"label")
 
 
+def _rough_tracks():
+    """Long enough for lanes: weekly and daily seasons and heavy tails at every scale, half of them with holes."""
+    rng, rows = np.random.default_rng(0), np.arange(1501)[:, None]
+    values = rng.standard_t(1.5, (len(rows), 12)) + 9 * np.sin(rows % np.tile([7, 7, 24, 24], 3))
+    values = values * np.repeat([0.2, 20, 3e5], 4)
+    values[:, ::2][rng.random((len(rows), 6)) < 0.02] = np.nan
+    return encode(values, abs_error=0.5, components=0, effort="max")[0]
+
+
 @cache
 def samples():
     chunks = {f"{name} {options}": encode(PANELS[name], **options)[0] for name, options in _CASES}
     chunks["an open window"] = _open_window()
     chunks["residuals in lanes"] = encode(factor_panel(2100, 16, noise=np.geomspace(1e-3, 9, 16)), abs_error=0.01)[0]
+    chunks["rough tracks in lanes"] = _rough_tracks()
     seasonal = np.sin(np.arange(2100)[:, None] * np.pi / [3, 12, 12]) ** 9 * 50 + factor_panel(2100, 3)
     seasonal[::97] = np.nan
-    chunks["components in lanes"] = encode(np.hstack([seasonal, factor_panel(2100, 6)]), abs_error=0.05, components=8)[
-        0
-    ]
+    seasonal = np.hstack([seasonal, factor_panel(2100, 6)])
+    chunks["components in lanes"] = encode(seasonal, abs_error=0.05, components=8)[0]
     return chunks

@@ -76,6 +76,7 @@ CASES = {
     "abs_error_seasons": compressed(PANELS["a daily cycle"][:400], abs_error=0.005, effort="max"),
     "abs_error_lanes": compressed(simulate.market_panel(2100, 8), components=8, abs_error=0.004),
     "abs_error_by_name": compressed(SENSORS, abs_error={"sensor_0": 0, "sensor_1": 1e-4, "*": 0.05}, robust=True),
+    "range_error_smooth": compressed(PANELS["slow waves"], range_error=3e-3),
     "range_error": compressed(SENSORS.astype(np.float32), range_error=1e-3, effort="fast"),
     "lossless_tallies": compressed(PANELS["trade sizes"]),
     "rel_error": compressed(PANELS["zeros"][:, :6], rel_error=0.01),

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from gdpc_stream.codec.chunk import Chunk, pack
 from gdpc_stream.codec.panel import Panel
 from gdpc_stream.stream.engine import Engine
+from tests.codec.panels import WAVES
 from tests.promises import assert_promise, decode, factor_panel, settings_for, size
 
 FIDELITIES = [{}, {"abs_error": 0.012}, {"range_error": 0.01}, {"rel_error": 0.01}, {"explained_variance": 0.9}]
@@ -18,6 +19,7 @@ PANELS = [
     np.vstack([BASE[:200].round(2), BASE[200:]]),
     np.vstack([np.ones((150, 6)), BASE[150:] * np.geomspace(1, 1e3, 270)[:, None]]),
     (BASE * 100).astype(np.int16),
+    WAVES[:420],
 ]
 
 

@@ -1,0 +1,62 @@
+"""Series that move little from row to row are interpolated."""
+
+import numpy as np
+import pytest
+
+from gdpc_stream.codec.bounded import Bounded
+from gdpc_stream.codec.chunk import Chunk
+from gdpc_stream.codec.interpolation import PAIRS, STYLES, correct, interpolate
+from gdpc_stream.codec.lattices import SMOOTH
+from tests.codec.panels import slow_waves, with_cells
+from tests.promises import assert_promise, decode, encode, size
+from tests.stream.test_open_window import in_sittings
+
+pytestmark = pytest.mark.filterwarnings("error")
+WAVES = slow_waves(3000, [20, 30, 45, 60])
+WALKS = np.random.default_rng(0).normal(size=(3000, 3)).cumsum(axis=0) / 3
+
+
+def interpolated(chunk):
+    return Chunk.parse(chunk).parts[0].decoder().predictors[0].of_kind(SMOOTH).tolist()
+
+
+@pytest.mark.parametrize(
+    ("values", "bound"),
+    [
+        pytest.param(WAVES, 0.01, id="float64"),
+        pytest.param((WAVES + 1000).astype(np.float32), 0.01, id="float32 far from 0"),
+        pytest.param(WAVES.round(3), 0.01, id="decimals"),
+        pytest.param((WAVES * 1000).round().astype(np.int16), 10, id="int16"),
+        pytest.param(np.where(np.arange(3000)[:, None] % 1000 < 40, np.nan, WAVES), 0.01, id="gaps, one at the start"),
+    ],
+)
+def test_smooth_series_shrink_by_a_third_or_more(values, bound, monkeypatch):
+    chunks = encode(values, abs_error=bound)
+    assert_promise(values, decode(chunks), abs_error=bound)
+    assert all(interpolated(chunks[0]))
+    monkeypatch.setattr(Bounded, "smooth", lambda *_: None)
+    assert 1.5 * len(chunks[0]) < size(values, abs_error=bound)
+
+
+def test_rough_and_exact_series_beside_them_are_left_alone():
+    values, bounds = np.hstack([WALKS, WAVES]), np.array([0.01] * 6 + [0])
+    chunks = encode(values, abs_error=bounds)
+    assert_promise(values, decode(chunks), abs_error=bounds)
+    assert interpolated(chunks[0]) == [False] * 3 + [True] * 3 + [False]
+
+
+def test_a_sealed_window_that_goes_on_is_not_moved_twice():
+    stored = in_sittings(WAVES, [(2000, "seal", 0), (1000, "seal", 0)], abs_error=0.01)
+    assert all(interpolated(stored))
+    assert_promise(WAVES, decode([stored]), abs_error=0.01)
+
+
+@pytest.mark.parametrize("style", [*range(3 * PAIRS), STYLES - 1])
+def test_any_length_and_style_decodes_to_the_values_that_were_corrected(style):
+    for rows in range(1, 70):
+        given = with_cells(WALKS[:rows, 0], 0.1, np.nan)
+        values, integers, decoded = np.empty(rows), np.empty(rows, np.int64), np.empty((1, rows))
+        correct(given, 0.2, style, np.inf, values, integers)
+        interpolate(integers[None], np.array([0.2]), np.array([style]), decoded)
+        assert decoded.tobytes() == values.tobytes()
+        assert not (np.abs(values - given) > 0.1).any()
