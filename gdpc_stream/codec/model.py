@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from gdpc_stream._jit import kernel, routine
-from gdpc_stream.codec.bits import Floats, Ints, at
+from gdpc_stream._jit import inlined, kernel, routine
+from gdpc_stream.codec.bits import Floats, Ints, at, wide
 from gdpc_stream.codec.fields import LEAST, MOST, SectionReader, SectionWriter
 from gdpc_stream.codec.lazy import lazy
 from gdpc_stream.codec.records import Component
@@ -22,40 +22,43 @@ HIGHEST_UNIT = 1023
 GRAIN_LIMIT = 200
 
 
+@inlined
+def _add_products(out: Floats, weights: Floats, rows: Floats, start: int) -> None:
+    """out[i] += Σ weights[c] * rows[c, start + i], added in that order, four to a pass."""
+    whole = len(rows) & -4
+    for c in range(0, whole, 4):
+        w0, w1, w2, w3 = weights[c], weights[c + 1], weights[c + 2], weights[c + 3]
+        for i in range(len(out)):
+            k = at(start + i)
+            out[i] = out[i] + w0 * rows[c, k] + w1 * rows[c + 1, k] + w2 * rows[c + 2, k] + w3 * rows[c + 3, k]
+    for c in range(whole, len(rows)):
+        w0 = weights[c]
+        for i in range(len(out)):
+            out[i] += w0 * rows[c, at(start + i)]
+
+
 @routine
 def model_row(alpha: Floats, beta: Floats, lagged: Floats, series: int, start: int, out: Floats) -> None:
-    """out[t] = α + Σ β[column] * lagged[column, start + t], added in that order."""
-    mean, whole = alpha[series], len(lagged) & -4
+    """out[t] = α + Σ β[column] * lagged[column, start + t]."""
+    mean = alpha[series]
     for t in range(len(out)):
         out[t] = mean
-    for c in range(0, whole, 4):
-        b0, b1, b2, b3 = beta[series, c], beta[series, c + 1], beta[series, c + 2], beta[series, c + 3]
-        for t in range(len(out)):
-            row = at(start + t)
-            out[t] = (
-                out[t]
-                + b0 * lagged[c, row]
-                + b1 * lagged[c + 1, row]
-                + b2 * lagged[c + 2, row]
-                + b3 * lagged[c + 3, row]
-            )
-    for c in range(whole, len(lagged)):
-        b0 = beta[series, c]
-        for t in range(len(out)):
-            out[t] += b0 * lagged[c, at(start + t)]
+    _add_products(out, beta[series], lagged, start)
 
 
 @kernel
-def _preview(alpha: Floats, beta_by_column: Floats, lagged: Floats, out: NDArray[np.floating[Any]]) -> None:
+def _preview(alpha: Floats, beta_by_column: Floats, by_row: Floats, out: NDArray[np.floating[Any]]) -> None:
     """The sums of `model_row`, for all series, a row of time at once."""
     row = np.empty(len(alpha))
     for t in range(len(out)):
+        if len(beta_by_column) == 1:  # most windows, in one pass
+            value = by_row[t, 0]
+            for j in range(len(row)):
+                out[t, j] = alpha[j] + value * beta_by_column[0, j]
+            continue
         for j in range(len(row)):
             row[j] = alpha[j]
-        for column in range(len(lagged)):
-            value = lagged[column, t]
-            for j in range(len(row)):
-                row[j] += beta_by_column[column, j] * value
+        _add_products(row, by_row[t], beta_by_column, wide(0))
         for j in range(len(row)):
             out[t, j] = row[j]
 
@@ -112,7 +115,7 @@ class Model:
         return np.rint(np.clip(within, -(2.0**55), 2.0**55) * FRACTIONS).astype(np.int64)
 
     def preview(self, out: NDArray[np.floating[Any]]) -> None:
-        _preview(self.alpha, np.ascontiguousarray(self.beta.T), self.lagged, out)
+        _preview(self.alpha, np.ascontiguousarray(self.beta.T), np.ascontiguousarray(self.lagged.T), out)
 
     def components(self) -> tuple[Component, ...]:
         """In the papers' form: each f has mean 0 and variance 1. The first component carries all of α."""

@@ -46,7 +46,7 @@ _CASES = [
     ("trade sizes", {}),
     ("states", {}),
     ("slow waves", {"range_error": 3e-3}),
-    ("slow waves in int16", {"abs_error": 200}),
+    ("slow waves in int16", {"abs_error": 100}),
     ("sentinels", {"abs_error": 0.2}),
     ("random float32 bits", {}),
 ]
