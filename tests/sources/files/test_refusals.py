@@ -57,7 +57,7 @@ def test_an_ambiguity_names_its_flag(read, content, message, options, first):
         ("a,b\n9007199254740993,1\n,2\n", "line 2, column 'a'.*exactly"),
         ("a,b\n1,2\n\0\0\0\n3,4\n", "line 3: zero bytes"),
         ("t,a\n23:59:59,1\n00:00:01,2\n00:00:02,2\n", "line 3.*no date"),
-        (gzip.compress(b"a\n" + b"1\n" * 999)[:-9], "cannot be read"),
+        (gzip.compress(b"a\n" + b"1\n" * 999, mtime=0)[:-9], "cannot be read"),
         ('{"a":1}\n{"a":2,"a":3}\n', "line 2, column 'a'"),
         ('{"a":1}\n{"a":}\n{"a":1}\n', "line 2, column 6"),
         (pd.DataFrame({"a": range(30)}).to_json(), "one JSON document"),
