@@ -1,9 +1,11 @@
 """Small chunks that between them use every feature of the format."""
 
 from functools import cache
+from unittest.mock import patch
 
 import numpy as np
 
+from gdpc_stream.codec import encoder
 from gdpc_stream.codec.chunk import pack
 from gdpc_stream.codec.panel import DTYPES, Panel
 from gdpc_stream.stream.engine import Engine
@@ -62,23 +64,24 @@ def _open_window():
     return pack(parts, b"label")
 
 
-def _rough_tracks():
-    """Long enough for lanes: weekly and daily seasons and heavy tails at every scale, half of them with holes."""
-    rng, rows = np.random.default_rng(0), np.arange(1501)[:, None]
-    values = rng.standard_t(1.5, (len(rows), 12)) + 9 * np.sin(rows % np.tile([7, 7, 24, 24], 3))
-    values = values * np.repeat([0.2, 20, 3e5], 4)
-    values[:, ::2][rng.random((len(rows), 6)) < 0.02] = np.nan
-    return encode(values, abs_error=0.5, components=0, effort="max")[0]
+@patch.object(encoder, "_LONG_SECTION", 1 << 12)  # keeps the slow decoders' work small
+def _in_lanes():
+    rng, rows = np.random.default_rng(0), np.arange(601)[:, None]
+    # Weekly and daily seasons, and heavy tails, at every scale; half of them with holes.
+    rough = rng.standard_t(1.5, (len(rows), 12)) + 9 * np.sin(rows % np.tile([7, 7, 24, 24], 3))
+    rough *= np.repeat([0.2, 20, 3e5], 4)
+    rough[:, ::2][rng.random((len(rows), 6)) < 0.02] = np.nan
+    seasonal = np.sin(rows * np.pi / [3, 12, 12]) ** 9 * 50 + factor_panel(len(rows), 3)
+    seasonal[::97] = np.nan
+    seasonal, noisy = np.hstack([seasonal, factor_panel(len(rows), 6)]), np.geomspace(1e-3, 9, 16)
+    return {
+        "residuals in lanes": encode(factor_panel(len(rows), 16, noise=noisy), abs_error=0.01)[0],
+        "rough tracks in lanes": encode(rough, abs_error=0.5, components=0, effort="max")[0],
+        "components in lanes": encode(seasonal, abs_error=0.05, components=8)[0],
+    }
 
 
 @cache
 def samples():
     chunks = {f"{name} {options}": encode(PANELS[name], **options)[0] for name, options in _CASES}
-    chunks["an open window"] = _open_window()
-    chunks["residuals in lanes"] = encode(factor_panel(2100, 16, noise=np.geomspace(1e-3, 9, 16)), abs_error=0.01)[0]
-    chunks["rough tracks in lanes"] = _rough_tracks()
-    seasonal = np.sin(np.arange(2100)[:, None] * np.pi / [3, 12, 12]) ** 9 * 50 + factor_panel(2100, 3)
-    seasonal[::97] = np.nan
-    seasonal = np.hstack([seasonal, factor_panel(2100, 6)])
-    chunks["components in lanes"] = encode(seasonal, abs_error=0.05, components=8)[0]
-    return chunks
+    return chunks | {"an open window": _open_window()} | _in_lanes()
