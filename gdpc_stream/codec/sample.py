@@ -77,27 +77,33 @@ class Sample:
             self.levels[j] = (window.numbers[j] - self.centres[j]) / self.spans[j]
             self._gaps.append((j, np.flatnonzero(~finite), np.flatnonzero(finite)))
             _bridge(self.levels[j], *self._gaps[-1][1:])
+        self._gappy = window.gappy
         if self._gaps:
-            self._centre()
+            self._centre(self._gappy)
 
     @property
     def gappy(self) -> bool:
         return any(len(known) for _, _, known in self._gaps)
 
-    def _centre(self) -> None:
-        means = self.levels.mean(axis=1)
-        self.levels -= means[:, None]
+    def _centre(self, some: Ints | slice) -> None:
+        levels = self.levels[some]
+        means = levels.mean(axis=1)
+        levels -= means[:, None]
         if self._given is not None:
-            self._given = self._given - means[:, None]
-        self.centres = self.centres + self.spans * means
-        self.deviations = np.sqrt(row_squares(self.levels) / self.levels.shape[1])
+            self._given -= means[:, None]
+        self.centres, self.deviations = (
+            self.centres.copy(),
+            self.deviations.copy(),
+        )  # an excerpt starts with the whole's
+        self.levels[some], self.deviations[some] = levels, np.sqrt(row_squares(levels) / levels.shape[1])
+        self.centres[some] += self.spans[some] * means
 
     def excerpt(self, rows: Ints) -> Self:
         """Some rows alone, standing for the whole: the views, and so the weights, stay the whole's."""
         self.view(True), self.view(False)
         excerpt = copy.copy(self)
         excerpt.levels, excerpt._given = self.levels.take(rows, axis=1), None
-        excerpt._centre()
+        excerpt._centre(slice(None))
         return excerpt
 
     def _rows(self, changes: bool, stride: int) -> Singles:
@@ -126,12 +132,14 @@ class Sample:
 
     def repair(self, changes: bool, loadings: Floats, lags: Ints, robust: bool) -> None:
         """Fill the gaps from the components, and if `robust` move each cell towards them by its bisquare weight."""
+        some = slice(None) if robust else self._gappy
         if self._given is None:
-            self._given = self.levels
-        fitted = loadings.astype(np.float32) @ lag_rows(self.factors(changes, loadings, lags), lags).astype(np.float32)
+            self._given = self.levels[some].copy()
+        lagged = lag_rows(self.factors(changes, loadings, lags), lags)
+        fitted = loadings[some].astype(np.float32) @ lagged.astype(np.float32)
         errors = self._given - fitted
-        for j, gaps, known in self._gaps:
-            _bridge(errors[j], gaps, known)
+        for place, (j, gaps, known) in enumerate(self._gaps):
+            _bridge(errors[j if robust else place], gaps, known)
         if robust:
             middles = np.median(errors[:, :: self._stride], axis=1, keepdims=True)
             errors -= middles
@@ -141,8 +149,8 @@ class Sample:
                 * np.minimum(2 * bisquare_weights(errors.T.astype(np.float64), 1.5 * scales).T, 1).astype(np.float32)
                 + middles
             )
-        self.levels, self._views = np.ascontiguousarray(fitted + errors), {}
-        self._centre()
+        self.levels[some], self._views = fitted + errors, {}
+        self._centre(some)
 
     def criterion(self, changes: bool, loadings: Floats, lags: Ints) -> Criterion:
         """How well these loadings fit as they are, judged on a sample of the series."""
