@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from scipy.ndimage import gaussian_filter1d
 
 from benchmarks.harness import peer_sizes
 from benchmarks.harness.context import Context, Row, Suite, Values, share_of_range
@@ -26,6 +27,10 @@ def _signals(rows: int) -> dict[str, Values]:
         "white noise": random.normal(size=shape),
         "Cauchy noise": random.standard_cauchy(shape),
         "float16 held as float32": walks.astype(np.float16).astype(np.float32),
+        "oversampled noise": gaussian_filter1d(random.normal(size=shape), 30, axis=0),
+        "lines between sparse readings": np.column_stack(
+            [np.interp(clock / 60, clock[:, 0], walk) for walk in walks.T]
+        ),
     }
 
 

@@ -8,13 +8,13 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks.harness import peer_sizes, peers
-from benchmarks.harness.context import Context, Row, Suite, share_of_range
+from benchmarks.harness.context import Context, Row, Suite, Values, share_of_range
 from benchmarks.harness.ours import Run, round_trip
 from benchmarks.harness.tables import figure, mean_times, table, times
 from gdpc_stream.models.simulate import sensor_panel
 
 SHARE = 1e-3
-REPEATS = 3
+REPEATS = 5
 
 
 def _medians(runs: list[Run], prefix: str = "") -> Row:
@@ -62,13 +62,18 @@ def _speed_tables(rows: pd.DataFrame) -> dict[str, str]:
 
 
 def _threads(context: Context) -> Iterator[Row]:
-    simulated = sensor_panel(*context.pick((65536, 100), (512, 16))).to_numpy()
+    simulated = sensor_panel(*context.pick((40960, 100), (256, 16))).to_numpy()
     for name, values in [*context.largest_panels()[-2:], ("simulated sensors", simulated)]:
-        bound = share_of_range(values, SHARE)
-        turns = [{n: round_trip(values, abs_error=bound, threads=n) for n in (1, 2)} for _ in range(REPEATS)]
-        for threads in (1, 2):
-            runs = [turn[threads] for turn in turns]
-            yield {"panel": name, "cells": values.size, "threads": threads, "bytes": runs[0].size} | _medians(runs)
+        yield from _thread_rows(name, values)
+        yield from _thread_rows(f"{name}, 8 times as long", np.vstack([values, values[::-1]] * 4))
+
+
+def _thread_rows(name: str, values: Values) -> Iterator[Row]:
+    bound = share_of_range(values, SHARE)
+    turns = [{n: round_trip(values, abs_error=bound, threads=n) for n in (1, 2)} for _ in range(REPEATS)]
+    for threads in (1, 2):
+        runs = [turn[threads] for turn in turns]
+        yield {"panel": name, "cells": values.size, "threads": threads, "bytes": runs[0].size} | _medians(runs)
 
 
 def _thread_tables(rows: pd.DataFrame) -> dict[str, str]:

@@ -30,8 +30,8 @@ class Pool:
 
     def __init__(self, threads: int, prepare: Callable[[], None] | None = None) -> None:
         self._executor = ThreadPoolExecutor(threads, "gdpc-stream", prepare) if threads > 1 else None
-        # The caller waits once more than these are under way, so a thread that finishes finds a task ready.
-        self.depth = threads if threads > 1 else 0
+        # The caller waits once more than these are under way, so threads that finish together find tasks ready.
+        self.depth = threads + 1 if threads > 1 else 0
 
     def submit(self, task: Callable[[], T]) -> Future[T]:
         if self._executor is not None:
