@@ -196,7 +196,22 @@ def interpolated(it, integers):
     return [y[t] for t in range(rows)]
 
 
+def extrapolated(it, integers, sides):
+    """The bits of each value."""
+    sign_bit, limit, found = (31, 2.0**127, []) if it.dtype else (63, math.inf, [])
+    for t, (q, s) in enumerate(zip(integers, sides, strict=True)):
+        n, e = min(t, it.size), 0.0
+        for i in range(1, n + 1):
+            e += (-1) ** (i + 1) * math.comb(n, i) * from_bits(found[t - i], FORMATS[it.dtype])
+        negative, size = divmod(cast(e if abs(e) < limit else 0.0, it.dtype) % (2 << sign_bit), 2**sign_bit)
+        g = wrap((-1 - (size >> it.power) if negative else size >> it.power) + q + (s << 56))
+        found.append((g < 0) << sign_bit | ((g if g >= 0 else -1 - g) << it.power) % 2**sign_bit)
+    return found
+
+
 def value_bits(it, q, s, tail, model):
+    if it.kind == 6:
+        return q
     if it.kind == 5:
         return cast(q, it.dtype)
     if it.kind == 0:
@@ -238,8 +253,8 @@ def decode_part(data, preview):
 
     section = Section(reader.data, lanes >> 3)
     offsets = [*map(offsets_of, lattices, alphas, models), *[[0] * rows] * len(sided)]
-    skipped = [[False] * rows if it.mode == 3 or it.kind == 5 else holes[j] for j, it in enumerate(lattices)]
-    tracks = read_tracks(section, recipes, known, offsets, skipped + [holes[j] for j in sided])
+    skipped = [[False] * rows if it.mode == 3 or it.kind >= 5 else holes[j] for j, it in enumerate(lattices)]
+    tracks = read_tracks(section, recipes, known, offsets, skipped + [skipped[j] for j in sided])
     columns, above = [], defaultdict(int)
     for j, it in enumerate(lattices):
         integers, sides = tracks[j], tracks[series + sided.index(j)] if it.side else [0] * rows
@@ -249,6 +264,8 @@ def decode_part(data, preview):
             integers = inverse_wavelet(integers)
         if it.kind == 5:
             integers = interpolated(it, integers)
+        if it.kind == 6:
+            integers = extrapolated(it, integers, sides)
         tails = read_tails(section, it, integers, sides, holes[j], above)
         column = [
             value_bits(it, *cell) % 2 ** width_of(it.dtype)

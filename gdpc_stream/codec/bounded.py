@@ -13,9 +13,9 @@ from gdpc_stream.codec.ranks import with_ranks
 from gdpc_stream.codec.residuals import Residuals, find_residuals
 from gdpc_stream.codec.sample import Sample
 from gdpc_stream.codec.search import Search, varied
+from gdpc_stream.codec.second_try import FEWEST_ROWS, Offer, extrapolations, interpolations
 from gdpc_stream.codec.sentinels import with_sentinels_as_gaps
 from gdpc_stream.codec.settings import Settings
-from gdpc_stream.codec.smoothing import Smoothed
 from gdpc_stream.codec.snapping import Grid, snap
 from gdpc_stream.codec.trial import Trial
 from gdpc_stream.codec.window import Allowance, Window
@@ -23,7 +23,7 @@ from gdpc_stream.codec.window import Allowance, Window
 _PREVIEW_WORTH = 1.005  # components that the residuals use are finer, so they make a better preview
 _STUCK = 0.6  # the share of repeated values from which a series is coded by its changes alone
 _MOSTLY = 0.8  # where this share of the series can make no use of components, none is tried
-_WORTH_A_TRY = 0.02  # the share of a window that interpolation must promise to save
+_WORTH_A_TRY = 0.02  # the share of a window that a second try must promise to save
 _MOST_MISSES = 1 / 8  # beyond this share of exceptions a series is cheaper exact
 
 
@@ -34,7 +34,7 @@ class Bounded:
         self._allowance, self._settings, self._budget = allowance, settings, BUDGETS[settings.effort]
         self.window = window = with_sentinels_as_gaps(window) if self._budget.thorough else window
         self.settled = allowance.settled > 0
-        self._smoothed: Smoothed | None = None
+        self._offers: list[Offer] = []
         self._grid = self._snap(None)
         lattices = self._grid.lattices
         steps = np.where(
@@ -46,8 +46,9 @@ class Bounded:
 
     def _snap(self, exact: Flags | None) -> Grid:
         grid = snap(self.window, self._allowance, exact=exact, thorough=self._budget.thorough)
-        if self._smoothed is not None:
-            self._smoothed.put_on(grid)
+        for offer in self._offers:
+            if exact is None or not exact[offer.series]:
+                offer.put_on(grid)
         return with_ranks(self.window, grid, grid.exact | (self._budget.thorough & (self.window.repeats < _STUCK)))
 
     def _modes(self, grid: Grid, used: bool) -> Ints:
@@ -108,18 +109,19 @@ class Bounded:
         grid.lattices.table[:, MODE] = self._modes(grid, fit.design.used)
         return find_residuals(window, self._allowance, grid, model, requantize=True, keep=self._budget.thorough)
 
-    def smooth(self, fit: Fit, bits: Floats, model_bits: float) -> Fit | None:
-        """Given what each series and the model have taken, the fit for another try with some series interpolated."""
-        if self._allowance.snapped or self._allowance.stable:
+    def try_again(self, fit: Fit, bits: Floats, model_bits: float) -> Fit | None:
+        """Given what each series and the model have taken, the fit for a second try, if some series may do better."""
+        if self._allowance.stable or self.window.rows < FEWEST_ROWS:
             return None
-        # Where most series are interpolated, the components need only give the preview.
+        # Where most series go another way, the components need only give the preview.
         spare = model_bits / len(bits) * (fit.design.used and self._settings.components == "auto")
-        smoothed = Smoothed.find(self.window, self._allowance, self._grid.exact, bits + spare)
-        if spare and len(smoothed.series) > _MOSTLY * len(bits):
+        given = self.window, self._allowance, self._grid, bits + spare
+        offers = [*extrapolations(*given), *(() if self._allowance.snapped else interpolations(*given))]
+        if spare and len(offers) > _MOSTLY * len(bits):
             fit, bits = varied(fit, used=False), bits + spare
-        smoothed = smoothed.within(bits)
-        if smoothed.saving(bits) <= _WORTH_A_TRY * (bits.sum() + model_bits):
+        offers = [offer for offer in offers if offer.bits < bits[offer.series]]
+        if sum(bits[offer.series] - offer.bits for offer in offers) <= _WORTH_A_TRY * (bits.sum() + model_bits):
             return None
-        self._smoothed = smoothed
+        self._offers = offers
         self._grid = self._snap(None)
         return fit

@@ -1,6 +1,5 @@
 """One part, from bytes to values. Nothing read here is trusted until it has been checked."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,7 @@ from gdpc_stream.codec.rans import LANES
 from gdpc_stream.codec.restore import restore
 from gdpc_stream.codec.scratch import scratch
 from gdpc_stream.codec.tables import FRACTION_BITS
-from gdpc_stream.codec.tails import read_tails
+from gdpc_stream.codec.tails import STORED, read_tails
 from gdpc_stream.codec.track_decoder import decode_tracks
 from gdpc_stream.codec.tracks import Recipes
 from gdpc_stream.errors import DamageError
@@ -98,11 +97,17 @@ class PartDecoder:
         spent = decode_tracks(section, recipes, levels, exceptions.holes, lattices.track_patterns(exceptions.patterns))
         coefficients, sides = own[lattices.table[:, MODE] == WAVELET] >> FRACTION_BITS, coded[series:] >> FRACTION_BITS
         evaluate(*terms, lattices.ranked, lattices.rounded_at_once(), scratch("row", (rows,), np.int64), own)
-        restore(cells := own.view(np.uint64), coefficients, sides, lattices, exceptions, partial(read_tails, section))
+
+        def find_tails(sources: Ints, widths: Bytes) -> Ints:
+            if bits is not None:
+                bits[lattices.tailed()] += widths.sum(axis=1, where=sources == STORED)
+            return read_tails(section, sources, widths)
+
+        restore(cells := own.view(np.uint64), coefficients, sides, lattices, exceptions, find_tails)
         section.finish()
         exceptions.patch(cells)
         if bits is not None:
-            bits += _with_tails(np.bincount(owners, spent, series), len(self.layout.sections[-1]), lattices)
+            bits += np.bincount(owners, spent, series)
         return cells
 
     def _raw_cells(self) -> Cells:
@@ -115,9 +120,3 @@ class PartDecoder:
             cells[which] = np.frombuffer(data, f"<u{size}", which.sum() * rows, start).reshape(-1, rows)
             start += which.sum() * rows * size
         return cells
-
-
-def _with_tails(bits: Floats | Ints, length: int, lattices: Lattices) -> Floats:
-    """Share the rest of the section evenly among the series that have tails."""
-    has_tails = lattices.tailed()
-    return np.asarray(bits + has_tails * max(8 * length - bits.sum(), 0) / max(has_tails.sum(), 1))

@@ -54,7 +54,7 @@ def _quantile(ordered: Floats, share: float) -> Floats:
     return np.asarray(ordered[np.arange(len(ordered)), place])
 
 
-def _shared_zeros(bits: Ints) -> Ints:
+def shared_zeros(bits: Ints) -> Ints:
     """The count of low bits that are 0 all along each row."""
     merged = np.bitwise_or.reduce(bits, axis=1)
     return np.where(merged == 0, 0, np.bitwise_count((merged & -merged).view(np.uint64) - 1)).astype(np.int64)
@@ -78,14 +78,14 @@ def _binary_layout(window: Window, which: Ints, single: Flags) -> Ints:
     drops = np.where(uneven, mantissa - 12, drops).clip(np.maximum(mantissa - HEAD_BITS, 0), mantissa - 4)
     # Low bits that are all zero, or the same as in the series before, are best left to the tails, where they are free.
     bits = np.where(np.isfinite(numbers), numbers, 0).view(np.int64) >> (52 - mantissa)[:, None]
-    free = np.maximum(_shared_zeros(bits), _shared_zeros(bits ^ np.roll(bits, 1, axis=0)))
+    free = np.maximum(shared_zeros(bits), shared_zeros(bits ^ np.roll(bits, 1, axis=0)))
     drops = np.where(
         (free > 1) & (free < mantissa - 4) & (free + _NOISE_BITS - 3 > drops),
         np.maximum(free, mantissa - HEAD_BITS),
         drops,
     )
     # Floats cut to a few significant bits would waste the rest on an even lattice.
-    uneven |= (_shared_zeros(bits) >= _CUT_BITS) & (top - small > 2)
+    uneven |= (shared_zeros(bits) >= _CUT_BITS) & (top - small > 2)
     return np.column_stack([np.where(uneven, 0, floors), drops, np.zeros_like(drops)])
 
 

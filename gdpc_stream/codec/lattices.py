@@ -7,6 +7,7 @@ import numpy as np
 
 from gdpc_stream._jit import kernel
 from gdpc_stream.codec.bits import Bytes, Flags, Floats, Ints, at
+from gdpc_stream.codec.extrapolation import MAX_ORDER
 from gdpc_stream.codec.fields import SectionReader, SectionWriter
 from gdpc_stream.codec.interpolation import STYLES
 from gdpc_stream.codec.panel import FLOAT32, FLOAT64, UINT64
@@ -22,6 +23,7 @@ INTEGER = 2  # BASE + SIZE * (q, then POWER tail bits)
 BINARY = 3  # the leading bits of a float, on a linear scale below exponent SIZE; POWER bits go to the tail
 LOG = 4  # 2^((BASE + q) * SIZE * 2^POWER), with the sign in the side track
 SMOOTH = 5  # q corrects an interpolation, in steps of SIZE * 2^POWER; BASE is its style
+EXTRAPOLATED = 6  # q * 2^POWER ulps from the polynomial through the last SIZE values
 
 # Modes: the part that the components play.
 MEAN = 0  # none: α centres the track
@@ -48,9 +50,10 @@ def _all_suit(table: Ints, codes: Bytes) -> bool:
             suits &= floats and 0 <= power <= MAX_DECIMALS
         elif kind == INTEGER:
             suits &= not floats and 0 <= power <= 63
-        elif kind == BINARY:
+        elif kind in (BINARY, EXTRAPOLATED):
             mantissa = 52 if codes[j] == FLOAT64 and not table[j, NARROW] else 23
-            suits &= floats and 0 <= power <= mantissa and 0 <= table[j, SIZE] <= 2046
+            suits &= floats and 0 <= power <= mantissa
+            suits &= 0 <= table[j, SIZE] <= (2046 if kind == BINARY else MAX_ORDER)
         else:
             suits &= -1200 <= power <= 1100
         suits &= kind != SMOOTH or (0 <= table[j, BASE] < STYLES and table[j, RANKS] == 0)
@@ -114,9 +117,9 @@ class Lattices:
         return np.asarray((binary | self.of_kind(INTEGER)) & (self.table[:, POWER] + self.table[:, SIZE] * binary > 0))
 
     def track_patterns(self, patterns: Ints) -> Ints:
-        """The holes of each series' track, then of the side tracks. A track that does not go row by row has none."""
-        by_row = (self.table[:, MODE] != WAVELET) & (self.table[:, KIND] != SMOOTH)
-        return np.concatenate([patterns * by_row, patterns[self.table[:, SIDE] == 1]])
+        """The holes of each series' track, then of the side tracks. None where values depend on other rows."""
+        patterns = patterns * ((self.table[:, MODE] != WAVELET) & (self.table[:, KIND] < SMOOTH))
+        return np.concatenate([patterns, patterns[self.table[:, SIDE] == 1]])
 
     def write(self, section: SectionWriter) -> None:
         section.table(self.table[:, :SIZE])
@@ -133,8 +136,8 @@ class Lattices:
 
     @classmethod
     def read(cls, section: SectionReader, codes: Bytes, rows: int) -> Self:
-        table = np.empty((len(codes), COLUMNS), np.int64)
-        table[:, :SIZE] = section.table(len(codes), SIZE, (0,) * SIZE, (SMOOTH, WAVELET, 1, 1, 1, rows), "a lattice")
+        table, highest = np.empty((len(codes), COLUMNS), np.int64), (EXTRAPOLATED, WAVELET, 1, 1, 1, rows)
+        table[:, :SIZE] = section.table(len(codes), SIZE, (0,) * SIZE, highest, "a lattice")
         table[:, SIZE:] = section.field(len(codes) * 3, cls._contexts(table)).reshape(-1, 3)
         section.require(_all_suit(table, codes), "a lattice does not suit its series")
         return cls(table, codes, cls._read_ranked(section, table)) if table[:, RANKS].any() else cls(table, codes)

@@ -134,8 +134,8 @@ class Planner:
             return raw_part(window, record)
         if budget.thorough and isinstance(coder, Bounded):
             model_bits = 8 * len(part.decoder().layout.sections[0])
-            if smooth := coder.smooth(fit, bits, model_bits):
-                other = self._attempt(smooth, initial, partial(self._smooth_terms, budget), record, bits)
+            if again := coder.try_again(fit, bits, model_bits):
+                other = self._attempt(again, initial, partial(self._second_terms, budget), record, bits)
                 part = other if other and len(other.data) < len(part.data) else part
         # A raw part cannot say that its values have been moved before.
         if len(part.data) > window.rows * ITEM_SIZES[window.codes].sum() and not coder.settled:
@@ -145,7 +145,7 @@ class Planner:
     def _search_terms(self, tracks: TrackSet, budget: Budget) -> Recipes:
         return tracks.search(budget, 0 if self._settings.k_max else tracks.known)
 
-    def _smooth_terms(self, budget: Budget, tracks: TrackSet) -> Recipes:
+    def _second_terms(self, budget: Budget, tracks: TrackSet) -> Recipes:
         """Corrections that are mostly 0 look like repeats, but are often cheaper without."""
         recipes = self._search_terms(tracks, budget)
         recipes.table[:, REPEATS] = -np.abs(recipes.table[:, REPEATS])

@@ -7,7 +7,7 @@ import numpy as np
 from gdpc_stream._jit import kernel
 from gdpc_stream.codec.bits import Flags, Ints, at, bit_length, minus, wide
 from gdpc_stream.codec.curves import split_binary
-from gdpc_stream.codec.lattices import BINARY, KIND, LOG, POWER, RANKS, SIDE, SIZE, Lattices
+from gdpc_stream.codec.lattices import BINARY, LOG, POWER, RANKS, SIDE, SIZE, SMOOTH, Lattices
 from gdpc_stream.codec.panel import FLOAT32
 from gdpc_stream.codec.snapping import Grid, coded_cells
 from gdpc_stream.codec.window import Window
@@ -56,7 +56,7 @@ def with_ranks(window: Window, grid: Grid, tried: Flags) -> Grid:
     """Ranks those of the series `tried` that gain by it. Changes the grid's table and integers in place."""
     table, lattices = grid.lattices.table, grid.lattices
     binary = lattices.of_kind(BINARY)
-    which = np.flatnonzero(tried & (binary | ~lattices.tailed()) & (table[:, KIND] < LOG))
+    which = np.flatnonzero(tried & (binary | ~lattices.tailed()) & ~lattices.of_kind(LOG, SMOOTH))
     if len(which):
         # In a sorted sample, such a series has many ties, but few neighbours one step apart.
         rows = np.s_[:: window.rows // _SAMPLE | 1]

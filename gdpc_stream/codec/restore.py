@@ -8,11 +8,13 @@ from gdpc_stream.codec.bits import Bytes, Flags, Ints
 from gdpc_stream.codec.cells import Cells, from_numbers, typed
 from gdpc_stream.codec.curves import binary_widths, join_binary, join_log
 from gdpc_stream.codec.exceptions import Exceptions
+from gdpc_stream.codec.extrapolation import SIDE_SHIFT, extrapolate
 from gdpc_stream.codec.interpolation import interpolate
 from gdpc_stream.codec.lattices import (
     BASE,
     BINARY,
     DECIMAL,
+    EXTRAPOLATED,
     INTEGER,
     KIND,
     LOG,
@@ -106,6 +108,9 @@ def restore(
             numbers = np.empty((len(which), cells.shape[1]))
             interpolate(out[which], lattices.steps()[which], table[which, BASE], numbers)
             cells[which] = from_numbers(numbers, codes[which])
+        which = np.flatnonzero(lattices.of_kind(EXTRAPOLATED))
+        for j, differences in zip(which, out[which] + (_sides_of(which, table, sides) << SIDE_SHIFT), strict=True):
+            extrapolate(out[j], differences, table[j, SIZE], table[j, POWER], codes[j] == FLOAT32, False)
         _finish_split(cells, lattices, sides, exceptions, find_tails)
     if len(which := np.flatnonzero(table[:, NARROW])):
         cells[which] = raw_view(typed(cells[which], FLOAT32).astype(DTYPES[FLOAT64]))

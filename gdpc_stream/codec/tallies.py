@@ -10,6 +10,7 @@ from gdpc_stream.codec.tracks import FIRST, SHAPE, TALLIED, TALLIED_ON, TERMS, R
 
 _SAMPLE = 256
 _NEIGHBOURS = 4
+_LEARNT = 1 << 11  # a tally learns all bits of numbers up to twice this
 _SAVING = 0.985  # they are several times slower to decode
 
 
@@ -35,12 +36,21 @@ def _rough_entropies(integers: Ints) -> Floats:
     return np.asarray(np.log2(size * np.where(ties > 2, 1 / ties, spacings)).mean(axis=1))
 
 
+def _origins(integers: Ints) -> Ints:
+    """Small numbers are learnt best: those of a row count from its least, unless they crowd around 0 far above it."""
+    least = integers.min(axis=1)
+    crowded = 2 * (np.abs(integers) < -least[:, None] >> 8).sum(axis=1) > integers.shape[1]
+    return np.where(crowded & (least < -_LEARNT), 0, least)
+
+
 def tally(
     integers: Ints, levels: Ints, holes: Flags, hole_rows: Ints, recipes: Recipes, bits: Floats
 ) -> tuple[Recipes, list[Ints]]:
     """New recipes, and the steps that go before the tracks', if any track would take fewer than its `bits`."""
     hopeful = np.flatnonzero((bits > 200) & (integers.shape[1] * (_rough_entropies(integers) - 0.05) < bits))
-    numbers = [integers[j, _listed(holes[hole_rows[j]])] - integers[j].min() for j in hopeful]
+    origins = np.zeros(len(integers), np.int64)
+    origins[hopeful] = _origins(integers[hopeful])
+    numbers = [integers[j, _listed(holes[hole_rows[j]])] - origins[j] for j in hopeful]
     apart = [tally_steps(listed) for listed in numbers]
     costs, allowed = np.array([bits_of(steps) for steps in apart]), _SAVING * bits[hopeful]
     chosen, pieces, shape = hopeful[costs < allowed], [apart[i] for i in np.flatnonzero(costs < allowed)], TALLIED
@@ -51,7 +61,7 @@ def tally(
     table, kept = recipes.table.copy(), ~np.isin(recipes.owners() - recipes.known, chosen)
     table[chosen, TERMS:], table[chosen, SHAPE], table[chosen[0], SHAPE] = 0, shape, TALLIED
     offsets = (integers[chosen, 0] << FRACTION_BITS) - levels[recipes.known + chosen, 0]
-    table[chosen, FIRST] = integers[chosen].min(axis=1) - [_centre(offset) for offset in offsets]
+    table[chosen, FIRST] = origins[chosen] - [_centre(offset) for offset in offsets]
     return Recipes(recipes.known, table, recipes.terms[kept]), pieces
 
 

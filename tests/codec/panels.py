@@ -32,6 +32,20 @@ def slow_waves(rows, widths):
     return waves / waves.std(axis=0)
 
 
+def computed_floats(rows):
+    """What programs make of readings."""
+    random, clock = np.random.default_rng(3), np.arange(rows)
+    walk = random.normal(size=rows).cumsum()
+    return {
+        "resampled": np.interp(clock, 50 * clock, walk),
+        "resampled in float32": np.interp(clock, 25 * clock, walk + 100).astype(np.float32),
+        "resampled, with gaps": np.where(clock % 150 < 3, np.nan, np.interp(clock, 50 * clock, walk)),
+        "a running total": (random.poisson(3, rows) * 0.1 + 1000 * (clock == 0)).cumsum(),
+        "an orbit": 7e6 * np.sin(clock / 1000 - 0.2),
+        "cut to 40 bits": (np.exp(clock / 5000).view(np.int64) & -4096).view(np.float64),
+    }
+
+
 def with_column(values, column):
     values = values.copy()
     values[:, 3] = column
@@ -93,5 +107,6 @@ PANELS = {
     "slow waves": np.column_stack(
         [WAVES[:, :5], WAVES[:, 3] + np.resize(BASE[:, 0], 700) / 300, with_cells(WAVES[:, 5], 0.02, np.nan, np.inf)]
     ),
+    "computed floats": np.column_stack(list(computed_floats(400).values())),
     "slow waves in int16": (WAVES[:, :3] * 9e4 / np.ptp(WAVES[:, :3], axis=0)).clip(-32768, 32767).astype(np.int16),
 }

@@ -49,6 +49,7 @@ _CASES = [
     ("states", {}),
     ("slow waves", {"range_error": 3e-3}),
     ("slow waves in int16", {"abs_error": 100}),
+    ("computed floats", {}),
     ("sentinels", {"abs_error": 0.2}),
     ("random float32 bits", {}),
 ]

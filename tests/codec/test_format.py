@@ -33,7 +33,7 @@ def test_the_samples_use_every_feature():
     assert {(decoder.layout.method, decoder.layout.laned) for decoder in decoders} == {(0, 0), (1, 0), (1, 8), (1, 9)}
     coded = [decoder for decoder in decoders if decoder.predictors]
     table = np.vstack([decoder.predictors[0].table for decoder in coded])
-    assert set(table[:, lattices.KIND]) == set(range(6))
+    assert set(table[:, lattices.KIND]) == set(range(7))
     styles = table[table[:, lattices.KIND] == lattices.SMOOTH, lattices.BASE]
     assert set(styles % 4) == set(range(4))
     assert styles.min() // 4 < 8
@@ -42,7 +42,10 @@ def test_the_samples_use_every_feature():
     ), "no integers are interpolated"
     assert set(table[:, lattices.MODE]) == set(range(4))
     assert table[:, [lattices.NARROW, lattices.RANKS]].any(axis=0).all()
-    assert set(table[table[:, lattices.SIDE] == 1, lattices.KIND]) == set(range(5))
+    assert set(table[table[:, lattices.SIDE] == 1, lattices.KIND]) == {0, 1, 2, 3, 4, 6}
+    extrapolated = table[table[:, lattices.KIND] == lattices.EXTRAPOLATED]
+    assert extrapolated[:, [lattices.NARROW, lattices.RANKS, lattices.POWER]].any(axis=0).all()
+    assert extrapolated[:, lattices.SIZE].max() > 3
     recipes = np.vstack([decoder.predictors[1].table for decoder in coded])
     assert set(recipes[:, tracks.SHAPE]) == set(range(11))
     assert set(recipes[:, tracks.REPEATS]) == {0, 1, 3, 4}

@@ -71,6 +71,7 @@ def compressed(data, **options):
 
 CASES = {
     "lossless_lattices": lossless_lattices,
+    "lossless_computed": compressed(PANELS["computed floats"]),
     "lossless_raw": compressed(PANELS["random float32 bits"][:20]),
     "abs_error_lags": compressed(simulate.sincos_lagged(256, 20), abs_error=1.0, window=128),
     "abs_error_seasons": compressed(PANELS["a daily cycle"][:400], abs_error=0.005, effort="max"),

@@ -1,13 +1,14 @@
-"""Series that move little from row to row are interpolated."""
+"""Series that move little from row to row are interpolated, and exact ones that a program made are extrapolated."""
 
 import numpy as np
 import pytest
 
 from gdpc_stream.codec.bounded import Bounded
 from gdpc_stream.codec.chunk import Chunk
+from gdpc_stream.codec.extrapolation import MAX_ORDER, extrapolate
 from gdpc_stream.codec.interpolation import PAIRS, STYLES, correct, interpolate
 from gdpc_stream.codec.lattices import SMOOTH
-from tests.codec.panels import slow_waves, with_cells
+from tests.codec.panels import computed_floats, random_bits, slow_waves, with_cells
 from tests.promises import assert_promise, decode, encode, size
 from tests.stream.test_open_window import in_sittings
 
@@ -34,7 +35,7 @@ def test_smooth_series_shrink_by_a_third_or_more(values, bound, monkeypatch):
     chunks = encode(values, abs_error=bound)
     assert_promise(values, decode(chunks), abs_error=bound)
     assert all(interpolated(chunks[0]))
-    monkeypatch.setattr(Bounded, "smooth", lambda *_: None)
+    monkeypatch.setattr(Bounded, "try_again", lambda *_: None)
     assert 1.5 * len(chunks[0]) < size(values, abs_error=bound)
 
 
@@ -60,3 +61,23 @@ def test_any_length_and_style_decodes_to_the_values_that_were_corrected(style):
         interpolate(integers[None], np.array([0.2]), np.array([style]), decoded)
         assert decoded.tobytes() == values.tobytes()
         assert not (np.abs(values - given) > 0.1).any()
+
+
+@pytest.mark.parametrize("name", computed_floats(1))
+def test_computed_floats_shrink_by_a_fifth_or_more(name, monkeypatch):
+    values = computed_floats(3000)[name][:, None]
+    chunks = encode(values)
+    assert decode(chunks).tobytes() == values.tobytes()
+    monkeypatch.setattr(Bounded, "try_again", lambda *_: None)
+    assert 1.25 * len(chunks[0]) < size(values)
+
+
+@pytest.mark.parametrize("order", range(MAX_ORDER + 1))
+@pytest.mark.parametrize("dtype", [np.dtype("f8"), np.dtype("f4")], ids=str)
+def test_any_finite_floats_come_back_from_their_differences(dtype, order):
+    values = with_cells(random_bits(dtype).ravel(), 0.2, 0.0, -0.0, np.finfo(dtype).max, np.nan)
+    cells = values.view(f"u{dtype.itemsize}").astype(np.uint64).view(np.int64)
+    differences, decoded, finite = np.empty_like(cells), np.empty_like(cells), np.isfinite(values)
+    extrapolate(cells, differences, order, 0, dtype.itemsize == 4, True)
+    extrapolate(decoded, differences, order, 0, dtype.itemsize == 4, False)
+    assert np.array_equal(decoded[finite], cells[finite])
