@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from gdpc_stream._jit import inlined, kernel
-from gdpc_stream.codec.bits import Floats, Ints, at, clamp, minus, plus_product, wide
+from gdpc_stream.codec.bits import Flags, Floats, Ints, at, clamp, minus, plus_product, wide
 
 MAX_ORDER = 8
 SIDE_SHIFT = 56  # a side track has the bits of a difference from here on, which a level could not hold
@@ -37,16 +37,18 @@ def _number(bits: int, single: bool) -> float:
 
 
 @kernel
-def extrapolate(cells: Ints, differences: Ints, order: int, power: int, single: bool, encoding: bool) -> None:
-    """Fill one series' `cells` from its differences, or if `encoding` the other way round; a gap then gets none."""
-    values, sign_bit = np.empty(len(cells)), wide(31 if single else 63)
-    for t in range(len(cells)):
-        expected = _ordinal(_expected(values, t, order, single), sign_bit, power)
-        if encoding:
-            finite = math.isfinite(_number(cells[t], single))
-            differences[t] = minus(_ordinal(cells[t], sign_bit, power), expected) if finite else 0
-        ordinal = plus_product(expected, differences[t], wide(1))
-        bits = (ordinal ^ ordinal >> 63) << power & ~(wide(-1) << sign_bit) | wide(ordinal < 0) << sign_bit
-        values[t] = _number(bits, single)
-        if not encoding:
-            cells[t] = bits
+def extrapolate(cells: Ints, differences: Ints, orders: Ints, powers: Ints, singles: Flags, encoding: bool) -> None:
+    """Fill each row of `cells` from its differences, or if `encoding` the other way round; a gap then gets none."""
+    values = np.empty(cells.shape[1])
+    for j in range(len(cells)):
+        power, single, sign_bit = powers[j], singles[j], wide(31 if singles[j] else 63)
+        for t in range(len(values)):
+            expected = _ordinal(_expected(values, t, orders[j], single), sign_bit, power)
+            if encoding:
+                finite = math.isfinite(_number(cells[j, t], single))
+                differences[j, t] = minus(_ordinal(cells[j, t], sign_bit, power), expected) if finite else 0
+            ordinal = plus_product(expected, differences[j, t], wide(1))
+            bits = (ordinal ^ ordinal >> 63) << power & ~(wide(-1) << sign_bit) | wide(ordinal < 0) << sign_bit
+            values[t] = _number(bits, single)
+            if not encoding:
+                cells[j, t] = bits

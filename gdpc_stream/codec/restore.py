@@ -108,9 +108,11 @@ def restore(
             numbers = np.empty((len(which), cells.shape[1]))
             interpolate(out[which], lattices.steps()[which], table[which, BASE], numbers)
             cells[which] = from_numbers(numbers, codes[which])
-        which = np.flatnonzero(lattices.of_kind(EXTRAPOLATED))
-        for j, differences in zip(which, out[which] + (_sides_of(which, table, sides) << SIDE_SHIFT), strict=True):
-            extrapolate(out[j], differences, table[j, SIZE], table[j, POWER], codes[j] == FLOAT32, False)
+        if len(which := np.flatnonzero(lattices.of_kind(EXTRAPOLATED))):
+            differences = out[which] + (_sides_of(which, table, sides) << SIDE_SHIFT)
+            found = np.empty_like(differences)
+            extrapolate(found, differences, table[which, SIZE], table[which, POWER], codes[which] == FLOAT32, False)
+            out[which] = found
         _finish_split(cells, lattices, sides, exceptions, find_tails)
     if len(which := np.flatnonzero(table[:, NARROW])):
         cells[which] = raw_view(typed(cells[which], FLOAT32).astype(DTYPES[FLOAT64]))

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gdpc_stream.codec.bits import Floats, Ints
+from gdpc_stream.codec.bits import Flags, Floats, Ints
 from gdpc_stream.codec.exact import shared_zeros
 from gdpc_stream.codec.extrapolation import MAX_ORDER, SIDE_SHIFT, extrapolate
 from gdpc_stream.codec.interpolation import PAIRS, STYLES, correct
-from gdpc_stream.codec.lattices import COLUMNS, EXTRAPOLATED, KIND, NARROW, SIDE, SIZE, SMOOTH, split_steps
+from gdpc_stream.codec.lattices import BINARY, COLUMNS, EXTRAPOLATED, KIND, NARROW, SIDE, SIZE, SMOOTH, split_steps
 from gdpc_stream.codec.panel import FLOAT32
 from gdpc_stream.codec.settings import LEVEL_BITS, tighten
 from gdpc_stream.codec.snapping import Grid, coded_cells, float_steps
@@ -22,7 +22,7 @@ _OVERHEAD = 1.15  # what the coder adds to the entropy of the corrections
 _STYLE_GAIN = 1.5  # what the best style may save over the first
 _FIRST_STYLE = STYLES - PAIRS + 1
 _LEAST_EXACT_BITS = 2.0  # a value: about what the rounding of an extrapolation costs
-_STRETCH = 256  # rows that show which order suits a series
+_STRETCH = 128  # rows that show which order suits a series
 
 
 class Offer(NamedTuple):
@@ -95,33 +95,45 @@ def _exact_bits(differences: Ints) -> float:
     return float(min(_entropy(np.bincount(lengths)) + lengths.sum(), listed))
 
 
-def _differences(cells: Ints, order: int, power: int, single: bool) -> Ints:
-    differences = np.empty(len(cells), np.int64)
-    extrapolate(cells, differences, order, power, single, True)
+def _differences(cells: Ints, orders: Ints, powers: Ints, singles: Flags) -> Ints:
+    differences = np.empty(cells.shape, np.int64)
+    extrapolate(np.ascontiguousarray(cells), differences, orders, powers, singles, True)
     return differences
 
 
-def _best_order(cells: Ints, power: int, single: bool) -> int:
-    """The first after which the differences stop shrinking, in a stretch from the middle."""
-    stretch, lowest = cells[max(len(cells) - _STRETCH, 0) // 2 :][:_STRETCH], np.inf
-    for order in range(1, MAX_ORDER + 1):
-        length = _lengths(_differences(stretch, order, power, single)[MAX_ORDER:]).mean()
-        if length > lowest - 0.5:
-            return order - 1
-        lowest = length
-    return MAX_ORDER
+def _best_orders(cells: Ints, powers: Ints, singles: Flags) -> tuple[Ints, Floats]:
+    """For each series the order after which its differences stop shrinking, and at best the bits that one takes."""
+    orders, lowest, going = np.zeros(len(cells), np.int64), np.full(len(cells), np.inf), np.arange(len(cells))
+    best = np.empty_like(cells[:, MAX_ORDER:])
+    while len(going):
+        found = _differences(cells[going], orders[going] + 1, powers[going], singles[going])[:, MAX_ORDER:]
+        lengths = _lengths(found).mean(axis=1)
+        shrunk = lengths < lowest[going] - 0.5
+        going = going[shrunk]
+        orders[going], lowest[going], best[going] = orders[going] + 1, lengths[shrunk], found[shrunk]
+        going = going[orders[going] < MAX_ORDER]
+    # A difference that recurs may be listed, and then costs little.
+    best.sort(axis=1)
+    new = np.diff(best, axis=1) != 0
+    listed = np.log2(1 + new.sum(axis=1)) + (_lengths(best[:, 1:-1]) * (new[:, 1:] & new[:, :-1])).mean(axis=1)
+    return orders, np.minimum(lowest + 1, listed)
 
 
 def extrapolations(window: Window, allowance: Allowance, grid: Grid, bits: Floats) -> Iterator[Offer]:
     """For the exact series of floats that would take less than their `bits`."""
     table, singles = grid.lattices.table, grid.lattices.coded_dtypes() == FLOAT32
-    which = np.flatnonzero(grid.exact & window.floats & ~allowance.spent & (bits > _LEAST_EXACT_BITS * window.rows))
-    rows = coded_cells(window.cells, table, which).view(np.int64)
-    powers = np.minimum(shared_zeros(rows * np.isfinite(window.numbers[which])), np.where(singles[which], 23, 52))
-    for j, cells, power in zip(which.tolist(), rows, powers.tolist(), strict=True):
-        order = _best_order(cells, power, singles[j])
-        differences = _differences(cells, order, power, singles[j])
+    off_tick = grid.lattices.of_kind(BINARY) | (table[:, SIDE] == 1)
+    dear = bits > _LEAST_EXACT_BITS * window.rows
+    which = np.flatnonzero(grid.exact & window.floats & ~allowance.spent & off_tick & dear)
+    if not len(which):
+        return
+    cells, singles = coded_cells(window.cells, table, which).view(np.int64), singles[which]
+    powers = np.minimum(shared_zeros(cells * np.isfinite(window.numbers[which])), np.where(singles, 23, 52))
+    orders, least = _best_orders(cells[:, max(window.rows - _STRETCH, 0) // 2 :][:, :_STRETCH], powers, singles)
+    for i in np.flatnonzero(least * window.rows < bits[which]):
+        j, differences = int(which[i]), _differences(cells[[i]], orders[[i]], powers[[i]], singles[[i]])[0]
         if (cost := _exact_bits(differences) + _TRACK_BITS) < bits[j]:
             low = differences << (64 - SIDE_SHIFT) >> (64 - SIDE_SHIFT)
-            side, lattice = (differences - low) >> SIDE_SHIFT, _lattice(EXTRAPOLATED, order, power, 0, table[j, NARROW])
+            side = (differences - low) >> SIDE_SHIFT
+            lattice = _lattice(EXTRAPOLATED, orders[i], powers[i], narrow=table[j, NARROW])
             yield Offer(j, cost, lattice, low, side if side.any() else None)

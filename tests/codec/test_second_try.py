@@ -75,9 +75,10 @@ def test_computed_floats_shrink_by_a_fifth_or_more(name, monkeypatch):
 @pytest.mark.parametrize("order", range(MAX_ORDER + 1))
 @pytest.mark.parametrize("dtype", [np.dtype("f8"), np.dtype("f4")], ids=str)
 def test_any_finite_floats_come_back_from_their_differences(dtype, order):
-    values = with_cells(random_bits(dtype).ravel(), 0.2, 0.0, -0.0, np.finfo(dtype).max, np.nan)
+    values = with_cells(random_bits(dtype), 0.2, 0.0, -0.0, np.finfo(dtype).max, np.nan)
     cells = values.view(f"u{dtype.itemsize}").astype(np.uint64).view(np.int64)
     differences, decoded, finite = np.empty_like(cells), np.empty_like(cells), np.isfinite(values)
-    extrapolate(cells, differences, order, 0, dtype.itemsize == 4, True)
-    extrapolate(decoded, differences, order, 0, dtype.itemsize == 4, False)
+    how = [np.full(len(cells), setting) for setting in (order, 0, dtype.itemsize == 4)]
+    extrapolate(cells, differences, *how, True)
+    extrapolate(decoded, differences, *how, False)
     assert np.array_equal(decoded[finite], cells[finite])
