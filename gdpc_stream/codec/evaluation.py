@@ -31,6 +31,11 @@ def _eighths(value: float, geometry: Floats) -> int:
     return wide(np.rint(place)) if abs(place) < 2.0**59 else wide(0)
 
 
+@inlined
+def _centre(alpha: float, geometry: Floats) -> int:
+    return (_eighths(alpha, geometry) + 4) & -8
+
+
 @routine
 def offset_row(lattice: Ints, geometry: Floats, alpha: float, fitted: Floats, offsets: Ints) -> None:
     """Where the model expects each integer, in eighths. A MEAN series has one whole number for all rows."""
@@ -38,7 +43,7 @@ def offset_row(lattice: Ints, geometry: Floats, alpha: float, fitted: Floats, of
         for t in range(len(offsets)):
             offsets[t] = _eighths(fitted[t], geometry)
     else:
-        centre = (_eighths(alpha, geometry) + 4) & -8
+        centre = _centre(alpha, geometry)
         for t in range(len(offsets)):
             offsets[t] = centre
 
@@ -78,6 +83,20 @@ def store_row(kind: int, single: bool, integers: Ints, values: Floats, cells: In
             cells[t] = np.float64(values[t]).view(np.int64)
 
 
+@inlined
+def _plain_values(lattice: Ints, geometry: Floats, alpha: float, levels: Ints) -> None:
+    """The three steps above in one pass, for the commonest series: float64, STEP or DECIMAL, MEAN, with no ranks."""
+    centre, origin, step = _centre(alpha, geometry), geometry[0], geometry[1]
+    if lattice[KIND] == DECIMAL:
+        base, size, divisor = lattice[BASE], lattice[SIZE], POWERS_OF_TEN[lattice[POWER]]
+        for t in range(len(levels)):
+            units = plus_product(base, (levels[t] + centre) >> FRACTION_BITS, size)
+            levels[t] = np.float64(np.float64(units) / divisor).view(np.int64)
+    else:
+        for t in range(len(levels)):
+            levels[t] = np.float64(origin + ((levels[t] + centre) >> FRACTION_BITS) * step).view(np.int64)
+
+
 @kernel
 def fill_offsets(
     table: Ints, geometry: Floats, alpha: Floats, beta: Floats, lagged: Floats, fitted: Floats, offsets: Ints
@@ -103,14 +122,17 @@ def evaluate(
     levels: Ints,
 ) -> None:
     """Replace each series' levels as `store_row` does. `fitted` and `row` are room for a row."""
-    for start in range(0, levels.shape[1], STRETCH):
-        listed, length = wide(0), clamp(levels.shape[1] - start, wide(0), wide(STRETCH))
-        values, integers = fitted[:length], row[:length]
-        for j in range(len(table)):
-            cells = levels[j, start : start + length]
+    listed = wide(0)
+    for j in range(len(table)):
+        if table[j, KIND] <= DECIMAL and table[j, MODE] == MEAN and table[j, RANKS] == 0 and not single[j]:
+            _plain_values(table[j], geometry[j], alpha[j], levels[j])
+            continue
+        for start in range(0, levels.shape[1], STRETCH):
+            cells = levels[j, start : start + STRETCH]
+            values, integers = fitted[: len(cells)], row[: len(cells)]
             if table[j, MODE] != MEAN:
                 model_row(alpha, beta, lagged, j, start, values)
             offset_row(table[j], geometry[j], alpha[j], values, integers)
             value_row(table[j], geometry[j], ranked[listed:], single[j], cells, integers, values)
             store_row(table[j, KIND], single[j], integers, values, cells)
-            listed += table[j, RANKS]
+        listed += table[j, RANKS]
