@@ -1,6 +1,6 @@
 """One part, from bytes to values. Nothing read here is trusted until it has been checked."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +21,7 @@ from gdpc_stream.codec.scratch import scratch
 from gdpc_stream.codec.tables import FRACTION_BITS
 from gdpc_stream.codec.tails import STORED, read_tails
 from gdpc_stream.codec.track_decoder import decode_tracks
-from gdpc_stream.codec.tracks import Recipes
+from gdpc_stream.codec.tracks import SOURCE, Recipes
 from gdpc_stream.errors import DamageError
 
 ITEM_SIZES = np.array([dtype.itemsize for dtype in DTYPES])
@@ -38,17 +38,25 @@ class PartDecoder:
         return SectionReader(self.layout.sections[index], name, LANES if self.layout.laned >> index & 1 else 1)
 
     @lazy
-    def components(self) -> tuple[Bytes, Model | None]:
-        """The series' dtypes, and the model; a raw part has none."""
+    def _head(self) -> tuple[Bytes, Model | None, SectionReader]:
+        """The components section, read as far as its tracks."""
         section, layout = self._section("components"), self.layout
         codes = section.field(layout.series, None, 0, len(DTYPES) - 1, "a dtype").astype(np.uint8)
-        model = None if layout.method == RAW else Model.read(section, layout.rows, layout.series)
+        if layout.method == RAW:
+            section.finish()
+        return codes, None if layout.method == RAW else Model.read_parameters(section, layout.series), section
+
+    @lazy
+    def components(self) -> tuple[Bytes, Model | None]:
+        """The series' dtypes, and the model; a raw part has none."""
+        codes, model, section = self._head
+        model = model and model.with_tracks(section, self.layout.rows)
         section.finish()
         return codes, model
 
     @lazy
     def predictors(self) -> tuple[Lattices, Recipes] | None:
-        codes, model = self.components
+        codes, model, _ = self._head
         if model is None:
             return None
         section = self._section("predictors")
@@ -59,7 +67,7 @@ class PartDecoder:
         return lattices, recipes
 
     def values(self, out: NDArray[Any] | None = None) -> Panel:
-        return to_panel(self.cells(), self.components[0], out)
+        return to_panel(self.cells(), self._head[0], out)
 
     def preview(self, out: NDArray[Any] | None = None) -> Panel:
         codes, model = self.components
@@ -76,7 +84,7 @@ class PartDecoder:
 
     def cells(self, bits: Floats | None = None) -> Cells:
         """The values, in this thread's scratch memory. Adds to `bits` what each series' residuals took."""
-        (codes, model), rows, series = self.components, self.layout.rows, self.layout.series
+        (codes, model, _), rows, series = self._head, self.layout.rows, self.layout.series
         if model is None or self.predictors is None:
             if bits is not None:
                 bits += 8 * rows * ITEM_SIZES[codes]
@@ -89,9 +97,14 @@ class PartDecoder:
         owners = np.concatenate([np.arange(series), np.flatnonzero(lattices.table[:, SIDE])])
         levels = scratch("levels", (recipes.known + len(owners), rows), np.int64)
         coded = levels[recipes.known :]
-        levels[: recipes.known], coded[series:] = model.known_levels(), 0
+        coded[series:], beta, lagged = 0, np.empty((series, 0)), np.empty((0, rows))
+        # Components that serve only the preview are not decoded.
+        if (recipes.terms[:, SOURCE] < recipes.known).any():
+            levels[: recipes.known] = self._model().known_levels()
+        if lattices.table[:, MODE].any():
+            beta, lagged = model.beta, self._model().lagged
         own, fitted = coded[:series], scratch("fitted", (rows,), np.float64)
-        terms = lattices.table, lattices.geometry(), model.alpha, model.beta, model.lagged, fitted
+        terms = lattices.table, lattices.geometry(), model.alpha, beta, lagged, fitted
         fill_offsets(*terms, own)
         section = self._section("residuals")
         spent = decode_tracks(section, recipes, levels, exceptions.holes, lattices.track_patterns(exceptions.patterns))
@@ -110,8 +123,11 @@ class PartDecoder:
             bits += np.bincount(owners, spent, series)
         return cells
 
+    def _model(self) -> Model:
+        return cast(Model, self.components[1])
+
     def _raw_cells(self) -> Cells:
-        codes, rows, data = self.components[0], self.layout.rows, self.layout.sections[-1]
+        codes, rows, data = self._head[0], self.layout.rows, self.layout.sections[-1]
         if len(data) != rows * ITEM_SIZES[codes].sum():
             raise DamageError("its raw values have the wrong length")
         cells, start = np.empty((len(codes), rows), np.uint64), 0

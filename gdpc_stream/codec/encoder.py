@@ -96,6 +96,7 @@ class PartEncoder:
         expected = self._residuals.decoded
         self._exceptions.patch(expected)
         try:
-            return np.array_equal(part.decoder().cells(bits), expected)
+            decoder = part.decoder()
+            return decoder.components[1] is not None and np.array_equal(decoder.cells(bits), expected)
         except DamageError:
             return False

@@ -97,6 +97,13 @@ def _plain_values(lattice: Ints, geometry: Floats, alpha: float, levels: Ints) -
             levels[t] = np.float64(origin + ((levels[t] + centre) >> FRACTION_BITS) * step).view(np.int64)
 
 
+@inlined
+def _free_values(alpha: float, beta: float, factor: Floats, step: float, levels: Ints) -> None:
+    """The same for a FREE series of float64, on one component."""
+    for t in range(len(levels)):
+        levels[t] = np.float64(alpha + beta * factor[t] + (levels[t] >> FRACTION_BITS) * step).view(np.int64)
+
+
 @kernel
 def fill_offsets(
     table: Ints, geometry: Floats, alpha: Floats, beta: Floats, lagged: Floats, fitted: Floats, offsets: Ints
@@ -126,6 +133,9 @@ def evaluate(
     for j in range(len(table)):
         if table[j, KIND] <= DECIMAL and table[j, MODE] == MEAN and table[j, RANKS] == 0 and not single[j]:
             _plain_values(table[j], geometry[j], alpha[j], levels[j])
+            continue
+        if table[j, MODE] == FREE and len(lagged) == 1 and not single[j]:
+            _free_values(alpha[j], beta[j, 0], lagged[0], geometry[j, 1], levels[j])
             continue
         for start in range(0, levels.shape[1], STRETCH):
             cells = levels[j, start : start + STRETCH]

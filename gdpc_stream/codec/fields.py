@@ -4,7 +4,7 @@ A number is its bit length, its sign, then its remaining bits. Lengths, signs an
 numbers are learnt, so a field whose numbers are all alike costs next to nothing.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -137,6 +137,11 @@ def _columns(count: int) -> Ints:
     return np.arange(count)
 
 
+@lru_cache(256)
+def _limits(low: tuple[int, ...], high: tuple[int, ...]) -> Ints:
+    return np.array([low, high])
+
+
 def tally_steps(numbers: Ints) -> Ints:
     """A field of many numbers, whose frequencies are learnt in finer detail."""
     steps = np.empty(len(numbers) * _MOST_STEPS + 1, np.int64)
@@ -182,16 +187,16 @@ class SectionReader:
         self, length: int, contexts: Ints | None = None, low: int = LEAST, high: int = MOST, what: str = ""
     ) -> Ints:
         """The kernels trust what has been read, so anything that they index or allocate by needs its limits."""
-        return self._numbers(length, _columns(1) if contexts is None else contexts, np.array([[low], [high]]), what)
+        return self._numbers(length, _columns(1) if contexts is None else contexts, _limits((low,), (high,)), what)
 
     def table(
         self, rows: int, columns: int, low: tuple[int, ...] = (LEAST,), high: tuple[int, ...] = (MOST,), what: str = ""
     ) -> Ints:
         """The last limits hold for all further columns."""
-        return self._numbers(rows * columns, _columns(columns), np.array([low, high]), what).reshape(rows, columns)
+        return self._numbers(rows * columns, _columns(columns), _limits(low, high), what).reshape(rows, columns)
 
     def tallies(self, length: int) -> Ints:
-        return self._numbers(length, _columns(1), np.array([[LEAST], [MOST]]), "", _TALLY)
+        return self._numbers(length, _columns(1), _limits((LEAST,), (MOST,)), "", _TALLY)
 
     @property
     def words_left(self) -> int:
@@ -199,9 +204,8 @@ class SectionReader:
 
     def _numbers(self, length: int, contexts: Ints, limits: Ints, what: str, depth: tuple[int, int] = _USUAL) -> Ints:
         values = np.empty(length, np.int64)
-        self.require(
-            not length or _read(self.words, self.cursor, contexts, depth, limits, values), f"{what} is out of range"
-        )
+        if length and not _read(self.words, self.cursor, contexts, depth, limits, values):
+            self.require(False, f"{what} is out of range")
         return values
 
     def require(self, holds: object, fault: str) -> None:

@@ -1,6 +1,6 @@
 """The quantized components of a window: f, initial_f, β and α, in the data's own units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -136,24 +136,28 @@ class Model:
         section.table(np.column_stack([self.units, self.means, self.loadings]))
 
     @classmethod
-    def read(cls, section: SectionReader, rows: int, series: int) -> Self:
+    def read_parameters(cls, section: SectionReader, series: int) -> Self:
+        """A model whose tracks have no rows yet."""
         header = section.table(1, 3, (0, 0, -GRAIN_LIMIT), (MAX_COMPONENTS, 1, GRAIN_LIMIT), "the header")
         count, in_wavelets, mean_grain = header[0].tolist()
         lags, grains = section.table(count, 2, (0, -GRAIN_LIMIT), (MAX_LAGS, GRAIN_LIMIT), "a component").T
         section.require(lags.sum() <= MAX_COMPONENTS * 4, "there are too many lags")
         table = section.table(series, 2 + count + int(lags.sum()), (NO_UNIT, LEAST), (HIGHEST_UNIT, MOST), "a unit")
-        length = rows + int(lags.max(initial=0))
-        levels = np.zeros((count, length), np.int64)
-        if count:
-            recipes = Recipes.read(section, 0, count, length)
-            decode_tracks(section, recipes, levels, np.zeros((1, length), np.bool_), np.zeros(count, np.int64))
         return cls(
             lags=lags,
             in_wavelets=bool(in_wavelets),
-            tracks=levels >> FRACTION_BITS,
+            tracks=np.empty((count, 0), np.int64),
             grains=grains,
             mean_grain=mean_grain,
             units=table[:, 0],
             means=table[:, 1],
             loadings=table[:, 2:],
         )
+
+    def with_tracks(self, section: SectionReader, rows: int) -> Self:
+        count, length = len(self.lags), rows + int(self.lags.max(initial=0))
+        levels = np.zeros((count, length), np.int64)
+        if count:
+            recipes = Recipes.read(section, 0, count, length)
+            decode_tracks(section, recipes, levels, np.zeros((1, length), np.bool_), np.zeros(count, np.int64))
+        return replace(self, tracks=levels >> FRACTION_BITS)

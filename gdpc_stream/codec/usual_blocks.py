@@ -11,10 +11,11 @@ from gdpc_stream.codec.bits import Bytes, Ints, Words, at, minus, plus_product, 
 from gdpc_stream.codec.prediction import BLOCK, BLOCK_BITS, HALF, locate, remember_block, table_for
 from gdpc_stream.codec.rans import LANES, POSITION, RAW_BITS, top_up
 from gdpc_stream.codec.symbols import find_symbol
-from gdpc_stream.codec.tables import COARSE_SPREAD, FRACTION_BITS, FRACTIONS, REACH, SPREAD_BITS
+from gdpc_stream.codec.tables import COARSE_SPREAD, ESCAPE, FRACTION_BITS, FRACTIONS, REACH, SPREAD_BITS
 from gdpc_stream.codec.tracks import COEFFICIENT_BITS
 
 NEAR = 4
+_SIZES = np.abs(np.arange(ESCAPE) - REACH)  # of each symbol's error: a load is quicker than abs
 Near = tuple[int, int, int, int]  # the coefficients of a track's own last four rows
 Track = tuple[Words, Ints, Words, Bytes, Ints, Ints, Near]  # words, cursor, slots, guesses, its row, its other terms
 Coding = tuple[int, int, int, int]  # of a block: first row, tables, raw bits, and a mask of those that a value replaces
@@ -44,7 +45,7 @@ def _row(progress: Progress, place: int, track: Track, coding: Coding) -> Progre
     cursor[place % LANES], position = top_up(words, rest, position)
     error = ((symbol - REACH) << width | state & ((wide(1) << width) - 1)) - (prediction >> FRACTION_BITS & replaced)
     row[at(t)] = level = plus_product(minus(error << FRACTION_BITS, row[at(t)]), prediction & -FRACTIONS, wide(1))
-    return place + 1, total + abs(error), position, level
+    return place + 1, total + (abs(error) if width else _SIZES[at(symbol)]), position, level
 
 
 @inlined
@@ -90,7 +91,11 @@ def decode_blocks(
                 done, total = _block(track, (start, tables | FRACTIONS - 1, wide(0), wide(0)))
         elif at(spread) < at(1 << (SPREAD_BITS + RAW_BITS)):
             tables, width = locate(spread, shape, scales)
-            done, total = _block(track, (start, tables & -FRACTIONS, width, 0 if direct else (wide(1) << width) - 1))
+            tables, width = tables & -FRACTIONS, width if width > 0 else wide(1)
+            if direct:
+                done, total = _block(track, (start, tables, width, wide(0)))
+            else:
+                done, total = _block(track, (start, tables, width, (wide(1) << width) - 1))
         if rarely(done < BLOCK):
             break
         errors[at(block)] = total
