@@ -77,6 +77,7 @@ def decode_plain(
     track, reach = (words, cursor, slots, guesses, row, outside, near), reach if reach < BLOCK else reach & -BLOCK
     recent = past = level_of(recipe)
     recent_weight, past_weight = weight_of(recipe, wide(1)), weight_of(recipe, wide(2))
+    # Seasons have been added up to row `due`, and `gap` is the next hole.
     t, due, turns, gap = wide(1), wide(0), wide(0), wide(0) if gappy and not direct else rows
     while t < rows:
         while gap < t or (gap < rows and not hole[at(gap)]):
@@ -93,6 +94,7 @@ def decode_plain(
             if block == stop:
                 continue
 
+        # The rest of one block, row by row.
         tables, width = locate(floors[at(block)] + ((recent * recent_weight + past * past_weight) >> 10), shape, scales)
         count, position, level = (t & (BLOCK - 1)) * (block > 0), cursor[POSITION], row[at(t - 1)]
         while t < rows and t >> BLOCK_BITS == block:
