@@ -59,9 +59,10 @@ def fit_spread(
     The weights take `rounds` multiplicative steps towards the maximum likelihood for heavy-tailed errors.
     """
     errors, values, predictions = features[FEATURES], picked[0, :size], picked[1, :size]
-    weights, spreads, entries = np.empty(FEATURES, np.float32), np.empty(size, np.float32), np.empty(size, np.int64)
-    pull, push, bits = np.empty(size, np.float32), np.empty(size, np.float32), np.empty(SHAPES, np.float32)
-    codes, best = np.empty(FEATURES, np.int64), math.inf
+    # Two allocations, since on a short track they cost as much as the fit.
+    singles, longs = np.empty((5, size + SHAPES), np.float32), np.empty((2, size + FEATURES), np.int64)
+    weights, spreads, pull, push, bits = singles[0], singles[1], singles[2], singles[3], singles[4]
+    entries, codes, best = longs[0], longs[1], math.inf
     for feature in range(FEATURES):
         weights[feature], codes[feature] = 0.2, USUAL_WEIGHTS[feature]
     for step in range(rounds + 2 if rounds else 1):
