@@ -16,6 +16,7 @@ from gdpc_stream.codec.settings import tighten
 from gdpc_stream.errors import InputError
 
 HUGE = EXACT_IN_FLOAT64 // 2  # leaves room for a decoded value to lie beyond its original
+_WIDE_INTEGERS = frozenset(map(dtype_code, ("i8", "u8")))
 
 
 def conform(table: SeriesTable, batch: Batch, *, window: int, has_rows: bool) -> tuple[SeriesTable, Panel]:
@@ -65,9 +66,9 @@ def levels_by_name(bounds: Mapping[Hashable, float], names: Sequence[Hashable]) 
 
 def huge_series(panel: Panel) -> frozenset[int]:
     found: list[int] = []
-    for code in map(dtype_code, ("i8", "u8")):
+    for code in _WIDE_INTEGERS.intersection(panel.codes.tobytes()):
         which = np.flatnonzero(panel.codes == code)
-        if len(which) and panel.rows:
+        if panel.rows:
             values = panel.cells if len(which) == panel.series else panel.take_series(which).cells
             found += which[(values.max(axis=0) > HUGE) | (values.min(axis=0) < -HUGE)].tolist()
     return frozenset(found)

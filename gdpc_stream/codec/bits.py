@@ -64,6 +64,12 @@ def clamp(value: int, low: int, high: int) -> int:
     return high if value > high else value
 
 
+@inlined
+def nearest(place: float) -> int:
+    """Rounded; 0 for a gap, or where floats no longer tell integers apart."""
+    return wide(np.rint(place)) if abs(place) < 2.0**53 else wide(0)
+
+
 # numba lets LLVM assume that signed arithmetic never overflows. Where it may, these wrap at 64 bits.
 @inlined
 def minus(a: int, b: int) -> int:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gdpc_stream._jit import inlined, kernel, routine
-from gdpc_stream.codec.bits import Flags, Floats, Ints, clamp, wide
+from gdpc_stream.codec.bits import Flags, Floats, Ints, clamp, nearest, wide
 from gdpc_stream.codec.evaluation import STRETCH, offset_row, store_row, value_row
 from gdpc_stream.codec.lattices import FREE, KIND, MEAN, MODE, RANKS
 from gdpc_stream.codec.model import model_row
@@ -67,7 +67,7 @@ def settle(
     beta: Floats,
     lagged: Floats,
     given: Floats,
-    requantize: bool,
+    requantized: Flags,
     integers: Ints,
     levels: Ints,
     depths: Ints,
@@ -80,20 +80,20 @@ def settle(
 ) -> None:
     """Fill `levels`, and go on as `depths` say while a series is in the cache; `cells` are filled unless empty.
 
-    With `requantize`, a FREE series first gets new integers: its distance from the model, in steps.
+    A `requantized` series first gets new integers: its distance in steps from its origin, or if FREE from the model.
     """
     fitted, row, listed = np.empty(STRETCH), np.empty(STRETCH, np.int64), wide(0)
     for j in range(len(table)):
+        free, origin, step = table[j, MODE] == FREE, geometry[j, 0], geometry[j, 1]
         for start in range(0, given.shape[1], STRETCH):
-            stop, step = clamp(start + STRETCH, start, given.shape[1]), geometry[j, 1]
+            stop = clamp(start + STRETCH, start, given.shape[1])
             values, offsets, numbers = fitted[: stop - start], row[: stop - start], given[j, start:stop]
             own_integers, own_levels = integers[j, start:stop], levels[j, start:stop]
             if table[j, MODE] != MEAN:
                 model_row(alpha, beta, lagged, j, start, values)
             offset_row(table[j], geometry[j], alpha[j], values, offsets)
-            for t in range(len(values) * (requantize and table[j, MODE] == FREE)):
-                place = (numbers[t] - values[t]) / step
-                own_integers[t] = wide(np.rint(place)) if abs(place) < 2.0**53 else wide(0)
+            for t in range(len(values) * requantized[j]):
+                own_integers[t] = nearest((numbers[t] - (values[t] if free else origin)) / step)
             for t in range(len(values)):
                 own_levels[t] = (own_integers[t] << FRACTION_BITS) - offsets[t]
             if depths[j] != LEVELS_ONLY:

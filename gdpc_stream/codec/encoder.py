@@ -89,7 +89,9 @@ class PartEncoder:
             notes=notes,
             sections=blocks,
         )
-        return Part(window.rows, window.series, layout.to_bytes(), float(np.nanmax(residuals.worst_errors, initial=0)))
+        return Part(
+            window.rows, window.series, layout.to_bytes(), float(np.fmax.reduce(residuals.worst_errors, initial=0))
+        )
 
     def decodes_as_checked(self, part: Part, bits: Floats) -> bool:
         """Whether the bytes give the very values that were checked. Uses up the tracks; adds to each series' `bits`."""

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from gdpc_stream._jit import inlined, kernel
-from gdpc_stream.codec.bits import Floats, Ints, at, bit_length, clamp, wide
+from gdpc_stream.codec.bits import Floats, Ints, at, bit_length, clamp, nearest, wide
 
 # A style is the pairs of neighbours, less 1, plus PAIRS times the number of finest strides that take a whole step.
 PAIRS = 4
@@ -54,11 +54,6 @@ def interpolate(integers: Ints, steps: Floats, styles: Ints, numbers: Floats) ->
                 index += 1
 
 
-@inlined
-def _whole(place: float) -> int:
-    return wide(np.rint(place)) if abs(place) < 2.0**53 else wide(0)
-
-
 @kernel
 def correct(given: Floats, step: float, style: int, most_bits: float, values: Floats, integers: Ints) -> float:
     """Fill `integers` with one series' corrections; a gap gets none. `values` is room for a row.
@@ -68,13 +63,13 @@ def correct(given: Floats, step: float, style: int, most_bits: float, values: Fl
     first = wide(0)
     while first < len(given) - 1 and not math.isfinite(given[first]):
         first += 1
-    integers[0] = _whole(given[first] / (0.5 * step))
+    integers[0] = nearest(given[first] / (0.5 * step))
     values[0], index, bits = integers[0] * (0.5 * step), wide(1), 0.0
     for octave in range(bit_length(len(values) - 1) - 1, -1, -1):
         own_step, pairs, start, used, lengths = _step_at(octave, step, style), style % PAIRS + 1, index, 0, 0
         for t in range(1 << octave, len(values), 2 << octave):
             expected = _between(values, t, octave, pairs)
-            integers[at(index)] = integer = _whole((given[at(t)] - expected) / own_step)
+            integers[at(index)] = integer = nearest((given[at(t)] - expected) / own_step)
             values[at(t)] = expected + integer * own_step
             index, used, lengths = index + 1, used + (integer != 0), lengths + bit_length(abs(integer))
         share = (used + 0.01) / (index - start + 0.02)

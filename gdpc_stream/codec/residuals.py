@@ -8,7 +8,7 @@ from gdpc_stream.codec.bits import Flags, Floats, Ints
 from gdpc_stream.codec.cells import Cells, to_numbers, typed
 from gdpc_stream.codec.checking import DECODE, JUDGE, LEVELS_ONLY, MISSES, WORST, judge, settle
 from gdpc_stream.codec.exceptions import Exceptions
-from gdpc_stream.codec.lattices import DECIMAL, KIND, MODE, NARROW, RANKS, SIDE, SPENT, STEP, WAVELET, Lattices
+from gdpc_stream.codec.lattices import DECIMAL, FREE, KIND, MODE, NARROW, RANKS, SIDE, SPENT, STEP, WAVELET, Lattices
 from gdpc_stream.codec.model import Model
 from gdpc_stream.codec.restore import restore
 from gdpc_stream.codec.scratch import scratch
@@ -35,7 +35,7 @@ def subtract(
     numbers: Floats, lattices: Lattices, terms: tuple[Floats, Floats, Floats], integers: Ints, levels: Ints
 ) -> None:
     """Only fill `levels`, for a model's α, β and lagged f, rounding the FREE series against it first."""
-    given = lattices.table, lattices.geometry(), *terms, numbers, True, integers, levels
+    given = lattices.table, lattices.geometry(), *terms, numbers, lattices.table[:, MODE] == FREE, integers, levels
     nothing, depths = np.empty((0, 0), np.int64), np.full(len(numbers), LEVELS_ONLY)
     no_flags, no_limits = nothing.astype(np.bool_), nothing.astype(np.float64)
     settle(*given, depths, nothing.ravel(), no_flags.ravel(), no_limits, nothing, no_flags, nothing)
@@ -74,7 +74,8 @@ def _recheck_stable(window: Window, allowance: Allowance, residuals: Residuals) 
     table = residuals.grid.lattices.table.copy()
     table[:, RANKS] = 0
     table[exact] = 0
-    grid = Grid(Lattices(table, window.codes), *place(again, table, allowance.absolute), exact)
+    none = np.zeros_like(exact)
+    grid = Grid(Lattices(table, window.codes), *place(again, table, allowance.absolute, none), exact, none)
     twice = _decode(
         again, grid, residuals.model, np.zeros((window.series, 3)), "again", requantize=True, keep=True
     ).decoded
@@ -93,7 +94,8 @@ def _decode(
     unfinished, verdicts = np.flatnonzero(~finished), np.empty((series, 2), np.int64)
     cells = scratch(f"decoded{name}", (series * bool(keep or len(unfinished)), rows), np.uint64)
     misses = scratch(f"misses{name}", (series, rows), np.bool_)
-    given = table, lattices.geometry(), model.alpha, model.beta, model.lagged, window.numbers, requantize, grid.integers
+    anew = grid.pending | ((table[:, MODE] == FREE) & requantize)
+    given = table, lattices.geometry(), model.alpha, model.beta, model.lagged, window.numbers, anew, grid.integers
     how = np.where(finished, JUDGE, DECODE), lattices.ranked, lattices.rounded_at_once(), limits
     settle(*given, levels[known:], *how, cells.view(np.int64), misses, verdicts)
     if len(unfinished):
@@ -123,7 +125,8 @@ def find_residuals(
         keep or allowance.stable or bool(grid.exact.any()),
     )
     residuals = _decode(window, grid, model, limits, "", requantize=requantize, keep=keep)
-    _recheck_wide_integers(window, allowance, residuals, settled)
+    if not window.floats.all():
+        _recheck_wide_integers(window, allowance, residuals, settled)
     _correct_ulps(window, residuals)
     if allowance.stable and not grid.exact.all():
         _recheck_stable(window, allowance, residuals)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gdpc_stream._jit import kernel
-from gdpc_stream.codec.bits import Flags, Floats, Ints, wide
+from gdpc_stream.codec.bits import Flags, Floats, Ints, nearest
 from gdpc_stream.codec.cells import Cells, typed
 from gdpc_stream.codec.curves import NEGATIVE, NOUGHT
 from gdpc_stream.codec.exact import choose_exact, narrowable, snap_binary, snap_integers
@@ -40,12 +40,16 @@ _FINEST_RELATIVE = 2.0**-40
 
 @dataclass(frozen=True)
 class Grid:
-    """A window on its lattices. `extras` holds, for the series that have them, their signs or their tails."""
+    """A window on its lattices. `extras` holds, for the series that have them, their signs or their tails.
+
+    The integers of the `pending` series are left to the pass that checks them.
+    """
 
     lattices: Lattices
     integers: Ints
     extras: dict[int, Ints]
     exact: Flags
+    pending: Flags
 
     def extras_of(self, series: Flags) -> Ints:
         rows = [self.extras[j] for j in np.flatnonzero(series).tolist()]
@@ -53,13 +57,11 @@ class Grid:
 
 
 @kernel
-def _snap_evenly(numbers: Floats, table: Ints, geometry: Floats, integers: Ints) -> None:
+def _snap_evenly(numbers: Floats, wanted: Flags, geometry: Floats, integers: Ints) -> None:
     for j in range(len(numbers)):
-        if table[j, KIND] <= DECIMAL:
-            origin, step = geometry[j, 0], geometry[j, 1]
-            for t in range(numbers.shape[1]):
-                place = (numbers[j, t] - origin) / step
-                integers[j, t] = wide(np.rint(place)) if abs(place) < 2.0**53 else wide(0)
+        origin, step = geometry[j, 0], geometry[j, 1]
+        for t in range(numbers.shape[1] * wanted[j]):
+            integers[j, t] = nearest((numbers[j, t] - origin) / step)
 
 
 def _typical_sizes(window: Window) -> Floats:
@@ -136,11 +138,11 @@ def coded_cells(cells: Cells, table: Ints, which: Ints) -> Cells:
     return cells
 
 
-def place(window: Window, table: Ints, bounds: Floats) -> tuple[Ints, dict[int, Ints]]:
+def place(window: Window, table: Ints, bounds: Floats, pending: Flags) -> tuple[Ints, dict[int, Ints]]:
     """The integers and extras of a window whose kinds of lattice are chosen. Completes the table as it goes."""
     lattices, extras = Lattices(table, window.codes), dict[int, Ints]()
     integers = aligned(window.cells.shape, np.int64)
-    _snap_evenly(window.numbers, table, lattices.geometry(), integers)
+    _snap_evenly(window.numbers, (table[:, KIND] <= DECIMAL) & ~pending, lattices.geometry(), integers)
     if len(which := np.flatnonzero(lattices.of_kind(LOG))):
         table[which, BASE], integers[which], signs = _snap_log(window.numbers[which], lattices.steps()[which])
         table[which, SIDE] = signs.any(axis=1)
@@ -177,7 +179,8 @@ def snap(window: Window, allowance: Allowance, *, exact: Flags | None = None, th
     if len(which := np.flatnonzero(exact & window.floats)):
         table[which, NARROW] = narrowable(window, which)
         table[which, KIND], table[which, SIZE:] = choose_exact(window, which, table[which, NARROW] == 1, thorough)
-    integers, extras = place(window, table, np.where(exact, 0, bounds))
+    pending = (table[:, KIND] <= DECIMAL) & ~exact & (not thorough and not allowance.stable)  # no search needs them
+    integers, extras = place(window, table, np.where(exact, 0, bounds), pending)
     # Any other lattice may take the place of a tick when more rows come, so a stable one moves nothing.
     exact |= allowance.stable & (table[:, KIND] == DECIMAL)
-    return Grid(Lattices(table, window.codes), integers, extras, exact)
+    return Grid(Lattices(table, window.codes), integers, extras, exact, pending)
