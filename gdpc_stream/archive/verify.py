@@ -59,6 +59,7 @@ def _check_chunk(snapshot: Snapshot, fetched: Fetched) -> Damage | None:
             chunk = snapshot.chunk(fetched)
             with snapshot.blaming(window, block):
                 chunk.decode()
+                chunk.decode(residuals=False)  # a full read skips components that serve only the preview
     except DamageError as error:
         (start, stop), (first, last) = snapshot.manifest.span(window), snapshot.time_range(window)
         key = key_of(window, block)

@@ -9,6 +9,7 @@ import pytest
 import zarr
 
 import gdpc_stream as gs
+from gdpc_stream.codec import encoder
 from tests.archive.support import WINDOW, assert_same, files, frame, walks
 
 TABLE = frame(3 * WINDOW + 5)
@@ -152,3 +153,12 @@ def test_a_newer_format_says_to_upgrade(path):
     for action in (gs.open, gs.Writer):
         with pytest.raises(gs.VersionError, match="upgrade"):
             action(path)
+
+
+def test_verify_reads_the_components_that_only_a_preview_needs(tmp_path, monkeypatch):
+    write = encoder._write_model
+    monkeypatch.setattr(encoder, "_write_model", lambda section, *how: (write(section, *how), section.field([2**50])))
+    values = np.random.default_rng(0).normal(size=(300, 16)).cumsum(axis=0)
+    gs.compress(values, tmp_path / "a", abs_error=0.01, effort="fast")
+    [damage] = gs.open(tmp_path / "a").verify()
+    assert "in its components" in damage.message
