@@ -15,7 +15,7 @@ def _layout(single: Flags) -> tuple[Ints, Ints]:
     return np.where(single, 23, 52)[:, None], np.where(single, 31, 63)[:, None]
 
 
-def _bit_lengths(values: Ints) -> Ints:
+def bit_lengths(values: Ints) -> Ints:
     """Exact below 2^53, and at least 53 from there on."""
     return np.frexp(values.astype(np.float64))[1].astype(np.int64)
 
@@ -24,7 +24,7 @@ def binary_widths(integers: Ints, single: Flags, floors: Ints, drops: Ints) -> B
     """The bits of each float that its integer leaves open."""
     mantissa, magnitude = _layout(single)
     heads, floors, drops = integers ^ (integers >> 63), floors[:, None], drops[:, None]
-    widths = np.where(heads == 0, magnitude, np.maximum(mantissa + 1 - _bit_lengths(heads), drops))
+    widths = np.where(heads == 0, magnitude, np.maximum(mantissa + 1 - bit_lengths(heads), drops))
     return np.where(floors == 0, drops, widths).astype(np.uint8)
 
 
@@ -44,7 +44,7 @@ def split_binary(cells: Cells, single: Flags, floors: Ints, drops: Ints) -> tupl
 def join_binary(integers: Ints, tails: Ints, single: Flags, floors: Ints, drops: Ints) -> Cells:
     mantissa, magnitude = _layout(single)
     heads, floor, drop = integers ^ (integers >> 63), floors[:, None], drops[:, None]
-    below = np.where(floor == 0, 0, np.maximum(mantissa + 1 - drop - _bit_lengths(heads), 0))
+    below = np.where(floor == 0, 0, np.maximum(mantissa + 1 - drop - bit_lengths(heads), 0))
     sizes = np.where(heads == 0, 0, (heads << (drop + below)) + ((floor - below) << mantissa)) | tails
     return np.asarray(sizes & ~(-1 << magnitude) | (integers < 0).astype(np.int64) << magnitude).view(np.uint64)
 

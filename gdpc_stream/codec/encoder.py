@@ -98,7 +98,7 @@ class PartEncoder:
         expected = self._residuals.decoded
         self._exceptions.patch(expected)
         try:
-            decoder = part.decoder()
+            decoder = part.decoder()  # `cells` alone would skip components that serve only the preview
             return decoder.components[1] is not None and np.array_equal(decoder.cells(bits), expected)
         except DamageError:
             return False

@@ -13,6 +13,7 @@ from gdpc_stream.codec.prediction import (
     level_of,
     locate,
     remember,
+    spread_of,
     weight_of,
 )
 from gdpc_stream.codec.rans import LANES, POSITION
@@ -95,7 +96,7 @@ def decode_plain(
                 continue
 
         # The rest of one block, row by row.
-        tables, width = locate(floors[at(block)] + ((recent * recent_weight + past * past_weight) >> 10), shape, scales)
+        tables, width = locate(spread_of(floors[at(block)], recent, past, recent_weight, past_weight), shape, scales)
         count, position, level = (t & (BLOCK - 1)) * (block > 0), cursor[POSITION], row[at(t - 1)]
         while t < rows and t >> BLOCK_BITS == block:
             if rarely(t == due):

@@ -156,6 +156,11 @@ def remember_block(past: int, errors: int) -> tuple[int, int]:
 
 
 @inlined
+def spread_of(floor: int, recent: int, past: int, recent_weight: int, past_weight: int) -> int:
+    return floor + ((recent * recent_weight + past * past_weight) >> 10)
+
+
+@inlined
 def locate(spread: int, shape: int, scales: NDArray[np.uint16]) -> tuple[int, int]:
     """The tables to use, for `table_for`, and the count of low bits that go raw."""
     width = bit_length(spread >> SPREAD_BITS)

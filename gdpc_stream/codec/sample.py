@@ -91,10 +91,8 @@ class Sample:
         levels -= means[:, None]
         if self._given is not None:
             self._given -= means[:, None]
-        self.centres, self.deviations = (
-            self.centres.copy(),
-            self.deviations.copy(),
-        )  # an excerpt starts with the whole's
+        # An excerpt starts with the whole's arrays.
+        self.centres, self.deviations = self.centres.copy(), self.deviations.copy()
         self.levels[some], self.deviations[some] = levels, np.sqrt(row_squares(levels) / levels.shape[1])
         self.centres[some] += self.spans[some] * means
 

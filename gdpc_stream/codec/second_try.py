@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gdpc_stream.codec.bits import Flags, Floats, Ints
+from gdpc_stream.codec.curves import bit_lengths
 from gdpc_stream.codec.exact import shared_zeros
 from gdpc_stream.codec.extrapolation import MAX_ORDER, SIDE_SHIFT, extrapolate
 from gdpc_stream.codec.interpolation import PAIRS, STYLES, correct
@@ -80,18 +81,14 @@ def interpolations(window: Window, allowance: Allowance, grid: Grid, bits: Float
             yield Offer(j, _OVERHEAD * entropy + _TRACK_BITS, lattice, integers.copy())
 
 
-def _lengths(numbers: Ints) -> Ints:
-    return np.frexp(numbers.astype(np.float64))[1].astype(np.int64)
-
-
 def _entropy(counts: Ints) -> float:
     return float(counts @ np.log2(counts.sum() / np.maximum(counts, 1)))
 
 
 def _exact_bits(differences: Ints) -> float:
     """Of numbers coded by their lengths, or by their ranks in a list."""
-    lengths, (distinct, counts) = _lengths(differences), np.unique(differences, return_counts=True)
-    listed = _entropy(counts) + (_lengths(np.diff(distinct)) + 2).sum()
+    lengths, (distinct, counts) = bit_lengths(differences), np.unique(differences, return_counts=True)
+    listed = _entropy(counts) + (bit_lengths(np.diff(distinct)) + 2).sum()
     return float(min(_entropy(np.bincount(lengths)) + lengths.sum(), listed))
 
 
@@ -107,7 +104,7 @@ def _best_orders(cells: Ints, powers: Ints, singles: Flags) -> tuple[Ints, Float
     best = np.empty_like(cells[:, MAX_ORDER:])
     while len(going):
         found = _differences(cells[going], orders[going] + 1, powers[going], singles[going])[:, MAX_ORDER:]
-        lengths = _lengths(found).mean(axis=1)
+        lengths = bit_lengths(found).mean(axis=1)
         shrunk = lengths < lowest[going] - 0.5
         going = going[shrunk]
         orders[going], lowest[going], best[going] = orders[going] + 1, lengths[shrunk], found[shrunk]
@@ -115,7 +112,7 @@ def _best_orders(cells: Ints, powers: Ints, singles: Flags) -> tuple[Ints, Float
     # A difference that recurs may be listed, and then costs little.
     best.sort(axis=1)
     new = np.diff(best, axis=1) != 0
-    listed = np.log2(1 + new.sum(axis=1)) + (_lengths(best[:, 1:-1]) * (new[:, 1:] & new[:, :-1])).mean(axis=1)
+    listed = np.log2(1 + new.sum(axis=1)) + (bit_lengths(best[:, 1:-1]) * (new[:, 1:] & new[:, :-1])).mean(axis=1)
     return orders, np.minimum(lowest + 1, listed)
 
 

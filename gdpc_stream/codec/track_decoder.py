@@ -37,6 +37,7 @@ from gdpc_stream.codec.prediction import (
     remember,
     same_context,
     span_context,
+    spread_of,
     weight_of,
     without_last,
 )
@@ -121,7 +122,7 @@ def _decode_repeating(
                     if missed == repeats:
                         known = _own_sum(outside[at(t)], own, row, t)
                         prediction = without_last(row[at(t)] + (known >> COEFFICIENT_BITS), last) + HALF
-                        spread = floors[at(t >> BLOCK_BITS)] + ((recent * recent_weight + past * past_weight) >> 10)
+                        spread = spread_of(floors[at(t >> BLOCK_BITS)], recent, past, recent_weight, past_weight)
                         table, width = locate(spread, recipe[SHAPE], scales)
                         value, state, position = pull_integer(
                             words, state, position, prediction, table, width, slots, guesses

@@ -30,6 +30,7 @@ from gdpc_stream.codec.prediction import (
     older_context,
     same_context,
     span_context,
+    spread_of,
     table_for,
     weight_of,
 )
@@ -81,8 +82,8 @@ def _list_steps(
     shape, direct = recipe[SHAPE], recipe[REPEATS] == DIRECT
     lanes = LANES - 1 if direct or recipe[REPEATS] == 0 else 0
     for group in range(count):
-        own = groups[RECENT, group] * recent_weight + groups[PAST, group] * past_weight
-        table, width = locate(floors[at(groups[IN_BLOCK, group])] + (own >> 10), shape, scales)
+        floor, recent, past = floors[at(groups[IN_BLOCK, group])], groups[RECENT, group], groups[PAST, group]
+        table, width = locate(spread_of(floor, recent, past, recent_weight, past_weight), shape, scales)
         stop = groups[STOP, group]
         if direct and stop - index == BLOCK and width <= RAW_BITS:
             first = table_for(table, wide(HALF)) * (ESCAPE + 1)

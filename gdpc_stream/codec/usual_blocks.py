@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from gdpc_stream._jit import inlined, routine
 from gdpc_stream.codec.bits import Bytes, Ints, Words, at, minus, plus_product, rarely, wide
-from gdpc_stream.codec.prediction import BLOCK, BLOCK_BITS, HALF, locate, remember_block, table_for
+from gdpc_stream.codec.prediction import BLOCK, BLOCK_BITS, HALF, locate, remember_block, spread_of, table_for
 from gdpc_stream.codec.rans import LANES, POSITION, RAW_BITS, top_up
 from gdpc_stream.codec.symbols import find_symbol
 from gdpc_stream.codec.tables import COARSE_SPREAD, ESCAPE, FRACTION_BITS, FRACTIONS, REACH, SPREAD_BITS
@@ -80,7 +80,7 @@ def decode_blocks(
     """
     (shape, recent_weight, past_weight, direct), (recent, past), done, total = recipe, memory, wide(0), wide(0)
     while block < stop:
-        spread = floors[at(block)] + ((recent * recent_weight + past * past_weight) >> 10)
+        spread = spread_of(floors[at(block)], recent, past, recent_weight, past_weight)
         start = block << BLOCK_BITS
         # Each case is compiled apart, without the work that it does not need.
         if at(spread) < at(1 << SPREAD_BITS):
@@ -91,7 +91,7 @@ def decode_blocks(
                 done, total = _block(track, (start, tables | FRACTIONS - 1, wide(0), wide(0)))
         elif at(spread) < at(1 << (SPREAD_BITS + RAW_BITS)):
             tables, width = locate(spread, shape, scales)
-            tables, width = tables & -FRACTIONS, width if width > 0 else wide(1)
+            tables, width = tables & -FRACTIONS, width if width > 0 else wide(1)  # never 0, which LLVM cannot see
             if direct:
                 done, total = _block(track, (start, tables, width, wide(0)))
             else:
