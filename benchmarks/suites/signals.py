@@ -15,9 +15,15 @@ _SHARES = (1e-2, 1e-3)
 _SERIES = 20
 
 
+def _resampled(readings: Values, times_as_many: int) -> Values:
+    clock = np.arange(len(readings))
+    return np.column_stack([np.interp(clock / times_as_many, clock, series) for series in readings.T])
+
+
 def _signals(rows: int) -> dict[str, Values]:
     random, clock, shape = np.random.default_rng(0), np.arange(rows)[:, None], (rows, _SERIES)
     walks = random.normal(size=shape).cumsum(axis=0)
+    prices = (walks + 500).round(1)
     return {
         "noiseless sines": np.sin(clock * random.random(_SERIES) * 0.3),
         "straight lines": clock * random.random(_SERIES),
@@ -28,9 +34,9 @@ def _signals(rows: int) -> dict[str, Values]:
         "Cauchy noise": random.standard_cauchy(shape),
         "float16 held as float32": walks.astype(np.float16).astype(np.float32),
         "oversampled noise": gaussian_filter1d(random.normal(size=shape), 30, axis=0),
-        "lines between sparse readings": np.column_stack(
-            [np.interp(clock / 60, clock[:, 0], walk) for walk in walks.T]
-        ),
+        "lines between sparse readings": _resampled(walks, 60),
+        "decimals resampled 4 times": _resampled(walks.round(1), 4),
+        "percentage returns": np.diff(prices, axis=0) / prices[:-1],
     }
 
 
