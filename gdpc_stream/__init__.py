@@ -17,12 +17,12 @@ __version__ = "1.0.0"
 
 # Loaded on first use, so that `--help` and readers do not pay for what they never call.
 _HOMES = {
-    "Archive": "archive.reader",
-    "Damage": "archive.verify",
+    "Archive": "archive.read.reader",
+    "Damage": "archive.read.verify",
     "OdpcTransformer": "models.transformer",
-    "Summary": "archive.ledger",
-    "Window": "archive.windows",
-    "Writer": "archive.writer",
+    "Summary": "archive.write.ledger",
+    "Window": "archive.read.windows",
+    "Writer": "archive.write.writer",
     "auto_gdpc": "models.auto",
     "brillinger_dpc": "models.brillinger",
     "compress": "_api",
@@ -67,11 +67,11 @@ __all__ = [
 
 if TYPE_CHECKING:
     from gdpc_stream._api import compress, open
-    from gdpc_stream.archive.ledger import Summary
-    from gdpc_stream.archive.reader import Archive
-    from gdpc_stream.archive.verify import Damage
-    from gdpc_stream.archive.windows import Window
-    from gdpc_stream.archive.writer import Writer
+    from gdpc_stream.archive.read.reader import Archive
+    from gdpc_stream.archive.read.verify import Damage
+    from gdpc_stream.archive.read.windows import Window
+    from gdpc_stream.archive.write.ledger import Summary
+    from gdpc_stream.archive.write.writer import Writer
     from gdpc_stream.models.auto import auto_gdpc
     from gdpc_stream.models.brillinger import brillinger_dpc
     from gdpc_stream.models.gdpc import gdpc

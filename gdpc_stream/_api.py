@@ -3,11 +3,11 @@
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any, Literal
 
-from gdpc_stream.archive.ledger import Summary
-from gdpc_stream.archive.options import Bound, check_options
-from gdpc_stream.archive.reader import Archive
-from gdpc_stream.archive.storage import Target
+from gdpc_stream.archive.read.reader import Archive
+from gdpc_stream.archive.schema.options import Bound, check_options
+from gdpc_stream.archive.write.ledger import Summary
 from gdpc_stream.codec.settings import Effort
+from gdpc_stream.store.storage import Target
 
 
 def compress(
@@ -78,8 +78,8 @@ def compress(
             data, target, client=client, time=time, columns=columns, overwrite=overwrite, progress=progress, **chosen
         )
         return summary
-    from gdpc_stream.archive.bulk import write_archive
-    from gdpc_stream.archive.inputs import paths_in, source_of
+    from gdpc_stream.archive.input.inputs import paths_in, source_of
+    from gdpc_stream.archive.write.bulk import write_archive
 
     if paths := paths_in(data):
         from gdpc_stream.sources.files import read_files

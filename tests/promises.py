@@ -5,8 +5,8 @@ from fractions import Fraction
 import numpy as np
 
 from gdpc_stream.codec.chunk import Chunk, pack
-from gdpc_stream.codec.panel import Panel, raw_view
 from gdpc_stream.codec.settings import Fidelity, Settings
+from gdpc_stream.panel import Panel, raw_view
 from gdpc_stream.stream.engine import Engine
 
 

@@ -11,9 +11,9 @@ import gdpc_stream as gs
 from benchmarks.harness.clocks import timed
 from benchmarks.harness.context import Values
 from gdpc_stream.codec.chunk import Chunk, pack
-from gdpc_stream.codec.panel import Panel
 from gdpc_stream.codec.settings import Settings
 from gdpc_stream.models.simulate import sensor_panel
+from gdpc_stream.panel import Panel
 from gdpc_stream.stream.engine import Engine
 
 # Peers store no names, times or settings, so this much of an archive's zarr.json files is not charged.

@@ -27,8 +27,8 @@ from gdpc_stream.cli.terminal import progress_bar
 @click.option("--threads", type=int, metavar="N", help="Threads to use.")
 def command(archive: str, output: str, skip_damaged: bool, threads: int | None, **options: Any) -> None:
     """Write ARCHIVE, or the rows with start <= time < end, as CSV on standard output or to a file."""
-    from gdpc_stream.archive.reader import Archive
-    from gdpc_stream.sources.export import export
+    from gdpc_stream.archive.read.reader import Archive
+    from gdpc_stream.export.decode import export
 
     opened = Archive(archive, threads=threads)
     to_file, whole = output != "-", options["start"] is None and options["end"] is None

@@ -93,9 +93,9 @@ def command(
     inputs: tuple[str, ...], method: str | None, interpolate: bool, output: str | None, plot: str | None, **options: Any
 ) -> None:
     """Fit an estimator to INPUT, which is one archive or any files that `compress` reads, and print its table."""
+    from gdpc_stream.export.decode import write_frame
+    from gdpc_stream.export.output import opened
     from gdpc_stream.models.overview import components_of, picture_of
-    from gdpc_stream.sources.export import write_frame
-    from gdpc_stream.sources.output import opened
     from gdpc_stream.sources.whole import without_gaps
 
     method = method or ("auto" if options["lags"] is None else "gdpc")
@@ -148,8 +148,8 @@ def _refuse_overwriting(inputs: tuple[str, ...], *outputs: str | None) -> None:
 
 
 def _panel(inputs: tuple[str, ...], reading: dict[str, Any], **wanted: Any) -> Any:
-    from gdpc_stream.archive.reader import Archive
-    from gdpc_stream.sources.export import read_range
+    from gdpc_stream.archive.read.reader import Archive
+    from gdpc_stream.export.decode import read_range
     from gdpc_stream.sources.whole import is_archive, joined
 
     if len(inputs) == 1 and is_archive(inputs[0]):

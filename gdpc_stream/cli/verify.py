@@ -31,8 +31,8 @@ def command(
     reading = take_reading(flags)
     if not against and (more_inputs or reading):
         raise click.UsageError("input files, and the flags for reading them, need --against")
-    from gdpc_stream.archive.describe import findings, findings_in_words
-    from gdpc_stream.archive.reader import Archive
+    from gdpc_stream.archive.check.describe import findings, findings_in_words
+    from gdpc_stream.archive.read.reader import Archive
 
     opened, tables = Archive(archive, threads=threads), None
     if against:

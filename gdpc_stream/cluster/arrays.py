@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gdpc_stream.archive.batch import Batch
-from gdpc_stream.archive.clock import Clock, Stamps
-from gdpc_stream.archive.inputs import Grid, Tables, extremes_of, merged_extremes, survey
-from gdpc_stream.archive.intake import admit, with_table
-from gdpc_stream.archive.manifest import Manifest
+from gdpc_stream.archive.input.batch import Batch
+from gdpc_stream.archive.input.inputs import Grid, Tables, extremes_of, merged_extremes, survey
+from gdpc_stream.archive.input.intake import admit, with_table
+from gdpc_stream.archive.metadata.manifest import Manifest
+from gdpc_stream.archive.schema.clock import Clock, Stamps
 from gdpc_stream.cluster.runs import RUN_WINDOWS, Span
 from gdpc_stream.cluster.slices import check_shared, dask_array_in, local_stores, row_slices
 from gdpc_stream.cluster.tasks import Recipe, as_finished

@@ -8,18 +8,18 @@ from typing import Any
 import pandas as pd
 
 from gdpc_stream._extras import require
-from gdpc_stream.archive.batch import names_from
-from gdpc_stream.archive.bulk import Progress
-from gdpc_stream.archive.inputs import Grid, paths_in, source_of
-from gdpc_stream.archive.ledger import Summary
-from gdpc_stream.archive.options import check_options
-from gdpc_stream.archive.storage import Target
+from gdpc_stream.archive.input.batch import names_from
+from gdpc_stream.archive.input.inputs import Grid, paths_in, source_of
+from gdpc_stream.archive.schema.options import check_options
+from gdpc_stream.archive.write.bulk import Progress
+from gdpc_stream.archive.write.ledger import Summary
 from gdpc_stream.cluster.arrays import ArrayRows, FrameRows
 from gdpc_stream.cluster.files import FileRows, FileSet, read_on_cluster
 from gdpc_stream.cluster.runs import Rows, write_runs
 from gdpc_stream.errors import OptionError
 from gdpc_stream.sources.files import Tables
 from gdpc_stream.sources.files.reading import Reading
+from gdpc_stream.store.storage import Target
 
 
 def backfill(

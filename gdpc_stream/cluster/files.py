@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gdpc_stream.archive import inputs
-from gdpc_stream.archive.clock import stamps_from
-from gdpc_stream.archive.manifest import Manifest
+from gdpc_stream.archive.input import inputs
+from gdpc_stream.archive.metadata.manifest import Manifest
+from gdpc_stream.archive.schema.clock import stamps_from
 from gdpc_stream.cluster.arrays import time_of, with_first_row
 from gdpc_stream.cluster.runs import RUN_WINDOWS, Span
 from gdpc_stream.cluster.tasks import Recipe, as_finished

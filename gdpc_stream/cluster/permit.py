@@ -12,9 +12,9 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, cast
 
-from gdpc_stream.archive.folder import SCRATCH, Folder
-from gdpc_stream.archive.storage import Storage
 from gdpc_stream.errors import ArchiveError, OptionError
+from gdpc_stream.store.folder import SCRATCH, Folder
+from gdpc_stream.store.storage import Storage
 
 KEY = "values/backfill"
 

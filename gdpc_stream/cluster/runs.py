@@ -9,17 +9,17 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from gdpc_stream.archive.bulk import Bulk, Plan, Progress, Run
-from gdpc_stream.archive.inputs import Source
-from gdpc_stream.archive.intake import check_named_bounds, new_manifest
-from gdpc_stream.archive.ledger import Summary
-from gdpc_stream.archive.manifest import Manifest
-from gdpc_stream.archive.options import Options
-from gdpc_stream.archive.storage import Target
+from gdpc_stream.archive.input.inputs import Source
+from gdpc_stream.archive.input.intake import check_named_bounds, new_manifest
+from gdpc_stream.archive.metadata.manifest import Manifest
+from gdpc_stream.archive.schema.options import Options
+from gdpc_stream.archive.write.bulk import Bulk, Plan, Progress, Run
+from gdpc_stream.archive.write.ledger import Summary
 from gdpc_stream.cluster.heap import reusing_memory
 from gdpc_stream.cluster.permit import Permit, issued
 from gdpc_stream.cluster.tasks import Recipe, as_finished
 from gdpc_stream.errors import InputError
+from gdpc_stream.store.storage import Target
 
 # A run pays for one cold search, and is what a dead worker's successor has to repeat.
 RUN_WINDOWS = 32

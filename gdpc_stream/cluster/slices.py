@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gdpc_stream.archive.batch import as_array
-from gdpc_stream.archive.storage import reporting
+from gdpc_stream.archive.input.batch import as_array
 from gdpc_stream.cluster.runs import Span
 from gdpc_stream.cluster.tasks import Recipe
 from gdpc_stream.errors import InputError
+from gdpc_stream.store.storage import reporting
 
 
 def dask_array_in(array: Any) -> Any:

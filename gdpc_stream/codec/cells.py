@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream.codec.bits import Bytes, Floats
-from gdpc_stream.codec.panel import DTYPES, FLOAT32, FLOAT64, Panel, raw_view
 from gdpc_stream.codec.scratch import aligned
 from gdpc_stream.codec.transposition import copy_transposed
+from gdpc_stream.panel import DTYPES, FLOAT32, FLOAT64, Panel, raw_view
 
 Cells = NDArray[np.uint64]
 

@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream.codec.decoder import PartDecoder
-from gdpc_stream.codec.panel import Panel
 from gdpc_stream.codec.part import SECTIONS, ByteReader, Layout, varints
 from gdpc_stream.codec.records import Component, FitRecord
 from gdpc_stream.codec.settings import MAX_CELLS, MAX_ROWS, MAX_SERIES
 from gdpc_stream.errors import DamageError, VersionError
+from gdpc_stream.panel import Panel
 
 MAGIC = b"GDPC"
 VERSION = 1

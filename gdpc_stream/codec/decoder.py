@@ -13,7 +13,6 @@ from gdpc_stream.codec.fields import SectionReader
 from gdpc_stream.codec.lattices import MODE, SIDE, WAVELET, Lattices
 from gdpc_stream.codec.lazy import lazy
 from gdpc_stream.codec.model import Model
-from gdpc_stream.codec.panel import DTYPES, FLOAT32, Panel
 from gdpc_stream.codec.part import RAW, SECTIONS, Layout
 from gdpc_stream.codec.rans import LANES
 from gdpc_stream.codec.restore import restore
@@ -23,6 +22,7 @@ from gdpc_stream.codec.tails import STORED, read_tails
 from gdpc_stream.codec.track_decoder import decode_tracks
 from gdpc_stream.codec.tracks import SOURCE, Recipes
 from gdpc_stream.errors import DamageError
+from gdpc_stream.panel import DTYPES, FLOAT32, Panel
 
 ITEM_SIZES = np.array([dtype.itemsize for dtype in DTYPES])
 

@@ -6,9 +6,9 @@ from gdpc_stream.codec.bits import Bytes, Flags, Floats, Ints
 from gdpc_stream.codec.cells import Cells, typed
 from gdpc_stream.codec.curves import split_binary
 from gdpc_stream.codec.lattices import BINARY, DECIMAL, POWER, SIZE, STEP, split_steps
-from gdpc_stream.codec.panel import DTYPES, FLOAT32, FLOAT64
 from gdpc_stream.codec.ticks import any_tick, decimal_ticks, likely_on_a_tick
 from gdpc_stream.codec.window import Window
+from gdpc_stream.panel import DTYPES, FLOAT32, FLOAT64
 
 HEAD_BITS = 38  # the widest range of integers that the predictor's sums hold with room to spare
 _SAMPLE = 512

@@ -10,7 +10,7 @@ from gdpc_stream.codec.bits import Bytes, Flags, Floats, Ints, at
 from gdpc_stream.codec.extrapolation import MAX_ORDER
 from gdpc_stream.codec.fields import SectionReader, SectionWriter
 from gdpc_stream.codec.interpolation import STYLES
-from gdpc_stream.codec.panel import FLOAT32, FLOAT64, UINT64
+from gdpc_stream.panel import FLOAT32, FLOAT64, UINT64
 
 # Columns of the table, a row for each series. What SIZE, POWER and BASE mean depends on the kind.
 KIND, MODE, NARROW, SIDE, SPENT, RANKS, SIZE, POWER, BASE = range(9)

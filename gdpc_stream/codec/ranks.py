@@ -8,9 +8,9 @@ from gdpc_stream._jit import kernel
 from gdpc_stream.codec.bits import Flags, Ints, at, bit_length, minus, wide
 from gdpc_stream.codec.curves import split_binary
 from gdpc_stream.codec.lattices import BINARY, LOG, POWER, RANKS, SIDE, SIZE, SMOOTH, Lattices
-from gdpc_stream.codec.panel import FLOAT32
 from gdpc_stream.codec.snapping import Grid, coded_cells
 from gdpc_stream.codec.window import Window
+from gdpc_stream.panel import FLOAT32
 
 _SAMPLE = 256
 _MARGIN = 0.4  # bits a change that ranks must save: they blur the straight lines between series

@@ -28,8 +28,8 @@ from gdpc_stream.codec.lattices import (
     WAVELET,
     Lattices,
 )
-from gdpc_stream.codec.panel import DTYPES, FLOAT32, FLOAT64, raw_view
 from gdpc_stream.codec.wavelet import synthesised
+from gdpc_stream.panel import DTYPES, FLOAT32, FLOAT64, raw_view
 
 # Given the tailed series' sources and widths, their tails.
 TailSource = Callable[[Ints, Bytes], Ints]

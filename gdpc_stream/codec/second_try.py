@@ -11,10 +11,10 @@ from gdpc_stream.codec.exact import shared_zeros
 from gdpc_stream.codec.extrapolation import MAX_ORDER, SIDE_SHIFT, extrapolate
 from gdpc_stream.codec.interpolation import PAIRS, STYLES, correct
 from gdpc_stream.codec.lattices import BINARY, COLUMNS, EXTRAPOLATED, KIND, NARROW, SIDE, SIZE, SMOOTH, split_steps
-from gdpc_stream.codec.panel import FLOAT32
 from gdpc_stream.codec.settings import LEVEL_BITS, tighten
 from gdpc_stream.codec.snapping import Grid, coded_cells, float_steps
 from gdpc_stream.codec.window import Allowance, Window
+from gdpc_stream.panel import FLOAT32
 
 FEWEST_ROWS = 64
 _TRACK_BITS = 64

@@ -26,11 +26,11 @@ from gdpc_stream.codec.lattices import (
     Lattices,
     split_steps,
 )
-from gdpc_stream.codec.panel import FLOAT32, FLOAT64
 from gdpc_stream.codec.scratch import aligned
 from gdpc_stream.codec.settings import LEVEL_BITS, tighten
 from gdpc_stream.codec.ticks import decimal_ticks
 from gdpc_stream.codec.window import Allowance, Window
+from gdpc_stream.panel import FLOAT32, FLOAT64
 
 _FINEST_TICK = 1 / 24  # of a step: whole numbers of finer ticks gain too little over it
 _ROWS_TO_TRUST = 32  # a tick seen in fewer may not last, and an open window cannot change its lattice

@@ -4,11 +4,11 @@ import numpy as np
 
 from gdpc_stream.codec.chunk import Part
 from gdpc_stream.codec.encoder import raw_part
-from gdpc_stream.codec.panel import Panel
 from gdpc_stream.codec.planner import FEWEST_ROWS, Planner
 from gdpc_stream.codec.records import FitRecord
 from gdpc_stream.codec.settings import Settings
 from gdpc_stream.codec.window import Allowance, Window, bounds
+from gdpc_stream.panel import Panel
 
 
 @np.errstate(all="ignore")

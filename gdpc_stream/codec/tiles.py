@@ -14,10 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream.codec.chunk import Chunk, pack
-from gdpc_stream.codec.panel import DTYPES, Panel, dtype_code
 from gdpc_stream.codec.settings import Settings
 from gdpc_stream.codec.standalone import encode_snapped
 from gdpc_stream.errors import DamageError, InputError
+from gdpc_stream.panel import DTYPES, Panel, dtype_code
 
 # Part of the format: a decoder finds the tiles from the shape and these two.
 TILE_ROWS = 1 << 14

@@ -10,8 +10,8 @@ from gdpc_stream.codec.bits import Bytes, Flags, Floats, Ints, wide
 from gdpc_stream.codec.cells import Cells, to_cells, to_numbers
 from gdpc_stream.codec.lattices import SPENT
 from gdpc_stream.codec.lazy import lazy
-from gdpc_stream.codec.panel import FLOAT32, Panel
 from gdpc_stream.codec.settings import SLACK, Fidelity, tighten
+from gdpc_stream.panel import FLOAT32, Panel
 
 _SIZE_BITS, _INFINITY = 2**63 - 1, 0x7FF << 52
 _LARGEST_BOUND = 2.0**1000  # twice a bound must stay finite

@@ -12,10 +12,10 @@ from zarr.core.buffer import Buffer, NDBuffer
 
 from gdpc_stream.codec.adapter_options import CODEC_NAME, AdapterOptions
 from gdpc_stream.codec.chunk import Chunk
-from gdpc_stream.codec.panel import dtype_code, raw_view
 from gdpc_stream.codec.settings import BLOCK_SERIES
 from gdpc_stream.codec.tiles import decode_array, encode_array
 from gdpc_stream.errors import ArchiveError, DamageError
+from gdpc_stream.panel import dtype_code, raw_view
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream._extras import require
-from gdpc_stream.archive.reader import Archive
+from gdpc_stream.archive.read.reader import Archive
 from gdpc_stream.codec.records import Component
 from gdpc_stream.models.plots import label_dates, plain_labels
 from gdpc_stream.report.excerpt import Excerpt

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gdpc_stream.archive.compare import Comparison, compare
-from gdpc_stream.archive.inputs import extremes_in, merged_extremes, source_of
-from gdpc_stream.archive.reader import Archive
-from gdpc_stream.codec.panel import Panel
+from gdpc_stream.archive.check.compare import Comparison, compare
+from gdpc_stream.archive.input.inputs import extremes_in, merged_extremes, source_of
+from gdpc_stream.archive.read.reader import Archive
+from gdpc_stream.panel import Panel
 
 Floats = NDArray[np.float64]
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from gdpc_stream.archive.describe import describe
-from gdpc_stream.archive.names import name_as_text
-from gdpc_stream.archive.reader import Archive
-from gdpc_stream.archive.windows import chunks_of
+from gdpc_stream.archive.check.describe import describe
+from gdpc_stream.archive.read.reader import Archive
+from gdpc_stream.archive.read.windows import chunks_of
+from gdpc_stream.archive.schema.names import name_as_text
 from gdpc_stream.errors import OptionError
 from gdpc_stream.report import charts, markup
 from gdpc_stream.report.excerpt import against_input

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gdpc_stream.archive.reader import Archive
-from gdpc_stream.archive.windows import chunks_of
+from gdpc_stream.archive.read.reader import Archive
+from gdpc_stream.archive.read.windows import chunks_of
 from gdpc_stream.errors import DamageError
 
 # Past these, evenly spaced windows stand for the rest, so that a report on any archive takes seconds.

@@ -9,11 +9,11 @@ import pandas as pd
 from numpy.typing import NDArray
 from zarr.storage import MemoryStore
 
-from gdpc_stream.archive.bulk import write_archive
-from gdpc_stream.archive.inputs import source_of
-from gdpc_stream.archive.ledger import Summary
-from gdpc_stream.archive.names import OTHERS
-from gdpc_stream.archive.options import check_options
+from gdpc_stream.archive.input.inputs import source_of
+from gdpc_stream.archive.schema.names import OTHERS
+from gdpc_stream.archive.schema.options import check_options
+from gdpc_stream.archive.write.bulk import write_archive
+from gdpc_stream.archive.write.ledger import Summary
 from gdpc_stream.codec.settings import BLOCK_SERIES, default_window
 from gdpc_stream.sources.files import Tables
 

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from gdpc_stream.archive.manifest import ATTRIBUTE, ROOT
-from gdpc_stream.archive.storage import storage_at
+from gdpc_stream.archive.metadata.manifest import ATTRIBUTE, ROOT
 from gdpc_stream.errors import InputError
 from gdpc_stream.sources.files import Tables
 from gdpc_stream.sources.names import select
+from gdpc_stream.store.storage import storage_at
 
 
 def is_archive(name: str) -> bool:

@@ -10,12 +10,12 @@ import numpy as np
 from gdpc_stream.codec.bits import Floats, Ints
 from gdpc_stream.codec.chunk import Chunk, Part
 from gdpc_stream.codec.encoder import raw_part
-from gdpc_stream.codec.panel import Panel
 from gdpc_stream.codec.plan import Plan, read_remarks
 from gdpc_stream.codec.planner import FEWEST_ROWS, NO_REMARKS, Planned, Planner
 from gdpc_stream.codec.records import FitRecord
 from gdpc_stream.codec.settings import Fidelity, Settings
 from gdpc_stream.codec.window import Allowance, Window, bounds
+from gdpc_stream.panel import Panel
 from gdpc_stream.stream.drift import Watch
 from gdpc_stream.stream.held import Held
 from gdpc_stream.stream.once import Once

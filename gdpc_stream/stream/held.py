@@ -5,7 +5,7 @@ import numpy as np
 from gdpc_stream.codec.bits import Ints
 from gdpc_stream.codec.chunk import Chunk, Part
 from gdpc_stream.codec.lattices import COLUMNS, FREE, KIND, MODE, SMOOTH, SPENT
-from gdpc_stream.codec.panel import Panel
+from gdpc_stream.panel import Panel
 
 
 def _lattice_table(part: Part) -> Ints:

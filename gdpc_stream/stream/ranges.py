@@ -3,8 +3,8 @@
 import numpy as np
 
 from gdpc_stream.codec.bits import Bytes, Floats, Ints
-from gdpc_stream.codec.panel import FLOAT32, Panel
 from gdpc_stream.codec.planner import NO_REMARKS
+from gdpc_stream.panel import FLOAT32, Panel
 
 _RANGE_BITS = 10  # of the extremes that a window records for a later writer
 

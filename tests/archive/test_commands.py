@@ -8,8 +8,8 @@ import pytest
 from click.testing import CliRunner
 
 import gdpc_stream as gs
-from gdpc_stream.archive.compare import compare
-from gdpc_stream.archive.inputs import source_of
+from gdpc_stream.archive.check.compare import compare
+from gdpc_stream.archive.input.inputs import source_of
 from gdpc_stream.cli.main import main
 from tests.archive.support import WINDOW, files, frame, stored
 

@@ -13,7 +13,8 @@ import zarr
 from zarr.storage import MemoryStore
 
 import gdpc_stream as gs
-from gdpc_stream.archive import folder, index, layout
+from gdpc_stream.archive.metadata import index, layout
+from gdpc_stream.store import folder
 from tests.archive.support import WINDOW, Watched, assert_same, files, frame, walks
 
 TABLE = frame(19, 2)

@@ -11,7 +11,8 @@ import xarray as xr
 import zarr
 
 import gdpc_stream as gs
-from gdpc_stream.archive import inputs, slabs, storage
+from gdpc_stream.archive.input import inputs, slabs
+from gdpc_stream.store import storage
 from tests.archive.support import WINDOW, assert_same, frame, stored, walks
 
 BASE = walks(40, 6)

@@ -12,10 +12,10 @@ import xarray as xr
 import zarr
 
 import gdpc_stream as gs
-from gdpc_stream.archive.bulk import Bulk
-from gdpc_stream.archive.inputs import source_of
-from gdpc_stream.archive.options import check_options
-from gdpc_stream.archive.threads import serial_blas
+from gdpc_stream._threads import serial_blas
+from gdpc_stream.archive.input.inputs import source_of
+from gdpc_stream.archive.schema.options import check_options
+from gdpc_stream.archive.write.bulk import Bulk
 from gdpc_stream.models import simulate
 from tests.archive.support import WINDOW, assert_same, files, frame, walks
 
@@ -43,7 +43,7 @@ def test_reading_imports_neither_the_encoder_nor_zarr(tmp_path):
     loaded = subprocess.run(
         [sys.executable, "-c", script, tmp_path / "a"], capture_output=True, text=True
     ).stdout.split()
-    assert "gdpc_stream.archive.query" in loaded
+    assert "gdpc_stream.archive.read.query" in loaded
     assert not {"river", "zarr", "gdpc_stream.models", "gdpc_stream.stream"} & set(loaded)
 
 

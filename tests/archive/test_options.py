@@ -4,7 +4,7 @@ import pytest
 from zarr.storage import MemoryStore
 
 import gdpc_stream as gs
-from gdpc_stream.archive.threads import default_threads
+from gdpc_stream._threads import default_threads
 from gdpc_stream.models.simulate import dfm2
 from tests.archive.support import frame, stored, walks
 

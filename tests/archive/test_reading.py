@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gdpc_stream as gs
-from gdpc_stream.archive import index, layout, query
+from gdpc_stream.archive.metadata import index, layout
+from gdpc_stream.archive.read import query
 from tests.archive.support import WINDOW, Watched, assert_same, frame, stored, walks
 
 TABLE = frame(50, 4)

@@ -15,9 +15,9 @@ from click.testing import CliRunner
 from zarr.storage import LocalStore, MemoryStore, StorePath
 
 import gdpc_stream as gs
-from gdpc_stream.archive import lease, stores
-from gdpc_stream.archive.storage import this_machine
 from gdpc_stream.cli.main import main
+from gdpc_stream.store import lease, stores
+from gdpc_stream.store.storage import this_machine
 from tests.archive.support import WINDOW, Watched, assert_same, frame, walks
 
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from zarr.storage import MemoryStore
 
 import gdpc_stream as gs
-from gdpc_stream.archive import conform, rowbuffer
-from gdpc_stream.archive import writer as writer_module
+from gdpc_stream.archive.input import conform, rowbuffer
+from gdpc_stream.archive.write import writer as writer_module
 from tests.archive.support import WINDOW, assert_same, frame, walks
 
 NOON = pd.Timestamp("2026-03-01 12:00")

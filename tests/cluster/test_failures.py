@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import gdpc_stream as gs
-from gdpc_stream.archive.folder import SCRATCH, Folder
 from gdpc_stream.cluster.permit import issued
 from gdpc_stream.models.simulate import sensor_panel
+from gdpc_stream.store.folder import SCRATCH, Folder
 
 VALUES = sensor_panel(4096, 3).to_numpy()
 

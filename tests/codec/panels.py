@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gdpc_stream.codec.panel import DTYPES
 from gdpc_stream.models import simulate
+from gdpc_stream.panel import DTYPES
 from tests.promises import factor_panel
 
 FIDELITIES = [

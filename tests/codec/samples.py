@@ -7,7 +7,7 @@ import numpy as np
 
 from gdpc_stream.codec import encoder
 from gdpc_stream.codec.chunk import pack
-from gdpc_stream.codec.panel import DTYPES, Panel
+from gdpc_stream.panel import DTYPES, Panel
 from gdpc_stream.stream.engine import Engine
 from tests.codec.panels import BASE, PANELS
 from tests.promises import encode, factor_panel, settings_for

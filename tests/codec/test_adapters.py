@@ -12,12 +12,12 @@ import zarr
 
 from gdpc_stream.codec.chunk import pack
 from gdpc_stream.codec.numcodecs_codec import GdpcCodec
-from gdpc_stream.codec.panel import Panel
 from gdpc_stream.codec.settings import Settings
 from gdpc_stream.codec.standalone import encode_snapped
 from gdpc_stream.codec.tiles import TILE_ROWS, TILE_SERIES
 from gdpc_stream.codec.zarr_codec import GdpcSerializer
 from gdpc_stream.errors import ArchiveError, DamageError, InputError, OptionError, VersionError
+from gdpc_stream.panel import Panel
 
 
 def walk(shape, dtype="f8"):

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 from gdpc_stream.codec.chunk import Chunk, pack
-from gdpc_stream.codec.panel import DTYPES, Panel
 from gdpc_stream.codec.settings import SLACK, tighten
 from gdpc_stream.codec.standalone import encode_snapped
+from gdpc_stream.panel import DTYPES, Panel
 from tests.codec.panels import BASE, FIDELITIES, PANELS
 from tests.promises import assert_promise, decode, encode, settings_for
 

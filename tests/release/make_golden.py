@@ -13,9 +13,9 @@ import zarr
 
 import gdpc_stream as gs
 from gdpc_stream.codec.numcodecs_codec import GdpcCodec
-from gdpc_stream.codec.panel import DTYPES
 from gdpc_stream.codec.zarr_codec import GdpcSerializer
 from gdpc_stream.models import simulate
+from gdpc_stream.panel import DTYPES
 from tests.codec.panels import PANELS
 from tests.release.golden_facts import FOLDER, facts_of
 

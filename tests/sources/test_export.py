@@ -10,7 +10,7 @@ import pytest
 from zarr.storage import MemoryStore
 
 import gdpc_stream as gs
-from gdpc_stream.sources.export import export
+from gdpc_stream.export.decode import export
 from gdpc_stream.sources.files import read_files
 
 WALKS = 20 + np.random.default_rng(0).normal(size=(300, 3)).cumsum(axis=0)

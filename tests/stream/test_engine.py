@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from gdpc_stream.codec.chunk import Chunk, pack
-from gdpc_stream.codec.panel import Panel
 from gdpc_stream.models import simulate
+from gdpc_stream.panel import Panel
 from gdpc_stream.stream.engine import Engine
 from tests.promises import encode, settings_for
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gdpc_stream.codec.chunk import Chunk, pack
-from gdpc_stream.codec.panel import Panel
+from gdpc_stream.panel import Panel
 from gdpc_stream.stream.engine import Engine
 from tests.codec.panels import WAVES
 from tests.promises import assert_promise, decode, factor_panel, settings_for, size

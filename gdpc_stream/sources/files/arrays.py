@@ -12,9 +12,9 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from gdpc_stream._extras import require
-from gdpc_stream.archive.manifest import ATTRIBUTE
-from gdpc_stream.archive.names import name_as_text
-from gdpc_stream.archive.slabs import read_blocks
+from gdpc_stream.archive.input.slabs import read_blocks
+from gdpc_stream.archive.metadata.manifest import ATTRIBUTE
+from gdpc_stream.archive.schema.names import name_as_text
 from gdpc_stream.errors import GdpcStreamError, InputError
 from gdpc_stream.sources.files.cells import Cells, batch_rows
 from gdpc_stream.sources.files.reading import Notes, Reading
@@ -80,7 +80,7 @@ def open_zarr(name: str, reading: Reading, notes: Notes) -> Array:
     import zarr
     from zarr.core.sync import sync
 
-    from gdpc_stream.archive.stores import store_at
+    from gdpc_stream.store.stores import store_at
 
     try:
         store = store_at(name) if is_url(name) else zarr.storage.LocalStore(name, read_only=True)

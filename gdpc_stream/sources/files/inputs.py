@@ -66,7 +66,7 @@ def _copy(name: str, copy: BinaryIO) -> None:
 
 
 def _download(url: str) -> Iterator[bytes]:
-    from gdpc_stream.archive.stores import store_at
+    from gdpc_stream.store.stores import store_at
 
     folder, _, key = url.rpartition("/")
     store = cast(Any, store_at(folder)).store  # the library's own, which can stream

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gdpc_stream.archive.names import OTHERS
-from gdpc_stream.archive.options import BOUNDS
+from gdpc_stream.archive.schema.names import OTHERS
+from gdpc_stream.archive.schema.options import BOUNDS
 from gdpc_stream.sources.files.arrays import Array
 from gdpc_stream.sources.files.cells import batch_rows
 from gdpc_stream.sources.files.reading import Notes, Reading

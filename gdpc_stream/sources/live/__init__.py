@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from typing import Any, Literal
 
-from gdpc_stream.archive.writer import Writer
+from gdpc_stream.archive.write.writer import Writer
 from gdpc_stream.sources.live.fields import Format, Reading
 from gdpc_stream.sources.live.options import (
     Duration,

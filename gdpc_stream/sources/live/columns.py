@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gdpc_stream.archive.names import MAX_NAME, name_as_text
-from gdpc_stream.archive.series import MAX_SERIES_COUNT
+from gdpc_stream.archive.schema.names import MAX_NAME, name_as_text
+from gdpc_stream.archive.schema.series import MAX_SERIES_COUNT
 from gdpc_stream.errors import InputError
 from gdpc_stream.sources.live.record import Record
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gdpc_stream.archive.writer import Writer
+from gdpc_stream.archive.write.writer import Writer
 from gdpc_stream.errors import InputError
 from gdpc_stream.sources.live.clock import Clock
 from gdpc_stream.sources.live.columns import Columns

@@ -4,7 +4,7 @@ import threading
 import time
 from dataclasses import dataclass
 
-from gdpc_stream.archive.writer import Writer
+from gdpc_stream.archive.write.writer import Writer
 from gdpc_stream.errors import InputError
 from gdpc_stream.sources.live.feed import Feed
 from gdpc_stream.sources.live.fields import Reading

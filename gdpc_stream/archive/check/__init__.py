@@ -1,0 +1,1 @@
+"""Describing an archive, and comparing it with its input."""

@@ -1,0 +1,145 @@
+"""What options and rows do to the manifest. Nothing here has an effect, so a refusal changes nothing."""
+
+import zlib
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gdpc_stream.archive.input.batch import Batch
+from gdpc_stream.archive.input.conform import conform, levels_by_name
+from gdpc_stream.archive.metadata.manifest import Manifest, compact_json
+from gdpc_stream.archive.schema.clock import Clock
+from gdpc_stream.archive.schema.names import OTHERS, unknown_series
+from gdpc_stream.archive.schema.options import Level, Options
+from gdpc_stream.archive.schema.series import SeriesTable
+from gdpc_stream.codec.settings import MAX_CELLS, default_window, tighten
+from gdpc_stream.errors import InputError, OptionError
+from gdpc_stream.panel import Panel
+
+
+def new_manifest(options: Options) -> Manifest:
+    level, table = options.level, SeriesTable()
+    if isinstance(level, dict):
+        table, level = SeriesTable(levels=np.empty(0), awaited=level), 0.0
+    elif isinstance(level, np.ndarray):
+        table, level = SeriesTable(levels=tighten(level)), 0.0
+    return Manifest(
+        window=options.window or 0, kind=options.kind or "lossless", level=level, tuning=options.tuning, table=table
+    )
+
+
+def resumed_manifest(stored: Manifest, options: Options, name: str) -> Manifest:
+    """How windows are searched may change from one writer to the next; the promise and the window may not."""
+    table = stored.table
+    if options.window is not None and stored.window not in (0, options.window):
+        raise OptionError(f"{name} has windows of {stored.window} rows, not {options.window}: leave the window out")
+    if options.kind is not None and not (options.kind == stored.kind and _same_level(stored, options.level)):
+        raise OptionError(
+            f"{name} has the fidelity {describe_fidelity(stored)}, and a different {options.kind} would break that "
+            "promise: leave the fidelity out to resume with the stored one"
+        )
+    if isinstance(options.level, dict) and table.levels is not None:
+        present = set(table.names) - {OTHERS}
+        table = replace(table, awaited={key: level for key, level in options.level.items() if key not in present})
+    return replace(
+        stored, window=stored.window or options.window or 0, tuning=stored.tuning | options.tuning, table=table
+    )
+
+
+def _same_level(stored: Manifest, level: Level) -> bool:
+    table = stored.table
+    if table.levels is None and isinstance(level, float):
+        return level == stored.level
+    kept = np.full(len(table), tighten(np.array(stored.level))) if table.levels is None else table.levels
+    if isinstance(level, dict):
+        return bool(np.array_equal(levels_by_name(level, table.names), kept))
+    if isinstance(level, float):
+        return bool(len(kept) and (tighten(np.array(level)) == kept).all())
+    # Series that arrived after a list of bounds was given are exact.
+    return bool(np.array_equal(tighten(level), kept[: len(level)]) and not kept[len(level) :].any())
+
+
+def describe_fidelity(manifest: Manifest) -> str:
+    levels = manifest.table.levels
+    if manifest.kind == "lossless":
+        return "lossless"
+    if levels is None:
+        return f"{manifest.kind}={manifest.level}"
+    return f"{manifest.kind} by series" + (f" ({levels.min():.4g} to {levels.max():.4g})" if len(levels) else "")
+
+
+def check_named_bounds(manifest: Manifest, options: Options) -> None:
+    """Where all series are known, a name on one side only is a slip. Only a feed can wait for more."""
+    if not isinstance(options.level, dict):
+        return
+    names = manifest.table.names
+    strays: list[Hashable] = [name for name in manifest.table.awaited if name != OTHERS]
+    if strays:
+        raise unknown_series(strays[0], names, f"the input, as {options.kind} says")
+    if OTHERS not in options.level and (bare := [name for name in names if name not in options.level]):
+        raise OptionError(
+            f"{options.kind} has no bound for series {', '.join(map(repr, bare[:5]))}{', ...' if bare[5:] else ''}: "
+            f"give each a bound (0 keeps it exact), or give one for all others under the name {OTHERS!r}"
+        )
+
+
+@dataclass(frozen=True)
+class Admitted:
+    """Rows that the archive can take, and its manifest (rows aside) once it has."""
+
+    manifest: Manifest
+    panel: Panel
+    ticks: NDArray[np.int64] | None
+
+
+def admit(manifest: Manifest, batch: Batch, *, rows: int, last_tick: int | None, planned: bool = False) -> Admitted:
+    """Check a batch against an archive of `rows` rows, and cast it to fit.
+
+    The first rows fix the clock and the identity, unless a sample has `planned` them already.
+    """
+    first = not rows and not planned
+    if batch.panel.rows and not batch.panel.series and (batch.names is None or not len(manifest.table)):
+        raise InputError("the rows have no series: there is nothing to store")
+    clock, ticks = _admit_stamps(manifest, batch, rows, last_tick, first)
+    known = manifest.table
+    if not len(known) and known.levels is not None and len(known.levels) and batch.panel.series:
+        if len(known.levels) != batch.panel.series:
+            raise OptionError(f"{manifest.kind} has {len(known.levels)} bounds for {batch.panel.series} series")
+        table, panel = conform(replace(known, levels=None), batch, window=0, has_rows=False)
+        table = replace(table, levels=known.levels)
+    else:
+        table, panel = conform(known, batch, window=rows and rows // manifest.window, has_rows=rows > 0)
+    if table is not known or clock is not manifest.clock:
+        manifest = with_table(replace(manifest, clock=clock), table)
+    if first and panel.rows:
+        manifest = replace(manifest, identity=_identity(manifest, panel, ticks))
+    return Admitted(manifest, panel, ticks)
+
+
+def with_table(manifest: Manifest, table: SeriesTable) -> Manifest:
+    window = manifest.window or (default_window(len(table)) if len(table) else 0)
+    width = min(len(table), manifest.block)
+    if window * width > MAX_CELLS:
+        raise OptionError(f"a window of {window} rows is too long for {width} series: the most is {MAX_CELLS // width}")
+    return replace(manifest, table=table, window=window)
+
+
+def _admit_stamps(
+    manifest: Manifest, batch: Batch, rows: int, last_tick: int | None, first: bool
+) -> tuple[Clock | None, NDArray[np.int64] | None]:
+    if not first and (batch.stamps is None) != (manifest.clock is None):
+        given, kept = ("no time stamps", "them") if manifest.clock else ("time stamps", "none")
+        raise InputError(f"the rows from {rows} on have {given}, but the earlier ones have {kept}")
+    if batch.stamps is None:
+        return None, None
+    clock = Clock.of(batch.stamps) if first or manifest.clock is None else manifest.clock
+    return clock.accept(batch.stamps, after=last_tick, first_row=rows)
+
+
+def _identity(manifest: Manifest, panel: Panel, ticks: NDArray[np.int64] | None) -> int:
+    """From the settings and the first values, not by chance: the same input must give the same bytes."""
+    settings = compact_json([manifest.kind, manifest.level, manifest.window, None if ticks is None else int(ticks[0])])
+    values = panel.take_rows(0, 1).take_series(manifest.series_of(0))
+    return zlib.crc32(settings + values.bits().astype("<u8").tobytes())

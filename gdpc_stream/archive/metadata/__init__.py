@@ -1,0 +1,1 @@
+"""The manifest, the index and the Zarr documents."""

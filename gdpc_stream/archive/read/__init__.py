@@ -1,0 +1,1 @@
+"""From chunks to arrays and frames."""

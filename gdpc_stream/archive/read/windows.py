@@ -1,0 +1,115 @@
+"""An archive's windows, one by one: where each lies, and how it was fitted."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, overload
+
+import numpy as np
+
+from gdpc_stream.archive.read.snapshot import Snapshot
+from gdpc_stream.codec.chunk import Chunk
+from gdpc_stream.codec.records import Component, FitRecord, Origin
+
+_NOTABLE_FIRST: tuple[Origin, ...] = ("draft", "refreshed", "cold", "warm")
+
+
+class Window:
+    """The rows from `start` up to `stop`, which decode on their own. Its chunks are read when first needed.
+
+    A very wide window is several blocks of series, each fitted alone. Its figures then sum theirs up.
+    """
+
+    def __init__(self, snapshot: Snapshot, number: int) -> None:
+        self._snapshot, self._number = snapshot, number
+        self.start, self.stop = snapshot.manifest.span(number)
+
+    def __repr__(self) -> str:
+        return f"<Window {self._number}: rows {self.start} to {self.stop - 1}>"
+
+    @property
+    def start_time(self) -> Any:
+        """The first row's stamp, or None without time."""
+        return self._snapshot.time_range(self._number)[0]
+
+    @property
+    def end_time(self) -> Any:
+        """The last row's stamp, or None without time."""
+        return self._snapshot.time_range(self._number)[1]
+
+    @property
+    def size(self) -> int:
+        """The bytes of its values."""
+        return sum(chunk.size for chunk in self._chunks)
+
+    @property
+    def origin(self) -> Origin:
+        """Whether the fit started "cold", "warm" or was "refreshed"; "draft" for flushed rows not yet fitted."""
+        return min((record.origin for record in self._records), key=_NOTABLE_FIRST.index)
+
+    @property
+    def iterations(self) -> int:
+        return max(record.iterations for record in self._records)
+
+    @property
+    def criterion(self) -> float:
+        """The fit's estimate of bits per value."""
+        widths = [chunk.series for chunk in self._chunks]
+        return float(np.average([record.criterion for record in self._records], weights=widths))
+
+    @cached_property
+    def components(self) -> tuple[Component, ...]:
+        """Each with a row of `beta` and `alpha` for every series of the archive, zero for those it leaves out."""
+        manifest = self._snapshot.manifest
+        found = []
+        for block, chunk in enumerate(self._chunks):
+            with self._snapshot.blaming(self._number, block):
+                components = chunk.components()
+            before = block * manifest.block
+            for component in components:
+                beta, alpha = (values[: len(manifest.table) - before] for values in (component.beta, component.alpha))
+                margins = (before, len(manifest.table) - before - len(alpha))
+                f = component.f[: self.stop - self.start]
+                found.append(
+                    replace(component, f=f, beta=np.pad(beta, (margins, (0, 0))), alpha=np.pad(alpha, margins))
+                )
+        return tuple(found)
+
+    @cached_property
+    def _chunks(self) -> list[Chunk]:
+        places = [(self._number, block) for block in self._snapshot.manifest.blocks(self._number)]
+        return list(map(self._snapshot.chunk, self._snapshot.fetch(places)))
+
+    @cached_property
+    def _records(self) -> list[FitRecord]:
+        records = []
+        for block, chunk in enumerate(self._chunks):
+            with self._snapshot.blaming(self._number, block):
+                records.append(chunk.record())
+        return records
+
+
+def chunks_of(window: Window) -> list[Chunk]:
+    """The chunk of each block, for the report."""
+    return window._chunks
+
+
+class Windows(Sequence[Window]):
+    def __init__(self, snapshot: Snapshot) -> None:
+        self._snapshot = snapshot
+
+    def __len__(self) -> int:
+        return self._snapshot.manifest.windows
+
+    @overload
+    def __getitem__(self, key: int) -> Window: ...
+
+    @overload
+    def __getitem__(self, key: slice) -> list[Window]: ...
+
+    def __getitem__(self, key: int | slice) -> Window | list[Window]:
+        if isinstance(key, slice):
+            return [Window(self._snapshot, number) for number in range(len(self))[key]]
+        if not -len(self) <= key < len(self):
+            raise IndexError(f"there is no window {key}: the archive has {len(self)}")
+        return Window(self._snapshot, range(len(self))[key])

@@ -1,0 +1,1 @@
+"""What an archive's series, clock and options are."""

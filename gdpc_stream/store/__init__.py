@@ -1,0 +1,1 @@
+"""Objects by key, in a folder or an object store."""
