@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from gdpc_stream.archive.schema.names import name_as_text, name_from_json, name_to_json, occurrences, unknown_series
-from gdpc_stream.panel import DTYPES, dtype_code
+from gdpc_stream.panel import DTYPES, TEXT, dtype_code
 
 MAX_SERIES_COUNT = 1 << 22
 
@@ -50,7 +50,7 @@ def pandas_dtype(name: str) -> Any:
     return pd.api.types.pandas_dtype(name)
 
 
-PLAIN_TYPES = tuple(SeriesType(dtype.name, code) for code, dtype in enumerate(DTYPES))
+PLAIN_TYPES = tuple(SeriesType(dtype.name, code) for code, dtype in enumerate(DTYPES[:TEXT]))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
