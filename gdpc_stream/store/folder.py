@@ -12,8 +12,8 @@ from io import FileIO
 from pathlib import Path
 from weakref import WeakSet
 
-from gdpc_stream.errors import OptionError
-from gdpc_stream.store.storage import LOCK, Storage, Usage, this_writer
+from gdpc_stream.errors import DamageError, OptionError
+from gdpc_stream.store.storage import LOCK, ByteRange, Storage, Usage, this_writer
 
 SCRATCH = ".partial-"  # prefixes all that is not yet, or no longer, part of the archive
 
@@ -74,6 +74,8 @@ else:
 
 
 class Folder(Storage):
+    appendable = True
+
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.name = os.fspath(path)
         if not self.name:
@@ -90,6 +92,31 @@ class Folder(Storage):
                 return file.readall()
         except (FileNotFoundError, NotADirectoryError):
             return None
+
+    def read_ranges(self, key: str, ranges: Sequence[ByteRange]) -> list[bytes] | None:
+        with self.reporting("read"):
+            try:
+                descriptor = os.open(f"{self.root}/{key}", os.O_RDONLY | getattr(os, "O_BINARY", 0))
+            except (FileNotFoundError, NotADirectoryError):
+                return None
+            try:
+                size = os.fstat(descriptor).st_size
+                stops = [size if stop is None else min(stop, size) for _, stop in ranges]
+                return [_read_at(descriptor, start, stop) for (start, _), stop in zip(ranges, stops, strict=True)]
+            finally:
+                os.close(descriptor)
+
+    def append(self, key: str, data: bytes, *, at: int) -> None:
+        with self.reporting("write to"), open(f"{self.root}/{key}", "r+b") as file:
+            size = file.seek(0, os.SEEK_END)
+            if size < at:
+                raise DamageError(f"{self.name} is damaged: {key} has {size} bytes, and {at} were written to it")
+            if size > at:
+                file.truncate(at)
+                file.seek(at)
+            file.write(data)
+            file.flush()
+            _sync(file.fileno())
 
     def write(self, objects: Mapping[str, bytes]) -> None:
         with self.reporting("write to"):
@@ -205,6 +232,20 @@ def _sync(descriptor: int) -> None:
 
         with suppress(OSError):  # network file systems have no such cache, and say so
             fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+
+
+def _read_at(descriptor: int, start: int, stop: int) -> bytes:
+    data = b""
+    while (missing := stop - start - len(data)) > 0:  # one call reads at most 2 GB
+        if sys.platform == "win32":
+            os.lseek(descriptor, start + len(data), os.SEEK_SET)
+            more = os.read(descriptor, missing)
+        else:
+            more = os.pread(descriptor, missing, start + len(data))
+        if not more:
+            break
+        data += more
+    return data
 
 
 def _make_folder(path: str) -> bool:

@@ -28,6 +28,7 @@ class Lease:
         self._holder = this_writer() | {"token": self._token}
         self._mutex = threading.Lock()
         self._ended = threading.Event()
+        self._trusted_until = time.time() + TERM / 2
         _held[self._token] = self
         try:
             self._claim(LOCK)
@@ -67,11 +68,19 @@ class Lease:
         with self._mutex:
             holder = self._holder_of(LOCK)
             if holder.get("token") != self._token:
+                self._trusted_until = 0.0
                 raise ArchiveError(
                     f"this writer has lost its lock on {self._storage.name}: it was removed or taken over"
                 )
             if renew or holder["expires"] < time.time() + TERM / 2:
+                began = time.time()
                 self._storage.put({LOCK: self._document()})
+                self._trusted_until = began + TERM / 2
+
+    def confirm_if_due(self) -> None:
+        """No other writer may take over while half the term is left, so until then the store need not be asked."""
+        if time.time() >= self._trusted_until:
+            self.confirm(renew=True)
 
     def release(self) -> None:
         self._ended.set()

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 Target: TypeAlias = "str | os.PathLike[str] | Store"
 
+ByteRange: TypeAlias = tuple[int, int | None]  # start and stop; None is the object's end
+
 LOCK = "writer.lock"
 BATCH_OBJECTS = 32  # read or written together, so that they share a round trip or a journal commit
 BATCH_BYTES = 16 << 20
@@ -35,13 +37,26 @@ class Storage(ABC):
 
     name: str
     remote = False  # whether a request costs a round trip
+    appendable = False  # whether `append` grows an object in place
 
     @abstractmethod
     def read(self, keys: Sequence[str]) -> list[bytes | None]: ...
 
     @abstractmethod
+    def read_ranges(self, key: str, ranges: Sequence[ByteRange]) -> list[bytes] | None:
+        """These parts of one object, each cut short at the object's end."""
+
+    @abstractmethod
     def write(self, objects: Mapping[str, bytes]) -> None:
         """Replace each object atomically, in no set order. All are durable when this returns."""
+
+    def write_unchecked(self, objects: Mapping[str, bytes]) -> None:
+        """`write`, but trusting a lock that has time left, which saves a request to an object store."""
+        self.write(objects)
+
+    def append(self, key: str, data: bytes, *, at: int) -> None:
+        """Make an existing object its first `at` bytes and then `data`, durably. A crash may leave part of `data`."""
+        raise NotImplementedError(f"{self.name} is not appendable")
 
     @abstractmethod
     def delete(self, keys: Sequence[str]) -> None:

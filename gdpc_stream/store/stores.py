@@ -4,13 +4,14 @@ import asyncio
 import os
 import weakref
 from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from datetime import timedelta
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
-from zarr.abc.store import Store
+from zarr.abc.store import OffsetByteRequest, RangeByteRequest, Store
 from zarr.core.buffer import default_buffer_prototype
 from zarr.core.sync import sync
 from zarr.storage import LocalStore, ObjectStore, StorePath
@@ -19,8 +20,9 @@ from gdpc_stream._extras import require
 from gdpc_stream.errors import ArchiveError, OptionError
 from gdpc_stream.store.folder import Folder
 from gdpc_stream.store.lease import Lease
-from gdpc_stream.store.storage import BATCH_OBJECTS, Storage, Usage, reporting
+from gdpc_stream.store.storage import BATCH_OBJECTS, ByteRange, Storage, Usage, reporting
 
+K = TypeVar("K")
 T = TypeVar("T")
 
 # A fault that outlasts these is reported. The default would keep a command silent for three minutes.
@@ -50,14 +52,14 @@ class StoreStorage(Storage):
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_lease": None}
 
-    def _each(self, action: str, request: Callable[[str], Awaitable[T]], keys: Iterable[str]) -> list[T]:
+    def _each(self, action: str, request: Callable[[K], Awaitable[T]], keys: Iterable[K]) -> list[T]:
         """Make the requests concurrently. None is still under way when an error is raised."""
 
         async def gather() -> list[T | BaseException]:
             await self._store._ensure_open()
             slots = asyncio.Semaphore(2 * BATCH_OBJECTS)
 
-            async def one(key: str) -> T:
+            async def one(key: K) -> T:
                 async with slots:
                     return await request(key)
 
@@ -75,6 +77,30 @@ class StoreStorage(Storage):
         prototype = default_buffer_prototype()
         found = self._each("read", lambda key: self._store.get(self._prefix + key, prototype), keys)
         return [None if buffer is None else buffer.to_bytes() for buffer in found]
+
+    def read_ranges(self, key: str, ranges: Sequence[ByteRange]) -> list[bytes] | None:
+        found = self._each("read", lambda span: self._get_range(self._prefix + key, *span), ranges)
+        parts = [part for part in found if part is not None]
+        return parts if len(parts) == len(found) else None
+
+    async def _get_range(self, key: str, start: int, stop: int | None) -> bytes | None:
+        if stop is not None and stop <= start:
+            return b"" if await self._store.exists(key) else None
+        request = OffsetByteRequest(start) if stop is None else RangeByteRequest(start, stop)
+        try:
+            buffer = await self._store.get(key, default_buffer_prototype(), request)
+        except Exception:
+            # Object stores refuse a range that starts at or past the end, each with an error of its own.
+            with suppress(Exception):
+                if await self._store.getsize(key) <= start:
+                    return b""
+            raise
+        return None if buffer is None else buffer.to_bytes()
+
+    def write_unchecked(self, objects: Mapping[str, bytes]) -> None:
+        if lease := self._lease and self._lease():
+            lease.confirm_if_due()
+        self.put(objects)
 
     def _confirm(self) -> None:
         if lease := self._lease and self._lease():

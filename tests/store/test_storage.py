@@ -1,0 +1,43 @@
+"""The operations that folders and stores share."""
+
+import pytest
+from zarr.storage import MemoryStore
+
+import gdpc_stream as gs
+from gdpc_stream.store.storage import storage_at
+from tests.archive.conftest import s3_server, s3_url  # noqa: F401
+from tests.archive.support import Watched
+
+
+@pytest.fixture(params=["folder", "memory", "s3"])
+def storage(request, tmp_path):
+    if request.param == "s3":
+        return storage_at(request.getfixturevalue("s3_url"))
+    return storage_at(tmp_path if request.param == "folder" else MemoryStore())
+
+
+def test_ranges_are_cut_short_at_the_end(storage):
+    storage.write({"values/a": b"0123456789", "empty": b""})
+    ranges = [(0, 3), (8, 2**40), (4, None), (10, None), (10, 12), (99, 100), (5, 5)]
+    assert storage.read_ranges("values/a", ranges) == [b"012", b"89", b"456789", b"", b"", b"", b""]
+    assert storage.read_ranges("empty", [(0, 9)]) == [b""]
+    assert storage.read_ranges("values/b", [(0, 3)]) is None
+
+
+def test_an_append_replaces_a_torn_tail(tmp_path):
+    folder = storage_at(tmp_path)
+    folder.write({"a": b"wholetorn tail"})
+    folder.append("a", b"next", at=5)
+    folder.append("a", b"!", at=9)
+    assert folder.get("a") == b"wholenext!"
+    with pytest.raises(gs.DamageError, match="a has 10 bytes"):
+        folder.append("a", b"?", at=11)
+
+
+def test_an_unchecked_write_is_one_request():
+    storage = storage_at(store := Watched())
+    release = storage.lock()
+    store.gets, store.sets = [], []
+    storage.write_unchecked({"a": b"1"})
+    assert (store.gets, store.sets) == ([], ["a"])
+    release()
