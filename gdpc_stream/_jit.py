@@ -3,16 +3,22 @@
 import gc
 import inspect
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.core.typing import Signature
 from numba.extending import lower_builtin, type_callable
 
-from gdpc_stream._cache import cache_for
+from gdpc_stream._cache import second_core
+from gdpc_stream._cache.dispatcher import keep_on_disk
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+# Every kernel of the modules imported so far. Empty if the JIT is switched off.
+kernels: list[Any] = []
 
 
 class _PauseCollection(event.Listener):  # type: ignore[misc]
@@ -33,18 +39,32 @@ class _PauseCollection(event.Listener):  # type: ignore[misc]
 event.register("numba:compile", _PauseCollection())
 
 
-def _compiled(function: F, *, loose: bool = False, **options: Any) -> F:
+@cache
+def _is_known(option: str) -> bool:
+    """Options that only save time are private to numba, and are left out if it no longer has them."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return False
+    return hasattr(CPUTargetOptions, option)
+
+
+def _compiled(function: F, *, loose: bool = False, nogil: bool = False, **hints: bool) -> F:
     # Reference counting is dear to compile, and only a function that makes arrays needs it.
-    options["_nrt"] = not {"empty", "zeros"}.isdisjoint(function.__code__.co_names)
-    options["fastmath"] = {"reassoc", "contract", "nsz", "arcp"} if loose else False
-    return cast(F, numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function))
+    hints["_nrt"] = not {"empty", "zeros"}.isdisjoint(function.__code__.co_names)
+    hints["no_cfunc_wrapper"] = True
+    known = {option: value for option, value in hints.items() if _is_known(option)}
+    fastmath = {"reassoc", "contract", "nsz", "arcp"} if loose else False
+    return cast(F, numba.njit(error_model="numpy", fastmath=fastmath, nogil=nogil, **known)(function))
 
 
 def _cached(function: F, *, loose: bool) -> F:
-    compiled: Any = _compiled(function, loose=loose, nogil=True)
-    if compiled is not function:  # the JIT may be switched off
-        compiled._cache = cache_for(function)
-    return cast(F, compiled)
+    compiled = _compiled(function, loose=loose, nogil=True)
+    if compiled is function:  # the JIT is switched off; integers wrap and floats overflow as silently as they would
+        return np.errstate(all="ignore")(function)
+    keep_on_disk(compiled)
+    kernels.append(compiled)
+    return compiled
 
 
 def kernel(function: F) -> F:
@@ -71,6 +91,16 @@ def inlined(function: F) -> F:
     return _compiled(function, no_cpython_wrapper=True, forceinline=True)
 
 
+def rehearsal(function: Callable[[], None]) -> Callable[[], None]:
+    """Mark a function that calls kernels with tiny arguments of their usual types, only to have them compiled.
+
+    `warmup` calls it, and so does a second process on the very first run. Write one for a kernel that is slow to
+    compile, or that only rare data reaches.
+    """
+    second_core.rehearsals.append(function)
+    return function
+
+
 def lowered(generate: Callable[..., Any], signature: Any) -> Callable[[F], F]:
     """Have kernels run the LLVM that `generate` builds in place of a function, which serves with the JIT off.
 
@@ -84,6 +114,7 @@ def lowered(generate: Callable[..., Any], signature: Any) -> Callable[[F], F]:
         typer.pysig = inspect.signature(function)  # type: ignore[attr-defined]
         type_callable(function)(lambda context: typer)
         lower_builtin(function, numba.types.VarArg(numba.types.Any))(generate)
+        vars(function)["lowering"] = generate, signature  # where the fingerprint of a kernel finds them
         return function
 
     return register
