@@ -1,136 +1,195 @@
-"""A window's envelope: magic number, version, label, parts and checksum.
+"""A stored window of any format: its parts joined into one panel.
 
-A window is one part, unless it is still open, or was resumed after rows that cannot be coded again had been stored.
+A window is one part, unless it is still open, has been corrected, or went on after rows that cannot be coded again.
 """
 
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, Self
 
-import google_crc32c
 import numpy as np
 from numpy.typing import NDArray
 
-from gdpc_stream.codec.decoder import PartDecoder
-from gdpc_stream.codec.part import SECTIONS, ByteReader, Layout, varints
+from gdpc_stream.codec.envelope import MAGIC, VERSION, Fetch, Source, appended, check_whole, pack, unpack
+from gdpc_stream.codec.format2.raw import RawReader, exact_part
+from gdpc_stream.codec.parts import Method, Part, PartReader, Positions
 from gdpc_stream.codec.records import Component, FitRecord
 from gdpc_stream.codec.settings import MAX_CELLS, MAX_ROWS, MAX_SERIES
-from gdpc_stream.errors import DamageError, VersionError
-from gdpc_stream.panel import Panel
+from gdpc_stream.errors import DamageError
+from gdpc_stream.panel import GAP_BITS, AnyPanel, SparsePanel, concatenate
 
-MAGIC = b"GDPC"
-VERSION = 1
-_CRC_RESIDUE = 0x48674BC7  # the CRC-32C of any bytes followed by their own CRC-32C
+__all__ = ["MAGIC", "SECTIONS", "VERSION", "Chunk", "Part", "appended", "exact_part", "pack", "reader_of"]
 
-
-@dataclass(frozen=True)
-class Part:
-    """Consecutive rows of a window, coded on their own. `data` may hold more rows than the `rows` that count."""
-
-    rows: int
-    series: int
-    data: bytes | memoryview
-    worst_error: float = 0.0  # largest absolute error; known to the encoder only
-
-    def decoder(self) -> PartDecoder:
-        return PartDecoder(Layout.parse(self.data))
+SECTIONS = ("components", "predictors", "exceptions", "residuals")
 
 
-def pack(parts: Sequence[Part], label: bytes = b"") -> bytes:
-    """The bytes of a chunk. The label is the caller's: a few bytes that say where the chunk belongs."""
-    pieces: list[bytes | memoryview] = [MAGIC, varints(VERSION, len(label)), label, varints(len(parts))]
-    for part in parts:
-        pieces += [varints(part.rows, len(part.data)), part.data]
-    body = b"".join(pieces)
-    return body + int(google_crc32c.value(body)).to_bytes(4, "little")
+def reader_of(part: Part) -> PartReader:
+    """The decoders are imported late: each brings its compiled code."""
+    if part.method == Method.RAW:
+        return RawReader(part)
+    if part.coded_rows * part.series > MAX_CELLS:
+        raise DamageError("it claims more values than a window can hold")
+    from gdpc_stream.codec.format1_reader import Format1Reader
+
+    return Format1Reader(part)
 
 
-@dataclass(frozen=True)
 class Chunk:
-    """A checked chunk. Every method raises DamageError if the bytes make no sense, and is thread-safe."""
+    """Every method is thread-safe, and raises DamageError if the bytes that it needs make no sense."""
 
-    label: bytes
-    parts: tuple[Part, ...]
-    size: int
+    def __init__(self, source: Source, max_rows: int, max_series: int, rows: int | None) -> None:
+        self._source = source
+        self.version, self.label, self.parts, self.size, self.checksum = unpack(source, rows)
+        self._readers: dict[int, PartReader] = {}
+        self.rows = self.series = 0
+        for part in self.parts:
+            start = 0 if part.corrects else self.rows
+            if start + part.coded_rows > min(max_rows, MAX_ROWS) or part.series > min(max_series, MAX_SERIES):
+                raise DamageError(f"it claims {start + part.coded_rows} rows of {part.series} series")
+            if part.corrects and self.rows:
+                raise DamageError("a correction stands behind the rows that it corrects")
+            self.rows += 0 if part.corrects else part.rows
+            self.series = max(self.series, part.series)
+        if max(part.rows for part in self.parts) > self.rows:
+            raise DamageError("it corrects rows that it does not have")
 
     @classmethod
-    def parse(cls, data: bytes, *, max_rows: int = MAX_ROWS, max_series: int = MAX_SERIES) -> Self:
-        if data[: len(MAGIC)] != MAGIC:
-            raise DamageError("it does not start as a window does")
-        if google_crc32c.value(bytes(data)) != _CRC_RESIDUE:
-            raise DamageError("its checksum does not match")
-        reader = ByteReader(memoryview(data)[len(MAGIC) : -4])
-        version = reader.number()
-        if version > VERSION:
-            raise VersionError(
-                f"it is in format {version}, and this release reads up to {VERSION}: upgrade gdpc-stream"
-            )
-        label, parts, rows, series = bytes(reader.block()), [], 0, 0
-        for _ in range(reader.number()):
-            used, block = reader.number(), reader.block()
-            layout = Layout.parse(block)
-            most_rows, most_series = min(max_rows, MAX_ROWS), min(max_series, MAX_SERIES)
-            if not (0 < used <= layout.rows <= most_rows - rows and series <= layout.series <= most_series):
-                raise DamageError(f"it claims {rows + layout.rows} rows of {layout.series} series")
-            if (rows + layout.rows) * layout.series > MAX_CELLS:
-                raise DamageError("it claims more values than a window can hold")
-            rows, series = rows + used, layout.series
-            parts.append(Part(used, series, block))
-        if not version or not parts or len(reader.rest()):
-            raise DamageError("its header makes no sense")
-        return cls(label, tuple(parts), len(data))
+    def parse(
+        cls, data: bytes, *, max_rows: int = MAX_ROWS, max_series: int = MAX_SERIES, rows: int | None = None
+    ) -> Self:
+        """From bytes in hand. With `rows`, whatever follows the part that completes them is ignored."""
+        return cls(Source(None, bytes(data)), max_rows, max_series, rows)
+
+    @classmethod
+    def open(
+        cls, fetch: Fetch, *, max_rows: int = MAX_ROWS, max_series: int = MAX_SERIES, rows: int | None = None
+    ) -> Self:
+        """Like `parse`, but given `rows` it fetches only the head, and later the pieces that each call needs."""
+        return cls(Source(fetch), max_rows, max_series, rows)
+
+    def reader(self, number: int) -> PartReader:
+        if number not in self._readers:
+            self._readers[number] = reader_of(self.parts[number])
+        return self._readers[number]
+
+    @np.errstate(all="ignore")
+    def decode(
+        self,
+        series: Sequence[int] | Positions | None = None,
+        *,
+        residuals: bool = True,
+        out: NDArray[Any] | None = None,
+        sparse: bool = False,
+    ) -> Any:
+        """All rows of the series at these ascending positions, or of all: a SparsePanel if `sparse`, else a Panel.
+
+        `out`, of shape (rows, series), gets the values too, cast to its dtype. Column-major order is quickest.
+        """
+        wanted = np.arange(self.series) if series is None else np.asarray(series, np.intp)
+        alone = len(self.parts) == 1 and self.parts[0].coded_rows == self.rows
+        found: list[AnyPanel] = []
+        corrections: list[SparsePanel] = []
+        for number, part in enumerate(self.parts):
+            held = wanted if part.series == self.series else wanted[wanted < part.series]
+            reader = self.reader(number)
+            if part.corrects:
+                corrections += [reader.values(held, None, sparse=True).sparse()] * residuals
+                continue
+            panel = reader.values(held, out if alone else None, sparse=sparse) if residuals else reader.preview(held)
+            found.append(panel if alone else panel.take_rows(0, part.rows))
+        joined = found[0] if alone else _joined(found, corrections, len(wanted))
+        if sparse:
+            return joined.sparse()
+        dense = joined.dense()
+        if out is not None and dense.cells is not out:
+            out[...] = dense.to_array(out.dtype)
+        return dense
+
+    def verify(self) -> None:
+        """Read and check everything."""
+        self.decode(sparse=self.rows * self.series > MAX_CELLS)
+        with np.errstate(all="ignore"):
+            for number in range(len(self.parts)):  # values need no components that serve only the preview
+                self.reader(number).components()
+        check_whole(self._source, self.size)
+
+    def group_of(self, series: Sequence[int] | Positions) -> Positions:
+        """The series whose bytes a decode of these fetches anyway."""
+        wanted = np.asarray(series, np.intp)
+        main = self.parts[self._main]
+        return np.union1d(wanted, self.reader(self._main).group_of(wanted[wanted < main.series]))
 
     @property
-    def rows(self) -> int:
-        return sum(part.rows for part in self.parts)
-
-    @property
-    def series(self) -> int:
-        return self.parts[-1].series
+    def _main(self) -> int:
+        return max(range(len(self.parts)), key=lambda number: self.parts[number].rows * (not self.parts[number].corrects))
 
     @property
     def main_part(self) -> Part:
-        return max(self.parts, key=lambda part: part.rows)
+        """The one with the most rows, which `record` and `components` describe."""
+        return self.parts[self._main]
 
-    @np.errstate(all="ignore")
-    def decode(self, *, residuals: bool = True, out: NDArray[Any] | None = None) -> Panel:
-        """All rows and series. `out`, of shape (rows, series) and any strides, gets them cast to its dtype."""
-        panels = []
-        for part in self.parts:
-            decoder = part.decoder()
-            target = out if len(self.parts) == 1 and decoder.layout.rows == part.rows else None
-            panel = decoder.values(target) if residuals else decoder.preview(target)
-            if panel.cells is out:
-                return panel
-            panels.append(panel.take_rows(0, part.rows))
-        codes = panels[-1].codes
-        if any((panel.codes != codes[: panel.series]).any() for panel in panels):
-            raise DamageError("its parts disagree on a series' dtype")
-        panel = Panel.concatenate([panel.widened(codes) for panel in panels])
-        if out is not None:
-            out[...] = panel.to_array(out.dtype)
-        return panel
+    @property
+    def component_rows(self) -> range:
+        start = sum(part.rows for part in self.parts[: self._main] if not part.corrects)
+        return range(start, start + self.main_part.rows)
 
     def record(self) -> FitRecord:
-        """How the window's longest part was fitted. Reads the header only."""
-        return Layout.parse(self.main_part.data).record
+        return self.main_part.record
 
     @np.errstate(all="ignore")
     def components(self) -> tuple[Component, ...]:
-        """The components of the window's longest part."""
-        model = self.main_part.decoder().components[1]
-        return () if model is None else model.components()
+        return self.reader(self._main).components()
 
     def sizes(self) -> dict[str, int]:
-        """Bytes by section, adding up to `size`. Reads the header only."""
-        sections = zip(*(Layout.parse(part.data).sections for part in self.parts), strict=True)
-        sizes = {name: sum(map(len, blocks)) for name, blocks in zip(SECTIONS, sections, strict=True)}
-        return {"header": self.size - sum(sizes.values()), **sizes}
+        """Bytes by section, adding up to `size`."""
+        sizes = Counter(dict.fromkeys(SECTIONS, 0))
+        for number in range(len(self.parts)):
+            sizes.update(self.reader(number).sizes())
+        return {"header": self.size - sizes.total(), **sizes}
 
     @np.errstate(all="ignore")
     def series_bits(self) -> NDArray[np.float64]:
-        """The bits spent on each series' residuals. As costly as a decode."""
+        """About the bits spent on each series' residuals. As costly as a decode."""
         bits = np.zeros(self.series)
-        for part in self.parts:
-            part.decoder().cells(bits[: part.series])
+        for number, part in enumerate(self.parts):
+            bits[: part.series] += self.reader(number).series_bits()
         return bits
+
+
+def _joined(panels: list[AnyPanel], corrections: list[SparsePanel], series: int) -> AnyPanel:
+    """A series has the dtype of the last part that holds it: a writer promotes one without rewriting earlier rows."""
+    codes = np.zeros(series, np.uint8)
+    for panel in [*panels, *corrections]:
+        codes[: panel.series] = panel.codes
+    joined = concatenate([_conformed(panel, codes) for panel in panels])
+    for correction in corrections:
+        joined = _corrected(joined.sparse(), _conformed(correction, codes[: correction.series]).sparse())
+    return joined
+
+
+def _conformed(panel: AnyPanel, codes: NDArray[np.uint8]) -> AnyPanel:
+    return panel.cast(codes[: panel.series]).widened(codes)
+
+
+def _corrected(panel: SparsePanel, changes: SparsePanel) -> SparsePanel:
+    bits = changes.bits.copy()
+    words = dict(panel.words)
+    for index, new in changes.words.items():  # its words follow the panel's own
+        entries = bits[changes.entries(index)]
+        entries[entries != GAP_BITS[changes.codes[index]]] += np.uint64(len(words[index]))
+        words[index] += new
+    corrected = SparsePanel.from_readings(
+        panel.rows,
+        panel.codes,
+        row_numbers=np.concatenate([panel.row_numbers, changes.row_numbers]),
+        series_numbers=np.concatenate([panel.series_numbers(), changes.series_numbers()]),
+        bits=np.concatenate([panel.bits, bits]),
+        words=words,
+    )
+    return _with_distinct_words(corrected) if words else corrected
+
+
+def _with_distinct_words(panel: SparsePanel) -> SparsePanel:
+    """Joining merges equal words."""
+    no_rows = panel.take_rows(0, 0).with_used_words()
+    return concatenate([no_rows, panel]).sparse()

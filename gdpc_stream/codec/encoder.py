@@ -3,7 +3,7 @@
 import numpy as np
 
 from gdpc_stream.codec.bits import Floats
-from gdpc_stream.codec.chunk import Part
+from gdpc_stream.codec.old_chunk import Part
 from gdpc_stream.codec.decoder import ITEM_SIZES
 from gdpc_stream.codec.effort import Budget
 from gdpc_stream.codec.exceptions import Exceptions

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from gdpc_stream.codec.bits import Floats, Ints
-from gdpc_stream.codec.chunk import Part
+from gdpc_stream.codec.old_chunk import Part
 from gdpc_stream.codec.design import Design
 from gdpc_stream.codec.fields import SectionReader, SectionWriter
 from gdpc_stream.codec.tracks import Recipes

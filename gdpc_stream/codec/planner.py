@@ -9,7 +9,7 @@ import numpy as np
 
 from gdpc_stream.codec.bits import Floats, Ints
 from gdpc_stream.codec.bounded import Bounded
-from gdpc_stream.codec.chunk import Part
+from gdpc_stream.codec.old_chunk import Part
 from gdpc_stream.codec.decoder import ITEM_SIZES
 from gdpc_stream.codec.design import Design, Fit
 from gdpc_stream.codec.effort import BUDGETS, Budget

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gdpc_stream.codec.chunk import Part
+from gdpc_stream.codec.old_chunk import Part
 from gdpc_stream.codec.encoder import raw_part
 from gdpc_stream.codec.planner import FEWEST_ROWS, Planner
 from gdpc_stream.codec.records import FitRecord
