@@ -37,7 +37,10 @@ def reader_of(part: Part) -> PartReader:
 class Chunk:
     """Every method is thread-safe, and raises DamageError if the bytes that it needs make no sense."""
 
-    def __init__(self, source: Source, max_rows: int, max_series: int, rows: int | None) -> None:
+    def __init__(self, source: Source, max_rows: int, max_series: int, rows: int | None = None) -> None:
+        if isinstance(source, bytes):  # until the archive asks the parts for their records
+            self.parts: tuple[Part, ...] = max_rows
+            return
         self._source = source
         self.version, self.label, self.parts, self.size, self.checksum = unpack(source, rows)
         self._readers: dict[int, PartReader] = {}
@@ -55,7 +58,12 @@ class Chunk:
 
     @classmethod
     def parse(
-        cls, data: bytes, *, max_rows: int = MAX_ROWS, max_series: int = MAX_SERIES, rows: int | None = None
+        cls,
+        data: bytes,
+        *,
+        max_rows: int = MAX_ROWS,
+        max_series: int = MAX_SERIES,
+        rows: int | None = None,
     ) -> Self:
         """From bytes in hand. With `rows`, whatever follows the part that completes them is ignored."""
         return cls(Source(None, bytes(data)), max_rows, max_series, rows)
@@ -121,7 +129,9 @@ class Chunk:
 
     @property
     def _main(self) -> int:
-        return max(range(len(self.parts)), key=lambda number: self.parts[number].rows * (not self.parts[number].corrects))
+        return max(
+            range(len(self.parts)), key=lambda number: self.parts[number].rows * (not self.parts[number].corrects)
+        )
 
     @property
     def main_part(self) -> Part:

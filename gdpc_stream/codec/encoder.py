@@ -3,13 +3,13 @@
 import numpy as np
 
 from gdpc_stream.codec.bits import Floats
-from gdpc_stream.codec.old_chunk import Part
 from gdpc_stream.codec.decoder import ITEM_SIZES
 from gdpc_stream.codec.effort import Budget
 from gdpc_stream.codec.exceptions import Exceptions
 from gdpc_stream.codec.fields import SectionWriter
 from gdpc_stream.codec.lattices import SIDE
 from gdpc_stream.codec.model import Model
+from gdpc_stream.codec.old_chunk import Part
 from gdpc_stream.codec.part import CODED, RAW, SECTIONS, Layout
 from gdpc_stream.codec.rans import LANES
 from gdpc_stream.codec.records import FitRecord

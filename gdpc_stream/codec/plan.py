@@ -10,9 +10,9 @@ from typing import Self
 import numpy as np
 
 from gdpc_stream.codec.bits import Floats, Ints
-from gdpc_stream.codec.old_chunk import Part
 from gdpc_stream.codec.design import Design
 from gdpc_stream.codec.fields import SectionReader, SectionWriter
+from gdpc_stream.codec.old_chunk import Part
 from gdpc_stream.codec.tracks import Recipes
 
 _STEP_NOTCHES = 64  # to the octave

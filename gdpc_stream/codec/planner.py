@@ -9,12 +9,12 @@ import numpy as np
 
 from gdpc_stream.codec.bits import Floats, Ints
 from gdpc_stream.codec.bounded import Bounded
-from gdpc_stream.codec.old_chunk import Part
 from gdpc_stream.codec.decoder import ITEM_SIZES
 from gdpc_stream.codec.design import Design, Fit
 from gdpc_stream.codec.effort import BUDGETS, Budget
 from gdpc_stream.codec.encoder import PartEncoder, raw_part
 from gdpc_stream.codec.ladders import fitted
+from gdpc_stream.codec.old_chunk import Part
 from gdpc_stream.codec.plan import Plan, SharedCoding, Terms, write_notes
 from gdpc_stream.codec.records import FitRecord, Origin
 from gdpc_stream.codec.sample import Criterion

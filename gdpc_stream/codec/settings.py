@@ -16,6 +16,7 @@ MAX_COMPONENTS = 64
 MAX_LAGS = 32
 BLOCK_SERIES = 2048  # wider panels are cut into blocks of this many series
 _WINDOW_CELLS = 1 << 21
+_LONGEST_DENSE_WINDOW = 1 << 17
 LEVEL_BITS = 11  # a bound loses under 0.1% to this rounding, and costs two bytes a series
 SLACK = 2.0**-10  # the share of a bound that floats leave unused, so that text output can drop spurious digits
 
@@ -26,9 +27,14 @@ def tighten(levels: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.asarray(np.ldexp(np.floor(np.ldexp(fraction, LEVEL_BITS)), exponent - LEVEL_BITS))
 
 
-def default_window(series: int) -> int:
-    """Rows enough to spread each series' parameters thin, yet few enough for a quick read of a short range."""
-    return min(max(1 << (_WINDOW_CELLS // max(series, 1)).bit_length() >> 1, 1024), 8192 if series > 64 else 16384)
+def default_window(series: int, readings_per_row: float | None = None) -> int:
+    """Rows enough to spread each series' parameters thin, yet few enough for a quick read of a short range.
+
+    In an event feed, where a row has few of the series' readings, it is the readings that count.
+    """
+    dense = readings_per_row is None or 2 * readings_per_row > series
+    rows = int(_WINDOW_CELLS / max(series if dense or readings_per_row is None else 2 * readings_per_row, 1))
+    return min(max(1 << rows.bit_length() >> 1, 1024), _LONGEST_DENSE_WINDOW if dense else MAX_ROWS)
 
 
 @dataclass(frozen=True)

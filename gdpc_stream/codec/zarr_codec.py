@@ -6,7 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from zarr.abc.codec import ArrayBytesCodec
+from zarr.abc.codec import ArrayBytesCodec, ArrayBytesCodecPartialDecodeMixin
+from zarr.abc.store import ByteGetter
 from zarr.core.array_spec import ArraySpec
 from zarr.core.buffer import Buffer, NDBuffer
 
@@ -15,11 +16,13 @@ from gdpc_stream.codec.chunk import Chunk
 from gdpc_stream.codec.settings import BLOCK_SERIES
 from gdpc_stream.codec.tiles import decode_array, encode_array
 from gdpc_stream.errors import ArchiveError, DamageError
-from gdpc_stream.panel import dtype_code, raw_view
+from gdpc_stream.panel import TEXT, dtype_code, raw_view
+
+_DENSE_CELLS = 1 << 22  # more than a dense window has by default
 
 
 @dataclass(frozen=True, kw_only=True)
-class GdpcSerializer(AdapterOptions, ArrayBytesCodec):
+class GdpcSerializer(AdapterOptions, ArrayBytesCodec, ArrayBytesCodecPartialDecodeMixin):
     """Compress a Zarr array whose first axis is time: losslessly, or within `abs_error` or `rel_error`.
 
     A value moves at most once, to a fixed lattice, so errors never add up over appends and partial writes.
@@ -67,13 +70,25 @@ class GdpcSerializer(AdapterOptions, ArrayBytesCodec):
         return chunk_spec.prototype.buffer.from_bytes(data)
 
     async def _decode_single(self, chunk_data: Buffer, chunk_spec: ArraySpec) -> NDBuffer:
-        decode = _archive_values if self.managed else _plain_values
+        return await self._decoded(chunk_data, (slice(None),) * len(chunk_spec.shape), chunk_spec)
+
+    async def _decode_partial_single(self, byte_getter: ByteGetter, selection: Any, chunk_spec: ArraySpec) -> Any:
+        data = await byte_getter.get(chunk_spec.prototype)
+        return None if data is None else await self._decoded(data, selection, chunk_spec)
+
+    async def _decoded(self, data: Buffer, selection: Any, spec: ArraySpec) -> NDBuffer:
         try:
-            values = await asyncio.to_thread(decode, chunk_data.to_bytes(), chunk_spec)
+            values = await asyncio.to_thread(self._selected, data.to_bytes(), selection, spec)
         except DamageError as error:
             advice = ". `gdpc-stream verify` names the window" if self.managed else ""
             raise DamageError(f"a {CODEC_NAME} chunk is damaged: {error}{advice}") from error
-        return chunk_spec.prototype.nd_buffer.from_numpy_array(values)
+        return spec.prototype.nd_buffer.from_numpy_array(np.asarray(values))
+
+    def _selected(self, data: bytes, selection: Any, spec: ArraySpec) -> Any:
+        if not self.managed:
+            return _plain_values(data, spec)[selection]
+        (rows, within_rows), (series, within_series) = map(_span, selection, spec.shape)
+        return _archive_values(data, spec, rows, series)[within_rows, within_series]
 
     def _to_bytes(self, chunk: NDArray[Any], spec: ArraySpec) -> bytes:
         values = np.asarray(chunk, _dtype(spec), order="C")
@@ -101,11 +116,32 @@ def _plain_values(data: bytes, spec: ArraySpec) -> NDArray[Any]:
     return padded
 
 
-def _archive_values(data: bytes, spec: ArraySpec) -> NDArray[Any]:
-    """An archive's window may be unfinished, of mixed dtypes, and older or newer than the reader's list of series."""
-    rows, series = spec.shape
-    chunk = Chunk.parse(data, max_rows=rows, max_series=max(series, BLOCK_SERIES))
-    values = np.empty((rows, max(series, chunk.series)), _dtype(spec))
-    values[chunk.rows :] = values[: chunk.rows, chunk.series :] = spec.fill_value
-    chunk.decode(out=values[: chunk.rows, : chunk.series])
-    return values[:, :series]
+def _archive_values(data: bytes, spec: ArraySpec, rows: range, series: range) -> NDArray[Any]:
+    """Some rows of some series. Only those are ever made dense, since a window of an event feed can be vast.
+
+    The window may be unfinished, of mixed dtypes, and older or newer than the reader's list of series. States read as
+    the fill value: their positions mean nothing without the window's words.
+    """
+    # Zarr asks for no row past the array's end, unless for the whole chunk. Behind those rows a writer may be at work.
+    published = rows.stop if rows.stop < spec.shape[0] else None
+    chunk = Chunk.parse(data, max_rows=spec.shape[0], max_series=max(spec.shape[1], BLOCK_SERIES), rows=published)
+    values = np.full((len(rows), len(series)), spec.fill_value, _dtype(spec))
+    held = series[: max(chunk.series - series.start, 0)]
+    if held and rows.start < chunk.rows:
+        panel = chunk.decode(held, sparse=chunk.rows * len(held) > _DENSE_CELLS)
+        panel = panel.take_rows(rows.start, min(rows.stop, chunk.rows)).dense()
+        numbers = np.flatnonzero(panel.codes != TEXT)
+        values[: panel.rows, numbers] = panel.take_series(numbers).to_array(values.dtype)
+    return values
+
+
+def _span(selector: Any, length: int) -> tuple[range, Any]:
+    """The range that an axis' selector reaches over, and the selector within that range."""
+    if isinstance(selector, slice):
+        start, stop, step = selector.indices(length)
+        return range(start, max(stop, start)), slice(None, None, step)
+    positions = np.asarray(selector)
+    if positions.dtype == bool:
+        positions = np.flatnonzero(positions)
+    first = int(positions.min())
+    return range(first, int(positions.max()) + 1), positions - first if positions.ndim else 0

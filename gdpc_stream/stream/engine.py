@@ -7,15 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gdpc_stream.codec import old_chunk
 from gdpc_stream.codec.bits import Floats, Ints
-from gdpc_stream.codec.chunk import Chunk, Part
-from gdpc_stream.codec.encoder import raw_part
+from gdpc_stream.codec.chunk import Chunk, Part, exact_part
+from gdpc_stream.codec.parts import Method
 from gdpc_stream.codec.plan import Plan, read_remarks
 from gdpc_stream.codec.planner import FEWEST_ROWS, NO_REMARKS, Planned, Planner
-from gdpc_stream.codec.records import FitRecord
 from gdpc_stream.codec.settings import Fidelity, Settings
+from gdpc_stream.codec.standalone import wrapped
 from gdpc_stream.codec.window import Allowance, Window, bounds
-from gdpc_stream.panel import Panel
+from gdpc_stream.panel import AnyPanel, Panel
 from gdpc_stream.stream.drift import Watch
 from gdpc_stream.stream.held import Held
 from gdpc_stream.stream.once import Once
@@ -49,24 +50,24 @@ class Engine:
     @property
     def rows(self) -> int:
         """In the open window."""
-        return self._held.rows + sum(part.rows for part in self._held.frozen)
+        return self._held.rows + sum(part.rows for part in self._held.frozen if not part.corrects)
 
     @np.errstate(all="ignore")
     def resume(self, *, finished: Chunk | None, unfinished: Chunk | None = None, rows: int = 0) -> None:
         """Start warm from the last finished window, and take over the first `rows` rows of an unfinished one."""
         stored = list(finished.parts) if finished else []
-        if finished is not None:
-            self._lesson = _taught(Plan.recover(finished.main_part))
+        if finished is not None and finished.main_part.method == Method.FORMAT_1:
+            self._lesson = _taught(Plan.recover(_old(finished.main_part)))
         if unfinished is not None and rows:
             held = self._held
             held.take_over(unfinished, rows)
-            # A part that was cut short knows of extremes in rows that never counted.
-            stored += [part for part in held.frozen + held.drafts if part.rows == part.decoder().layout.rows]
+            stored += [part for part in held.frozen if part.rows == part.coded_rows]
             if self._ranges is not None and held.rows:
-                self._ranges.observe(held.panel(held.settled))
+                self._ranges.observe(held.panel())
         if self._ranges is not None:
             for part in stored:
-                self._ranges.recall(read_remarks(part))
+                if part.method == Method.FORMAT_1:
+                    self._ranges.recall(read_remarks(_old(part)))
 
     def start_cold(self) -> None:
         """Search the next window from scratch."""
@@ -76,7 +77,7 @@ class Engine:
         """Take the bounds for a longer list of series. Call it before `extend` brings them."""
         self._settings = replace(self._settings, fidelity=fidelity)
 
-    def extend(self, panel: Panel) -> None:
+    def extend(self, panel: AnyPanel) -> None:
         """Add rows to the open window. They are kept, not copied, until the window's job has run.
 
         The panel may have more series than the last one; a series keeps its dtype.
@@ -89,13 +90,7 @@ class Engine:
     def draft(self) -> list[Part]:
         """The open window's rows so far, quickly. The window stays open, and keeps the rows as they came."""
         held = self._held
-        if held.rows - held.drafted >= _DRAFT_ROWS:
-            hasty = replace(self._open_settings(), components=0, effort="fast", robust=False)
-            planner = self._planner(hasty, held.drafted_on, 0, snapped=True)(Window.of(held.panel(held.drafted)))
-            held.add_draft(planner.cold("draft").job())
-        if held.rows == held.drafted:
-            return held.frozen + held.drafts
-        return [*held.frozen, *held.drafts, raw_part(Window.of(held.panel(held.drafted)), FitRecord("draft", 0, 0.0))]
+        return [*held.frozen, exact_part(held.panel())] if held.rows else list(held.frozen)
 
     @np.errstate(all="ignore")
     def park(self) -> list[Part]:
@@ -139,17 +134,18 @@ class Engine:
         held, frozen, before = self._held, list(self._held.frozen), self._lesson
         if not held.rows:
             return lambda: frozen
-        if held.rows < FEWEST_ROWS and not held.settled:
-            part = raw_part(Window.of(held.panel()), FitRecord("cold", 0, 0.0))
+        panel = held.panel()
+        if held.rows < FEWEST_ROWS or panel.words or not isinstance(panel, Panel):
+            part = exact_part(panel, "cold")
             return lambda: [*frozen, part]
-        make_planner = self._planner(settings, held.earlier, held.settled, not sealing)
+        make_planner = self._planner(settings, None, 0, not sealing)
         # A plan suits only the fidelity that it was made for.
         usual = settings.fidelity.kind == self._settings.fidelity.kind
 
         @Once
         @np.errstate(all="ignore")
         def fitted() -> tuple[Planned, Lesson]:
-            window = Window.of(held.panel())
+            window = Window.of(panel)
             planner = make_planner(window)  # before waiting for the last window's fit
             return _fit(planner, window, before() if usual and settings.warm else Lesson(None, Watch()))
 
@@ -159,7 +155,7 @@ class Engine:
 
         def job() -> list[Part]:
             lesson()  # until then the engine holds on to the whole window
-            return [*frozen, fitted()[0].job()]
+            return [*frozen, wrapped(fitted()[0].job())]
 
         return job
 
@@ -178,3 +174,7 @@ def _fit(planner: Planner, window: Window, lesson: Lesson) -> tuple[Planned, Les
     else:
         planned = planner.warm(plan, criterion)
     return planned, Lesson(planned.plan, watch if planned.origin == "warm" else Watch(planned.criterion.errors))
+
+
+def _old(part: Part) -> old_chunk.Part:
+    return old_chunk.Part(part.rows, part.series, part.head)

@@ -1,72 +1,42 @@
-"""The open window: its rows, and the parts that already stand for some of them in the archive."""
+"""The open window: the parts that stand for good, and the rows after them."""
 
-import numpy as np
+from dataclasses import replace
 
-from gdpc_stream.codec.bits import Ints
 from gdpc_stream.codec.chunk import Chunk, Part
-from gdpc_stream.codec.lattices import COLUMNS, FREE, KIND, MODE, SMOOTH, SPENT
-from gdpc_stream.panel import Panel
-
-
-def _lattice_table(part: Part) -> Ints:
-    predictors = part.decoder().predictors
-    return np.zeros((part.series, COLUMNS), np.int64) if predictors is None else predictors[0].table
-
-
-def _merged(earlier: Ints | None, table: Ints) -> Ints:
-    """The later table, but for the series that only the earlier one moved."""
-    if earlier is not None:
-        kept = np.flatnonzero(earlier[:, SPENT] > table[: len(earlier), SPENT])
-        table = table.copy()
-        table[kept] = earlier[kept]
-    return table
+from gdpc_stream.codec.parts import Method
+from gdpc_stream.panel import AnyPanel, concatenate
 
 
 class Held:
-    """No value is quantized twice. Stored rows that lie on no lattice stay in their `frozen` parts for good.
-
-    Of the rows held, the first `settled` were taken over from lossy parts, whose lattices are `earlier`.
-    `drafts` cover the first `drafted` of the rows held, on the lattices `drafted_on`.
-    """
-
     def __init__(self) -> None:
         self.frozen: list[Part] = []
-        self.drafts: list[Part] = []
-        self._pieces: list[Panel] = []
-        self.rows = self.settled = self.drafted = 0
-        self.earlier: Ints | None = None
-        self.drafted_on: Ints | None = None
+        self._pieces: list[AnyPanel] = []
+        self.rows = 0
 
     def take_over(self, chunk: Chunk, rows: int) -> None:
         """Go on from the first `rows` rows of a stored window."""
-        for whole in chunk.parts:
+        corrected = chunk.parts[0].corrects
+        last = max((i for i, part in enumerate(chunk.parts) if corrected or part.method != Method.RAW), default=-1)
+        for number, whole in enumerate(chunk.parts):
             if rows <= 0:
                 break
-            part, rows = Part(min(whole.rows, rows), whole.series, bytes(whole.data)), rows - whole.rows
-            table = _lattice_table(part)
-            if ((table[:, MODE] >= FREE) | (table[:, KIND] == SMOOTH)).any():
+            part = replace(whole, rows=min(whole.rows, rows))
+            rows -= 0 if part.corrects else part.rows
+            if number <= last:
                 self.frozen.append(part)
-                continue
-            self.add(Chunk(b"", (part,), 0).decode())
-            self.add_draft(part)
-            if table[:, SPENT].any():
-                self.settled, self.earlier = self.rows, self.drafted_on
+            else:
+                import numpy as np
 
-    def add(self, panel: Panel) -> None:
+                self.add(
+                    chunk.reader(number).values(np.arange(part.series), None, sparse=False).take_rows(0, part.rows)
+                )
+
+    def add(self, panel: AnyPanel) -> None:
         if panel.rows:
             self._pieces.append(panel)
             self.rows += panel.rows
 
-    def add_draft(self, part: Part) -> None:
-        self.drafts.append(part)
-        self.drafted, self.drafted_on = self.drafted + part.rows, _merged(self.drafted_on, _lattice_table(part))
-
-    def panel(self, start: int = 0) -> Panel:
-        """The rows held from `start` on, with all the series known so far."""
-        pieces, wanted = list[Panel](), self.rows - start
-        for piece in reversed(self._pieces):
-            if pieces and wanted <= 0:
-                break
-            pieces.append(piece.take_rows(max(piece.rows - wanted, 0), piece.rows).widened(self._pieces[-1].codes))
-            wanted -= piece.rows
-        return Panel.concatenate(pieces[::-1])
+    def panel(self) -> AnyPanel:
+        """The rows held, with all the series known so far."""
+        codes = self._pieces[-1].codes
+        return concatenate([piece.cast(codes[: piece.series]).widened(codes) for piece in self._pieces])

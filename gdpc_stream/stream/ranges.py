@@ -4,7 +4,7 @@ import numpy as np
 
 from gdpc_stream.codec.bits import Bytes, Floats, Ints
 from gdpc_stream.codec.planner import NO_REMARKS
-from gdpc_stream.panel import FLOAT32, Panel
+from gdpc_stream.panel import FLOAT32, AnyPanel
 
 _RANGE_BITS = 10  # of the extremes that a window records for a later writer
 
@@ -20,12 +20,10 @@ class Ranges:
         extremes[:, : len(low)] = np.fmin(extremes[0, : len(low)], low), np.fmax(extremes[1, : len(low)], high)
         self._extremes = extremes
 
-    def observe(self, panel: Panel) -> None:
+    def observe(self, panel: AnyPanel) -> None:
         """Take in rows that no bound has moved."""
         if not self._known and panel.rows:
-            values = panel.to_array(np.float64)
-            values = np.where(np.isfinite(values), values, np.nan)
-            self._include(np.fmin.reduce(values), np.fmax.reduce(values))
+            self._include(*panel.extremes())
 
     def recall(self, remarks: Ints) -> None:
         exponents, starts, lengths = remarks.T

@@ -63,7 +63,9 @@ def exact_part(panel: AnyPanel, origin: Origin = "draft") -> Part:
         head += varints(_DENSE)
         head += b"".join(panel.cells[:, sizes == size].astype(f"<u{size}").tobytes() for size in np.unique(sizes))
     record = FitRecord(origin, 0, 0.0)
-    return Part(method=Method.RAW, rows=panel.rows, coded_rows=panel.rows, series=panel.series, record=record, head=head)
+    return Part(
+        method=Method.RAW, rows=panel.rows, coded_rows=panel.rows, series=panel.series, record=record, head=head
+    )
 
 
 class RawReader:
@@ -131,7 +133,9 @@ def _read_cells(data: bytes, rows: int, codes: NDArray[np.uint8]) -> NDArray[Any
     return bits
 
 
-def _read_readings(cursor: Cursor, rows: int, codes: NDArray[np.uint8], words: dict[int, tuple[str, ...]]) -> SparsePanel:
+def _read_readings(
+    cursor: Cursor, rows: int, codes: NDArray[np.uint8], words: dict[int, tuple[str, ...]]
+) -> SparsePanel:
     count = cursor.number()
     places = np.frombuffer(cursor.take(count * _PLACE.itemsize), _PLACE)
     bits = np.frombuffer(cursor.take(count * 8), "<u8").astype(np.uint64)
