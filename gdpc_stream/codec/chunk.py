@@ -75,6 +75,11 @@ class Chunk:
         """Like `parse`, but given `rows` it fetches only the head, and later the pieces that each call needs."""
         return cls(Source(fetch), max_rows, max_series, rows)
 
+    @property
+    def sparse(self) -> bool:
+        """Whether most of its cells are gaps that take no room, so that it is best decoded with `sparse=True`."""
+        return self.reader(self._main).sparse
+
     def reader(self, number: int) -> PartReader:
         if number not in self._readers:
             self._readers[number] = reader_of(self.parts[number])
@@ -115,7 +120,7 @@ class Chunk:
 
     def verify(self) -> None:
         """Read and check everything."""
-        self.decode(sparse=self.rows * self.series > MAX_CELLS)
+        self.decode(sparse=self.sparse)
         with np.errstate(all="ignore"):
             for number in range(len(self.parts)):  # values need no components that serve only the preview
                 self.reader(number).components()

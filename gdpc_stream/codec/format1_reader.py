@@ -13,6 +13,8 @@ from gdpc_stream.panel import Panel
 
 
 class Format1Reader:
+    sparse = False
+
     def __init__(self, part: Part) -> None:
         self._part = part
         self.decoder = PartDecoder(Layout.parse(part.head))

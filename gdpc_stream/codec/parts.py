@@ -69,6 +69,8 @@ class Part:
 class PartReader(Protocol):
     """What each method offers. `series` are ascending positions, and all coded rows are returned."""
 
+    sparse: bool
+
     def values(self, series: Positions, out: NDArray[Any] | None, *, sparse: bool) -> AnyPanel:
         """In either form, if not in the one that `sparse` prefers. `out` may be used for the cells of the result."""
 

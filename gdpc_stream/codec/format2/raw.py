@@ -75,6 +75,7 @@ class RawReader:
         codes = read_dtypes(cursor, part.series)
         words = {int(index): _read_words(cursor.block()) for index in np.flatnonzero(codes == TEXT)}
         form = cursor.number()
+        self.sparse = form == _SPARSE
         self._panel: AnyPanel
         if form == _DENSE:
             self._panel = Panel.from_bits(_read_cells(cursor.rest(), part.coded_rows, codes), codes, words)
