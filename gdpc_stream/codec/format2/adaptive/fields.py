@@ -25,7 +25,12 @@ def encode_fields(fields: Sequence[ArrayLike]) -> bytes:
     """`fields` may also be a table, with a field in each row."""
     arrays = [np.asarray(field, np.int64) for field in fields]
     lengths = np.array([len(array) for array in arrays], np.int64)
-    return encode(lambda coder: write_fields(coder, [lengths, *arrays]), _MODEL_SIZE, 3 * int(lengths.sum()) + 16)
+
+    def write(coder: Coder) -> None:
+        write_fields(coder, [lengths])
+        write_fields(coder, arrays)
+
+    return encode(write, _MODEL_SIZE, 3 * int(lengths.sum()) + 16)
 
 
 def decode_fields(data: bytes, count: int, most_numbers: int) -> list[Ints]:
