@@ -1,28 +1,28 @@
-"""Where an archive's objects are kept: the few operations that folders and Zarr stores share."""
+"""Where an archive's objects are kept: the operations that folders and object stores share."""
 
 import os
-import socket
-import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Any, TypeAlias
-from urllib.parse import urlsplit
+from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
-from gdpc_stream.errors import ArchiveError, GdpcStreamError
+from gdpc_stream.errors import DamageError
+from gdpc_stream.store.failures import reporting as reporting
+from gdpc_stream.store.redirect import FORMAT1_STAGING, ROOT, Redirect, format1_redirect, parse_redirect
 
 if TYPE_CHECKING:
     from zarr.abc.store import Store
 
+T = TypeVar("T")
 Target: TypeAlias = "str | os.PathLike[str] | Store"
-
 ByteRange: TypeAlias = tuple[int, int | None]  # start and stop; None is the object's end
 
 LOCK = "writer.lock"
 BATCH_OBJECTS = 32  # read or written together, so that they share a round trip or a journal commit
 BATCH_BYTES = 16 << 20
+
+_NO_REDIRECT = Redirect("", ())
 
 
 @dataclass(frozen=True)
@@ -33,18 +33,76 @@ class Usage:
 
 
 class Storage(ABC):
-    """Objects by key. A failure raises ArchiveError: None always means that the object is not there."""
+    """Objects by key. A failure raises ArchiveError: None always means that the object is not there.
+
+    Once the root document has been read, reads follow a redirect in it. Writes never do: a writer first ends it.
+    """
 
     name: str
     remote = False  # whether a request costs a round trip
     appendable = False  # whether `append` grows an object in place
+    _redirect = _NO_REDIRECT
 
-    @abstractmethod
-    def read(self, keys: Sequence[str]) -> list[bytes | None]: ...
+    def get(self, key: str) -> bytes | None:
+        return self.read([key])[0]
 
-    @abstractmethod
+    def read(self, keys: Sequence[str]) -> list[bytes | None]:
+        def read_through(redirect: Redirect) -> list[bytes | None]:
+            return self._read([redirect.applied(key) for key in keys])
+
+        found = self._following(read_through)
+        if ROOT in keys and (redirect := self._redirect_in(found[keys.index(ROOT)])):
+            self._redirect = redirect
+            return self._following(read_through)
+        return found
+
     def read_ranges(self, key: str, ranges: Sequence[ByteRange]) -> list[bytes] | None:
         """These parts of one object, each cut short at the object's end."""
+        return self._following(lambda redirect: self._read_ranges(redirect.applied(key), ranges))
+
+    def entries(self, folder: str = "") -> set[str]:
+        """The names at the top level, or in one of its folders."""
+        return self._following(lambda redirect: self._entries(redirect.applied(folder)))
+
+    def find_redirect(self) -> Redirect | None:
+        """Where the archive is, if an overwrite is moving it into place or was interrupted at that."""
+        return self._redirect_in(self._read([ROOT])[0])
+
+    def _redirect_in(self, root: bytes | None) -> Redirect | None:
+        if root is not None:
+            try:
+                return parse_redirect(root)
+            except ValueError as error:
+                raise DamageError(f"{self.name} is damaged: the redirect in {ROOT} cannot be read ({error})") from error
+        [staged] = self._read([f"{FORMAT1_STAGING}/{ROOT}"])
+        return None if staged is None else format1_redirect(staged, self._entries(FORMAT1_STAGING))
+
+    def _following(self, request: Callable[[Redirect], T]) -> T:
+        """A staging folder is deleted only after its redirect, so an answer holds if the redirect outlasts it."""
+        while True:
+            redirect = self._redirect
+            answer = request(redirect)
+            if not redirect.names:
+                return answer
+            self._redirect = self.find_redirect() or _NO_REDIRECT
+            if self._redirect == redirect:
+                return answer
+
+    @abstractmethod
+    def _read(self, keys: Sequence[str]) -> list[bytes | None]: ...
+
+    @abstractmethod
+    def _read_ranges(self, key: str, ranges: Sequence[ByteRange]) -> list[bytes] | None: ...
+
+    @abstractmethod
+    def _entries(self, folder: str) -> set[str]: ...
+
+    @abstractmethod
+    def keys_below(self, folder: str) -> list[str]:
+        """The keys of all objects beneath a folder, at any depth."""
+
+    @abstractmethod
+    def usage(self) -> Usage: ...
 
     @abstractmethod
     def write(self, objects: Mapping[str, bytes]) -> None:
@@ -59,6 +117,10 @@ class Storage(ABC):
         raise NotImplementedError(f"{self.name} is not appendable")
 
     @abstractmethod
+    def copy(self, sources: Mapping[str, str]) -> None:
+        """Create each key as a copy of its source, durably. The source must then not be appended to."""
+
+    @abstractmethod
     def delete(self, keys: Sequence[str]) -> None:
         """Delete these objects, where they exist."""
 
@@ -67,60 +129,15 @@ class Storage(ABC):
         """Delete these objects and all that lie beneath them, in order, where they exist."""
 
     @abstractmethod
-    def entries(self, folder: str = "") -> set[str]:
-        """The names at the top level, or in one of its folders."""
-
-    @abstractmethod
-    def usage(self) -> Usage: ...
+    def within(self, folder: str) -> "Storage":
+        """One of its folders as a storage, under the same name and the same lock."""
 
     @abstractmethod
     def lock(self) -> Callable[[], None]:
-        """Become the only writer, or raise naming the one there is. Returns the function that lets go."""
-
-    def get(self, key: str) -> bytes | None:
-        return self.read([key])[0]
+        """Become the only writer, or raise naming the one there is. Returns the function that unlocks."""
 
     def reporting(self, action: str) -> AbstractContextManager[None]:
         return reporting(f"{action} {self.name}")
-
-    def busy(self, holder: Mapping[str, Any]) -> ArchiveError:
-        who = "another writer"
-        if {"pid", "program", "host", "since"} <= holder.keys():
-            who = "process {pid} ({program}) on {host}, since {since}".format_map(holder)
-        return ArchiveError(
-            f"{self.name} is locked: it is being written by {who}. An archive takes one writer at a time"
-        )
-
-
-@contextmanager
-def reporting(attempt: str) -> Iterator[None]:
-    """Turn whatever a file system or store raises into our error."""
-    try:
-        yield
-    except GdpcStreamError:
-        raise
-    except Exception as error:
-        cause = str(error).partition("\n")[0] or type(error).__name__
-        raise ArchiveError(f"cannot {attempt}: {cause}") from error
-
-
-def this_machine() -> str:
-    """Names the scope of our process ids: containers may share a host name."""
-    try:
-        return f"{socket.gethostname()} {os.readlink('/proc/self/ns/pid')}"
-    except OSError:
-        return socket.gethostname()
-
-
-def this_writer() -> dict[str, Any]:
-    """What a lock says of its holder. The program's arguments stay out: they may hold a password."""
-    return {
-        "pid": os.getpid(),
-        "program": os.path.basename(sys.argv[0]) if sys.argv and sys.argv[0] else "python",
-        "host": socket.gethostname(),
-        "machine": this_machine(),
-        "since": datetime.now(UTC).isoformat(timespec="seconds"),
-    }
 
 
 class Outbox:
@@ -144,15 +161,6 @@ class Outbox:
 
 
 def storage_at(target: Target) -> Storage:
-    """The storage behind a path, a URL or a Zarr store. Importing Zarr is slow, so paths go without."""
-    from gdpc_stream.store.folder import Folder
+    from gdpc_stream import store
 
-    if isinstance(target, str) and target.startswith("file://"):
-        from urllib.request import url2pathname
-
-        return Folder(url2pathname(urlsplit(target).path))
-    if isinstance(target, os.PathLike) or (isinstance(target, str) and "://" not in target):
-        return Folder(target)
-    from gdpc_stream.store.stores import storage_in_store
-
-    return storage_in_store(target)
+    return store.storage_at(target)

@@ -1,11 +1,12 @@
 """The operations that folders and stores share."""
 
+import os
+
 import pytest
 from zarr.storage import MemoryStore
 
 import gdpc_stream as gs
-from gdpc_stream.store.storage import storage_at
-from tests.archive.conftest import s3_server, s3_url  # noqa: F401
+from gdpc_stream.store import disk, storage_at
 from tests.archive.support import Watched
 
 
@@ -41,3 +42,32 @@ def test_an_unchecked_write_is_one_request():
     storage.write_unchecked({"a": b"1"})
     assert (store.gets, store.sets) == ([], ["a"])
     release()
+
+
+def test_on_windows_a_rename_waits_for_a_reader(tmp_path, monkeypatch):
+    refusals = [PermissionError(13, "Access is denied")] * 2
+    rename = os.replace
+
+    def refusing(source, target):
+        if refusals:
+            raise refusals.pop()
+        rename(source, target)
+
+    monkeypatch.setattr(os, "replace", refusing)
+    monkeypatch.setattr(disk, "WINDOWS", True)
+    storage_at(tmp_path).write({"a": b"1"})
+    assert ((tmp_path / "a").read_bytes(), refusals) == (b"1", [])
+    monkeypatch.setattr(disk, "IN_USE_SECONDS", 0)
+    refusals += [PermissionError(13, "Access is denied")] * 2
+    with pytest.raises(gs.ArchiveError, match="Access is denied"):
+        storage_at(tmp_path).write({"a": b"2"})
+
+
+def test_on_macos_a_sync_reaches_the_drive(tmp_path, monkeypatch):
+    fcntl = pytest.importorskip("fcntl")
+    calls = []
+    monkeypatch.setattr(fcntl, "F_FULLFSYNC", 51, raising=False)
+    monkeypatch.setattr(fcntl, "fcntl", lambda descriptor, command: calls.append(command))
+    monkeypatch.setattr("sys.platform", "darwin")
+    storage_at(tmp_path).write({"a": b"1"})
+    assert calls == [51, 51]  # the file, and its folder

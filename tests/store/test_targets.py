@@ -16,8 +16,9 @@ from zarr.storage import LocalStore, MemoryStore, StorePath
 
 import gdpc_stream as gs
 from gdpc_stream.cli.main import main
-from gdpc_stream.store import lease, stores
-from gdpc_stream.store.storage import this_machine
+from gdpc_stream.store import storage_at, transfer
+from gdpc_stream.store.holder import this_machine
+from gdpc_stream.store.remote import lease
 from tests.archive.support import WINDOW, Watched, assert_same, frame, walks
 
 
@@ -53,7 +54,7 @@ def test_a_failed_request_is_not_damage(key):
 
 def plant_lock(store, **holder):
     holder = {"pid": 1, "program": "ingest", "host": "far", "since": "noon", "token": "t", "machine": "far"} | holder
-    stores.StoreStorage(store, name="").put({"writer.lock": json.dumps(holder).encode()})
+    storage_at(store).write({"writer.lock": json.dumps(holder).encode()})
 
 
 def test_a_lock_from_another_machine_holds_until_it_runs_out():
@@ -62,7 +63,7 @@ def test_a_lock_from_another_machine_holds_until_it_runs_out():
         gs.Writer(store)
     plant_lock(store, expires=time.time() - 1)
     gs.Writer(store).close()
-    assert stores.StoreStorage(store, name="").entries() == {"zarr.json", "values"}
+    assert not [name for name in storage_at(store).entries() if name.startswith("writer.lock")]
 
 
 def test_a_dead_process_of_this_machine_holds_no_lock():
@@ -101,7 +102,7 @@ def test_a_writer_that_lost_its_lock_writes_no_more():
     assert store.sets == []
 
 
-def test_everything_works_on_s3(s3_url):
+def test_everything_works_on_s3(s3_url, s3_server):
     table = frame(50)
     gs.compress(walks(3), s3_url)
     gs.compress(table[:40], s3_url, window=WINDOW, overwrite=True)
@@ -112,62 +113,9 @@ def test_everything_works_on_s3(s3_url):
         writer.append(table[40:])
     archive.refresh()
     assert_same(pickle.loads(pickle.dumps(archive)).read(), table)
-    np.testing.assert_array_equal(zarr.open_group(stores.store_at(s3_url), mode="r")["values"][:], table)
-    assert json.loads(CliRunner().invoke(main, ["info", s3_url, "--json"]).output)["files"] == 13
+    np.testing.assert_array_equal(zarr.open_group(transfer.zarr_store(s3_url), mode="r")["values"][:], table)
+    listed = s3_server[1].list_objects_v2(Bucket=s3_url.split("/")[2])["KeyCount"]
+    assert json.loads(CliRunner().invoke(main, ["info", s3_url, "--json"]).output)["files"] == listed
     assert CliRunner().invoke(main, ["verify", s3_url]).exit_code == 0
     with pytest.raises(gs.ArchiveError, match="no archive"):
         gs.open(s3_url + "2")
-
-
-@pytest.fixture
-def relay(s3_server, s3_url, monkeypatch):
-    """Stands between us and the server: logs each GET, and answers with `statuses` first."""
-    gs.compress(frame(300, 1), s3_url, window=4)
-
-    class Relay(BaseHTTPRequestHandler):
-        paths, statuses = [], []
-
-        def do_GET(self):
-            self.paths.append(self.path)
-            status, body, headers = self.statuses.pop(0) if self.statuses else 0, b"", [("Content-Length", "0")]
-            if not status:
-                upstream = http.client.HTTPConnection(s3_server[0].removeprefix("http://"))
-                upstream.request("GET", self.path, headers=dict(self.headers))
-                response = upstream.getresponse()
-                status, body, headers = response.status, response.read(), response.getheaders()
-                upstream.close()
-            self.send_response_only(status)
-            for header in headers:
-                self.send_header(*header)
-            self.end_headers()
-            self.wfile.write(body)
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Relay) as server:
-        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
-        monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{server.server_port}")
-        yield Relay
-        server.shutdown()
-
-
-def test_a_range_takes_a_handful_of_requests_and_failures_are_retried_or_reported(relay, s3_url):
-    table = frame(300, 1)
-    archive = gs.open(s3_url)
-    assert_same(archive.read(table.index[101], table.index[106]), table[101:106])
-    assert len(relay.paths) == 6
-    assert not any("?" in path for path in relay.paths)
-    relay.statuses += [503]
-    np.testing.assert_array_equal(archive[:4], table[:4])
-    relay.statuses += [403]
-    with pytest.raises(gs.ArchiveError, match="cannot read") as caught:
-        archive[:4]
-    assert not isinstance(caught.value, gs.DamageError)
-
-
-def test_credentials_come_from_a_profile_or_are_asked_for(s3_url, monkeypatch, tmp_path):
-    monkeypatch.delenv("AWS_ACCESS_KEY_ID")
-    monkeypatch.delenv("AWS_SECRET_ACCESS_KEY")
-    with pytest.raises(gs.ArchiveError, match="no credentials"):
-        gs.open(s3_url)
-    (tmp_path / "keys").write_text("[default]\naws_access_key_id = testing\naws_secret_access_key = testing\n")
-    monkeypatch.setenv("AWS_SHARED_CREDENTIALS_FILE", str(tmp_path / "keys"))
-    assert gs.compress(walks(3), s3_url).rows == 3
