@@ -78,12 +78,19 @@ class Folder(Storage):
         return Usage(files, size, on_disk)
 
     def write(self, objects: Mapping[str, bytes]) -> None:
+        self._write(objects, durable=True)
+
+    def write_unsynced(self, objects: Mapping[str, bytes]) -> None:
+        self._write(objects, durable=False)
+
+    def _write(self, objects: Mapping[str, bytes], *, durable: bool) -> None:
         with self.reporting("write to"):
             folders = self._make_folders(objects)
             scratch = self._path(f"{SCRATCH}{secrets.token_hex(8)}-")
             drafts = {key: f"{scratch}{number}" for number, key in enumerate(objects)}
             try:
-                _write_synced({drafts[key]: data for key, data in objects.items()})
+                write_files = _write_synced if durable else _write_files
+                write_files({drafts[key]: data for key, data in objects.items()})
                 for key, draft in drafts.items():
                     disk.replace(draft, self._path(key))
             except BaseException:
@@ -91,16 +98,15 @@ class Folder(Storage):
                     with suppress(OSError):
                         os.unlink(draft)
                 raise
-            for folder in folders:
-                disk.sync_folder(folder)
+            if durable:
+                for folder in folders:
+                    disk.sync_folder(folder)
 
     def _make_folders(self, keys: Iterable[str]) -> set[str]:
-        """Returns the folders to sync once these keys are in them. New ones thus share one sync of the root."""
+        """Returns the folders that hold these keys."""
         folders = {os.path.dirname(self._path(key)) for key in keys}
-        for folder in [folder for folder in folders if not os.path.isdir(folder)]:
-            disk.make_folder(os.path.dirname(folder))
-            Path(folder).mkdir(exist_ok=True)
-            folders.add(os.path.dirname(folder))
+        for folder in folders:
+            disk.make_folder(folder)
         return folders
 
     def append(self, key: str, data: bytes, *, at: int) -> None:
@@ -181,6 +187,12 @@ class Folder(Storage):
     def adopt(self, annex: "Folder", names: Sequence[str]) -> None:
         self._replacement._redirect = self._replacement._redirect._replace(names=tuple(names))
         self._replacement.commit()
+
+
+def _write_files(files: Mapping[str, bytes]) -> None:
+    for path, data in files.items():
+        with open(path, "wb") as file:
+            file.write(data)
 
 
 def _write_synced(files: Mapping[str, bytes]) -> None:

@@ -112,6 +112,10 @@ class Storage(ABC):
         """`write`, but trusting a lock that has time left, which saves a request to an object store."""
         self.write(objects)
 
+    def write_unsynced(self, objects: Mapping[str, bytes]) -> None:
+        """`write`, but a power cut may leave a file as it was, or empty. For what can be rebuilt."""
+        self.write(objects)
+
     def append(self, key: str, data: bytes, *, at: int) -> None:
         """Make an existing object its first `at` bytes and then `data`, durably. A crash may leave part of `data`."""
         raise NotImplementedError(f"{self.name} is not appendable")

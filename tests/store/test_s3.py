@@ -110,6 +110,14 @@ def test_a_501_names_a_remedy_that_works(relay, s3_url, monkeypatch):
         gs.Writer(s3_url)
 
 
+def test_many_objects_are_deleted_in_one_request(relay, s3_url):
+    storage_at(s3_url).write(objects := dict.fromkeys("abcde", b"1"))
+    relay.requests.clear()
+    storage_at(s3_url).delete(list(objects))
+    assert len(relay.requests) == 1
+    assert not storage_at(s3_url).entries()
+
+
 def test_the_consoles_empty_folder_is_empty(s3_url, s3_server):
     s3_server[1].put_object(Bucket=s3_url.split("/")[2], Key="site/plant.zarr/", Body=b"")
     assert storage_at(s3_url).usage().files == 0

@@ -71,3 +71,15 @@ def test_on_macos_a_sync_reaches_the_drive(tmp_path, monkeypatch):
     monkeypatch.setattr("sys.platform", "darwin")
     storage_at(tmp_path).write({"a": b"1"})
     assert calls == [51, 51]  # the file, and its folder
+
+
+def test_deleting_minds_no_missing_key(storage):
+    storage.write({"a": b"1", "b": b"2", "c/d": b"3"})
+    storage.delete(["a", "missing", "c/d"])
+    assert storage.read(["a", "b", "c/d"]) == [None, b"2", None]
+
+
+def test_an_unsynced_write_waits_for_no_disk(tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "fsync", pytest.fail)
+    storage_at(tmp_path).write_unsynced({"a": b"1"})
+    assert [path.name for path in tmp_path.iterdir()] == ["a"]

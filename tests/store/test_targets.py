@@ -1,12 +1,9 @@
 """Archives in Zarr stores, and behind s3:// URLs over real HTTP."""
 
-import http.client
 import json
 import os
 import pickle
-import threading
 import time
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 import pytest

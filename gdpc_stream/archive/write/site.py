@@ -16,7 +16,10 @@ from gdpc_stream.store.storage import LOCK, Storage
 # "interrupted" is what a killed `compress` leaves: chunks with no metadata.
 Found = Literal["nothing", "interrupted", "archive"]
 
-_OUR_OBJECTS = re.compile(r"(c|index)(\.\d+)+|(series|checkpoint)\.[0-9a-f]{8}|zarr\.json|backfill")
+_OUR_OBJECTS = re.compile(
+    r"(c|index|late|log|summary)(\.\d+)+|(amended|checkpoint|latest|series)\.[0-9a-f]{8}|zarr\.json|backfill"
+)
+_LOG = re.compile(r"log\.\d+\.\d+")
 _MANAGED = re.compile(rb'"managed":\s*true')
 
 
@@ -81,6 +84,8 @@ def _inspect(storage: Storage) -> Found:
     root, values = storage.read([ROOT, f"values/{ROOT}"])
     if root is not None and _has_manifest(root):
         return "archive"
+    if root is not None and not root.strip(b"\0") and any(map(_LOG.fullmatch, storage.entries("meta"))):
+        return "archive"  # a power cut emptied the root document, and the log has the manifest
     if visible <= set(ENTRIES):
         if root is None and values is None:
             if all(_OUR_OBJECTS.fullmatch(name) for folder in visible for name in storage.entries(folder)):

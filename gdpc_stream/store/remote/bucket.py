@@ -1,6 +1,7 @@
 """The client for obstore, which reaches S3, Google Cloud Storage, Azure and HTTP."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import timedelta
 from functools import cached_property
@@ -49,6 +50,14 @@ class BucketClient(StoreClient):
             if re.search(r"status code: 4(?!08|29)\d\d", str(failure)):
                 break
         raise failure
+
+    @fork_safe
+    def delete(self, keys: Sequence[str]) -> None:
+        if len(keys) > 1 and not self.store.read_only:
+            with suppress(Exception):  # not every server deletes in bulk, and some mind a missing key
+                self._each(self._without_retries.delete_async, [list(keys)])
+                return
+        super().delete(keys)
 
     @fork_safe
     def download(self, key: str, path: str) -> None:
