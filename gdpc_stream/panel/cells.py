@@ -68,4 +68,4 @@ def words_of(words: Words, positions: NDArray[np.intp]) -> Words:
 def renumbered(cells: NDArray[Any], new_positions: NDArray[Any]) -> NDArray[np.uint32]:
     """The bits of a state series' cells, once word i has moved to `new_positions[i]`."""
     # NO_WORD is -1, so it picks the entry added at the end.
-    return np.append(new_positions, NO_WORD).astype(np.int32)[cells].view(np.uint32)
+    return np.asarray(np.append(new_positions, NO_WORD).astype(np.uint32)[cells])

@@ -28,7 +28,10 @@ def run_extremes(values: NDArray[Any], starts: NDArray[np.int64]) -> NDArray[np.
 
 def _rounded_inwards(extremes: NDArray[np.float64]) -> NDArray[np.float64]:
     """Large integers were rounded on their way to a float, which must not widen their range."""
-    return np.where(np.abs(extremes) >= EXACT_IN_FLOAT64, np.nextafter(extremes, extremes[::-1]), extremes)
+    low, high = extremes
+    low = np.where(np.abs(low) >= EXACT_IN_FLOAT64, np.nextafter(low, high), low)
+    high = np.where(np.abs(high) >= EXACT_IN_FLOAT64, np.nextafter(high, low), high)
+    return np.array([low, high])
 
 
 def merged_extremes(first: NDArray[np.float64], second: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from gdpc_stream.panel.cells import raw_view, renumbered
+from gdpc_stream.panel.cells import NO_WORD, raw_view, renumbered
 from gdpc_stream.panel.panels import AnyPanel, Panel, SparsePanel
 
 
@@ -76,6 +76,8 @@ def _merge_words(
     positions: dict[str, int] = {}
     merged = []
     for cells, words in pieces:
-        new_positions = np.array([positions.setdefault(word, len(positions)) for word in words], np.int32)
+        used = np.unique(cells[cells != NO_WORD])  # or the lists of rows that are long gone would pile up
+        new_positions = np.zeros(len(words), np.int32)
+        new_positions[used] = [positions.setdefault(words[position], len(positions)) for position in used.tolist()]
         merged.append(renumbered(cells, new_positions))
     return np.concatenate(merged), tuple(positions)

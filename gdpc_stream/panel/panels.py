@@ -156,6 +156,9 @@ class Panel:
             extremes[:, which] = column_extremes(values)
         return extremes
 
+    def copy(self) -> Self:
+        return replace(self, cells=self.cells.copy(order="K"))
+
     def dense(self) -> Self:
         return self
 
@@ -291,6 +294,9 @@ class SparsePanel:
                 chosen = self if len(which) == self.series else self.take_series(which)
                 extremes[:, which] = run_extremes(from_bits(chosen.bits, code), chosen.starts[:-1])
         return extremes
+
+    def copy(self) -> Self:
+        return replace(self, row_numbers=self.row_numbers.copy(), bits=self.bits.copy())
 
     def dense(self) -> Panel:
         bits = np.empty((self.series, self.rows), np.uint64)

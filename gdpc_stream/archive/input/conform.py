@@ -1,32 +1,35 @@
-"""Fitting a batch to the archive's series: by name, with NaN for gaps, and with no value changed by a cast."""
+"""Fitting a batch to the archive's series: by name, with gaps where it has none, and no value changed by a cast."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gdpc_stream.archive.input.batch import EXACT_IN_FLOAT64, Batch, gap_among_huge
+from gdpc_stream.archive.input.batch import SPARSE_SHARE, Batch
+from gdpc_stream.archive.input.columns import HUGE, gap_among_huge
 from gdpc_stream.archive.schema.names import OTHERS, occurrences, plain_name
-from gdpc_stream.archive.schema.series import MAX_SERIES_COUNT, PLAIN_TYPES, SeriesTable, SeriesType
+from gdpc_stream.archive.schema.series import MAX_SERIES_COUNT, SeriesTable
+from gdpc_stream.archive.schema.types import INT64, PLAIN_TYPES, SeriesType
 from gdpc_stream.codec.settings import tighten
 from gdpc_stream.errors import InputError
-from gdpc_stream.panel import DTYPES, FLOAT64, Panel, dtype_code, raw_view
+from gdpc_stream.panel import DTYPES, FLOAT64, TEXT, UINT64, AnyPanel, Panel, dtype_code, from_bits
 
-HUGE = EXACT_IN_FLOAT64 // 2  # leaves room for a decoded value to lie beyond its original
-_WIDE_INTEGERS = frozenset(map(dtype_code, ("i8", "u8")))
+_FEW_CELLS = 1 << 10  # quicker to hold dense, however many are gaps
 
 
-def conform(table: SeriesTable, batch: Batch, *, window: int, has_rows: bool) -> tuple[SeriesTable, Panel]:
+def conform(table: SeriesTable, batch: Batch, *, window: int, has_rows: bool) -> tuple[SeriesTable, AnyPanel]:
     """The table after this batch (the same object if unchanged), and the batch in its order and dtypes."""
     known = len(table)
     table, places = _place(table, batch, window)
     panel = batch.panel
     if places is not None or table.types != batch.types or (has_rows and len(table) > known):
         places = np.arange(len(table)) if places is None else places
-        gappy = set(range(known)).difference(places.tolist()).union(range(known, len(table)) if has_rows else ())
+        gappy = np.arange(len(table)) < known if panel.rows else np.zeros(len(table), bool)
+        gappy[places] = False
+        gappy[known:] = has_rows
         types = _retype(table, batch, places, gappy)
         table = table if types == table.types else replace(table, types=types)
         panel = _arrange(table, panel, places)
@@ -64,14 +67,12 @@ def levels_by_name(bounds: Mapping[Hashable, float], names: Sequence[Hashable]) 
     return tighten(np.array([bounds.get(name, otherwise) for name in names], np.float64))
 
 
-def huge_series(panel: Panel) -> frozenset[int]:
-    found: list[int] = []
-    for code in _WIDE_INTEGERS.intersection(panel.codes.tobytes()):
-        which = np.flatnonzero(panel.codes == code)
-        if panel.rows:
-            values = panel.cells if len(which) == panel.series else panel.take_series(which).cells
-            found += which[(values.max(axis=0) > HUGE) | (values.min(axis=0) < -HUGE)].tolist()
-    return frozenset(found)
+def huge_series(panel: AnyPanel) -> frozenset[int]:
+    if not {INT64, UINT64}.intersection(panel.codes.tobytes()):
+        return frozenset()
+    which = np.flatnonzero((panel.codes == INT64) | (panel.codes == UINT64))
+    extremes = (panel if len(which) == panel.series else panel.take_series(which)).extremes()
+    return frozenset(which[(np.abs(extremes) > HUGE).any(axis=0)].tolist())
 
 
 def _place(table: SeriesTable, batch: Batch, window: int) -> tuple[SeriesTable, NDArray[np.intp] | None]:
@@ -98,47 +99,85 @@ def _place(table: SeriesTable, batch: Batch, window: int) -> tuple[SeriesTable, 
     return table, np.array([table.positions[key] for key in keys], np.intp)
 
 
-def _fits(values: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[np.bool_]:
-    """Whether each column's numbers are the same in `dtype`."""
-    if values.dtype == dtype:
-        return np.ones(values.shape[1], bool)
-    with np.errstate(all="ignore"):
-        cast = values.astype(dtype)
-        same = (cast.astype(values.dtype) == values) & (np.signbit(cast) == np.signbit(values))
-        for floats, integers in ((values, cast), (cast, values)):
-            if floats.dtype.kind == "f" and integers.dtype.kind in "iu":  # some processors saturate the cast
-                same &= floats.astype(np.float64) < float(np.iinfo(integers.dtype).max + 1)
-    return np.asarray((same | np.isnan(values)).all(axis=0))
-
-
-def _retype(table: SeriesTable, batch: Batch, places: NDArray[np.intp], gappy: set[int]) -> tuple[SeriesType, ...]:
+def _retype(
+    table: SeriesTable, batch: Batch, places: NDArray[np.intp], gappy: NDArray[np.bool_]
+) -> tuple[SeriesType, ...]:
     """Each series' type, promoted where it cannot hold the batch's values or a gap."""
     types = list(table.types)
-    groups: defaultdict[tuple[int, SeriesType], list[int]] = defaultdict(list)
+    groups: defaultdict[tuple[SeriesType, SeriesType], list[int]] = defaultdict(list)
     for index, place in enumerate(places.tolist()):
-        groups[batch.types[index].code, types[place]].append(index)
-    for (_, kind), indices in groups.items():
-        values = batch.panel.take_series(np.array(indices)).cells
-        if kind.stored.kind != "f":
-            gappy = gappy.union(places[indices][np.isnan(values).any(axis=0)].tolist())
-        for column in np.flatnonzero(~_fits(values, kind.natural)):
-            types[places[indices[column]]] = PLAIN_TYPES[dtype_code(np.promote_types(kind.stored, values.dtype))]
-    for place in gappy:
-        if types[place].stored.kind != "f":
-            types[place] = SeriesType(types[place].name, FLOAT64) if types[place].nullable else PLAIN_TYPES[FLOAT64]
+        if batch.types[index] != types[place]:
+            groups[batch.types[index], types[place]].append(index)
+    for (given, kept), indices in groups.items():
+        values = batch.panel.take_series(np.array(indices))
+        gappy[places[indices]] |= (_counts(values) < values.rows) | kept.blank
+        for place, kind in zip(places[indices].tolist(), _types_for(values, given, kept), strict=True):
+            if kind is None:
+                raise InputError(f"series {table.names[place]!r} holds {kept.family}, so it cannot take {given.family}")
+            types[place] = kind
+    for place in np.flatnonzero(gappy).tolist():
+        kind = types[place]
+        if kind.stored.kind != "f" and not kind.is_state:
+            types[place] = SeriesType(kind.name, FLOAT64) if kind.nullable else PLAIN_TYPES[FLOAT64]
     for place in table.huge:
         if types[place].stored.kind == "f":
             raise gap_among_huge(table.names[place])
     return tuple(types)
 
 
-def _arrange(table: SeriesTable, panel: Panel, places: NDArray[np.intp]) -> Panel:
-    bits = Panel.from_array(np.empty((panel.rows, 0))).widened(table.codes).bits().copy()
-    targets = table.codes[places]
-    for given, wanted in set(zip(panel.codes.tolist(), targets.tolist(), strict=True)):
-        which = np.flatnonzero((panel.codes == given) & (targets == wanted))
-        source = panel.take_series(which)
-        if not (fits := _fits(source.cells, DTYPES[wanted])).all():
-            raise gap_among_huge(table.names[places[which[fits.argmin()]]])
-        bits[:, places[which]] = raw_view(source.to_array(DTYPES[wanted]))
-    return Panel.from_bits(bits, table.codes)
+def _types_for(values: AnyPanel, given: SeriesType, kept: SeriesType) -> list[SeriesType | None]:
+    """For series that were `kept` and are now `given`: the type that holds both, or None if none does."""
+    if kept.blank:  # its earlier rows are float64, to which any number can be promoted
+        return [given if given.is_state or given.family != "numbers" else PLAIN_TYPES[FLOAT64]] * values.series
+    if given.family != kept.family:
+        return [None if count else kept for count in _counts(values).tolist()]
+    kept = kept.merged(given)
+    if kept.is_state:
+        return [kept] * values.series
+    wider = dtype_code(np.promote_types(kept.stored, given.stored))
+    promoted = PLAIN_TYPES[wider] if kept.family == "numbers" else kept._replace(code=wider)
+    return [kept if fits else promoted for fits in _fits(values, kept.natural).tolist()]
+
+
+def _count_where(panel: AnyPanel, test: Callable[[NDArray[Any]], NDArray[np.bool_]]) -> NDArray[np.int64]:
+    """How many values of each series pass a test that NaN fails. The series share one dtype code."""
+    if isinstance(panel, Panel):
+        return np.asarray(test(panel.cells).sum(axis=0))
+    passed = test(from_bits(panel.bits, panel.codes[0]))
+    return np.bincount(panel.series_numbers()[passed], minlength=panel.series)
+
+
+def _counts(panel: AnyPanel) -> NDArray[np.int64]:
+    """Of readings, where a NaN is a gap whatever its bits: only floats can keep them."""
+    return panel.counts() if panel.words else _count_where(panel, lambda values: ~np.isnan(values))
+
+
+def _fits(panel: AnyPanel, dtype: np.dtype[Any]) -> NDArray[np.bool_]:
+    """Whether each series' numbers are the same in `dtype`."""
+    return np.asarray(_count_where(panel, lambda values: ~_unchanged(values, dtype)) == 0)
+
+
+def _unchanged(values: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[np.bool_]:
+    with np.errstate(all="ignore"):
+        cast = values.astype(dtype)
+        same = (cast.astype(values.dtype) == values) & (np.signbit(cast) == np.signbit(values))
+        for floats, integers in ((values, cast), (cast, values)):
+            if floats.dtype.kind == "f" and integers.dtype.kind in "iu":  # some processors saturate the cast
+                same &= floats.astype(np.float64) < float(np.iinfo(integers.dtype).max + 1)
+    return np.asarray(same | np.isnan(values))
+
+
+def _arrange(table: SeriesTable, panel: AnyPanel, places: NDArray[np.intp]) -> AnyPanel:
+    codes = table.codes[places]
+    for given, wanted in set(zip(panel.codes.tolist(), codes.tolist(), strict=True)):
+        if given != wanted and TEXT not in (given, wanted):
+            which = np.flatnonzero((panel.codes == given) & (codes == wanted))
+            if not (fits := _fits(panel.take_series(which), DTYPES[wanted])).all():
+                raise gap_among_huge(table.names[places[which[fits.argmin()]]])
+    if panel.series < SPARSE_SHARE * len(table) and panel.rows * len(table) > _FEW_CELLS:
+        panel = panel.sparse()
+    absent = np.ones(len(table), bool)
+    absent[places] = False
+    order = np.concatenate([places, np.flatnonzero(absent)])
+    panel = panel.cast(codes).widened(table.codes[order])
+    return panel if (order[1:] > order[:-1]).all() else panel.take_series(np.argsort(order))

@@ -1,8 +1,8 @@
-"""The whole input of `compress`, in whichever form it comes."""
+"""The whole input of `compress`, in whichever form it comes, as a source of batches."""
 
 import os
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from numbers import Number
 from typing import Any
 
@@ -11,25 +11,21 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from gdpc_stream.archive.input import slabs
-from gdpc_stream.archive.input.batch import (
-    EXACT_IN_FLOAT64,
-    Batch,
-    as_array,
-    from_array,
-    from_frame,
-    names_from,
-    split_time,
-)
+from gdpc_stream.archive.input.batch import Batch, as_array, from_array, names_from
 from gdpc_stream.archive.input.conform import conform
+from gdpc_stream.archive.input.frames import PIECE_CELLS, as_pandas, batches_of, is_table, is_time, split_time
+from gdpc_stream.archive.input.long import long_batches
+from gdpc_stream.archive.input.xarrays import DatasetFrames, from_data_array
 from gdpc_stream.archive.read.reader import Archive
+from gdpc_stream.archive.schema.attributes import Attributes
 from gdpc_stream.archive.schema.clock import Stamps, stamps_from
 from gdpc_stream.archive.schema.names import unknown_series
 from gdpc_stream.archive.schema.series import SeriesTable
 from gdpc_stream.codec.settings import BLOCK_SERIES, default_window
-from gdpc_stream.errors import InputError
-from gdpc_stream.panel import Panel
+from gdpc_stream.errors import InputError, OptionError
+from gdpc_stream.panel import AnyPanel, Panel, merged_extremes
 
-PIECE_CELLS = 1 << 22  # of a DataFrame, converted at once
+__all__ = ["Frames", "Grid", "Source", "Tables", "merged_extremes", "paths_in", "source_of", "survey"]
 
 
 @dataclass(frozen=True)
@@ -39,6 +35,8 @@ class Grid:
     array: Any
     stamps: Stamps | None
     names: Sequence[Hashable] | None
+    attributes: Attributes = field(default_factory=Attributes)
+    omissions: list[str] = field(default_factory=list)  # what of the input is not stored, in words
 
     @property
     def rows(self) -> int:
@@ -57,7 +55,7 @@ class Grid:
 
     def _batch(self, values: NDArray[Any], start: int) -> Batch:
         stamps = None if self.stamps is None else self.stamps.take(start, start + len(values))
-        return from_array(values, stamps, self.names)
+        return replace(from_array(values, stamps, self.names), attributes=self.attributes)
 
     def blocks(self, start: int, stop: int, block: int) -> Iterator[Panel]:
         array = self.array
@@ -65,7 +63,7 @@ class Grid:
             pieces: Iterable[Any] = (array[start:stop, left : left + block] for left in range(0, array.shape[1], block))
         else:
             pieces = slabs.read_blocks(array, start, stop, block)
-        return (from_array(piece, None, None).panel for piece in pieces)
+        return (from_array(piece, None, None).panel.dense() for piece in pieces)
 
     def batch(self, start: int, stop: int) -> Batch:
         stop = min(stop, self.rows)
@@ -79,102 +77,167 @@ class Grid:
 
 
 @dataclass(frozen=True)
-class Tables:
-    """DataFrames or arrays, one after another. Iterating it gives batches."""
+class Frames:
+    """DataFrames, arrays or batches, one after another. Iterating it gives batches."""
 
     tables: Iterable[Any]
     time: Stamps | str | None  # the stamps of all rows, or a column's name
     names: Sequence[Hashable] | None
     borrowed: bool  # a table may be refilled once the next is asked for
+    key: Sequence[Hashable] = ()  # the columns that name the series, if the tables are in long form
+    omissions: list[str] = field(default_factory=list)  # what of the input is not stored, as far as it has been read
 
     @property
     def repeatable(self) -> bool:
         return not isinstance(self.tables, Iterator)
 
     def __iter__(self) -> Iterator[Batch]:
+        for batch in long_batches(self.tables, self.key, self.time, self.names) if self.key else self._wide_batches():
+            for key in batch.attributes.dropped:
+                self._omit(f"Left out the attribute {key!r}, which JSON cannot hold.")
+            yield batch
+
+    def _omit(self, message: str) -> None:
+        if message not in self.omissions:
+            self.omissions.append(message)
+
+    def _wide_batches(self) -> Iterator[Batch]:
         row = 0
         for table in self.tables:
-            for batch in self._batches(table, row):
+            for batch in self._batches(as_pandas(table) if is_table(table) else table, row):
                 row += batch.panel.rows
                 yield batch
         if isinstance(self.time, Stamps) and len(self.time) != row:
             raise InputError(f"there are {row} rows but {len(self.time)} time stamps")
 
-    def _batches(self, table: Any, row: int) -> Iterator[Batch]:
-        if hasattr(table, "to_pandas") and not hasattr(table, "dims"):
-            table = table.to_pandas()
-        if not isinstance(table, pd.DataFrame) and np.ndim(table) != 2:
+    def _batches(self, table: Any, row: int) -> Iterable[Batch]:
+        if not isinstance(table, pd.DataFrame | Batch) and np.ndim(table) != 2:
             raise InputError(f"an iterable must yield DataFrames or 2-D arrays, not {type(table).__name__}")
         stamps = self.time.take(row, row + len(table)) if isinstance(self.time, Stamps) else None
+        if isinstance(table, Batch):
+            table = table if stamps is None else replace(table, stamps=stamps)
+            return [table if self.names is None else table.take_series(_picked(table.names or (), self.names))]
         if not isinstance(table, pd.DataFrame):
-            yield from_array(as_array(table), stamps, self.names)
-            return
+            return [from_array(as_array(table), stamps, self.names)]
+        self._note_index(table.index, row)
         if stamps is None:
             if self.time is not None and self.time not in table.columns:
-                raise InputError(f"there is no column {self.time!r} to take the time from")
+                if self.time not in table.index.names:
+                    raise InputError(f"there is no column {self.time!r} to take the time from")
+                table = table.reset_index()
             table, stamps = split_time(table, self.time)
         elif len(stamps) != len(table):
             raise InputError(f"there are {row + len(table)} rows or more, but {row + len(stamps)} time stamps")
-        names = self.names
-        if names is not None and not isinstance(table.columns, pd.RangeIndex):
-            # As in pandas, names pick among a DataFrame's own: renaming by position could mislabel series.
-            if absent := [name for name in names if name not in table.columns]:
-                raise unknown_series(absent[0], table.columns.tolist(), "the input")
-            table, names = table[list(dict.fromkeys(names))], None
-        step = max(1, PIECE_CELLS // max(1, table.shape[1]))
-        for start in range(0, max(len(table), 1), step):
-            piece = table if len(table) <= step else table.iloc[start : start + step]
-            yield from_frame(piece, None if stamps is None else stamps.take(start, start + step), names)
+        if self.names is None or isinstance(table.columns, pd.RangeIndex):
+            return batches_of(table, stamps, self.names)
+        # As in pandas, names pick among a DataFrame's own: renaming by position could mislabel series.
+        return batches_of(table.iloc[:, _picked(table.columns.tolist(), self.names)], stamps, None)
+
+    def _note_index(self, index: Any, row: int) -> None:
+        """An index is stored only as time. One that just counts the rows is no loss."""
+        if is_time(index) or (isinstance(self.time, str) and self.time in index.names):
+            return
+        if not any(index.equals(pd.RangeIndex(first, first + len(index))) for first in (0, row)):
+            name = "" if index.name is None else f" {index.name!r}"
+            self._omit(f"Left out the index{name}, which is not time: reset_index() would keep it as a series.")
+
+
+Tables = Frames
+Source = Grid | Frames
+
+
+def _picked(known: Sequence[Hashable], wanted: Sequence[Hashable]) -> list[int]:
+    places: dict[Hashable, list[int]] = {}
+    for place, name in enumerate(known):
+        places.setdefault(name, []).append(place)
+        if isinstance(name, tuple) and name:  # the first level of a MultiIndex picks all that is under it
+            places.setdefault(name[0], []).append(place)
+    if absent := [name for name in wanted if name not in places]:
+        raise unknown_series(absent[0], known, "the input")
+    return [place for name in dict.fromkeys(wanted) for place in places[name]]
 
 
 @dataclass(frozen=True)
-class _Decoded:
-    """An archive as input. Slicing it would lose its names, stamps and dtypes."""
+class _Repeated:
+    """Tables that a function gives anew for each pass."""
 
-    archive: Archive
+    tables: Callable[[], Iterable[Any]]
 
     def __iter__(self) -> Iterator[Any]:
-        return self.archive.batches()
-
-
-Source = Grid | Tables
+        return iter(self.tables())
 
 
 def paths_in(data: Any) -> list[Any]:
     """The path or paths that `data` is; none if it is anything else."""
-    items = list(data) if isinstance(data, list | tuple) else [data]
-    return items if all(isinstance(item, str | os.PathLike) for item in items) else []
+    items = data if isinstance(data, list | tuple) else [data]
+    return list(items) if all(isinstance(item, str | os.PathLike) for item in items) else []
 
 
-def source_of(data: Any, *, time: Any = None, columns: Iterable[Hashable] | None = None) -> Source:
+def source_of(data: Any, *, time: Any = None, columns: Iterable[Hashable] | None = None, key: Any = None) -> Source:
+    """`time`, `columns` and `key` are those of `compress`."""
+    if isinstance(data, Grid | Frames):
+        return data
     names = names_from(columns)
-    if isinstance(data, Archive):
-        data = _Decoded(data)
+    keys = () if key is None else tuple(key) if isinstance(key, list | tuple) else (key,)
+    omissions: list[str] = []
     if hasattr(data, "data_vars"):
-        raise InputError(f"choose one variable of the Dataset: {', '.join(map(str, data.data_vars))}")
-    if hasattr(data, "dims"):
-        data, time, names = _from_xarray(data, time, names)
+        data = DatasetFrames(data, time)
+        omissions = data.omissions
+    elif hasattr(data, "dims") and not keys:
+        return _from_data_array(data, time, names)
+    data = _as_table_or_array(data)
+    if is_table(data):
+        return Frames([as_pandas(data)], _stamps_or_name(time), names, False, keys)
+    if hasattr(data, "shape") and hasattr(data, "dtype"):
+        if keys:
+            raise OptionError("key names a column of a table in long form, but the data is an array")
+        return _from_array(data, time, names)
+    if isinstance(data, str | bytes) or not isinstance(data, Iterable):
+        raise InputError(f"data must be an array, a DataFrame or an iterable of DataFrames, not {type(data).__name__}")
+    return Frames(data, _stamps_or_name(time), names, True, keys, omissions)
+
+
+def _stamps_or_name(time: Any) -> Stamps | str | None:
+    return time if time is None or isinstance(time, str) else stamps_from(time)
+
+
+def _as_table_or_array(data: Any) -> Any:
+    """Or as an iterable of them."""
+    if isinstance(data, Archive):  # slicing it would lose its names, stamps and dtypes
+        return _Repeated(data.batches)
+    if hasattr(type(data), "collect_schema") and hasattr(type(data), "collect"):  # a LazyFrame of polars
+        return _Repeated(lambda: _collected(data))
     if isinstance(data, pd.Series):
-        data = data.to_frame()
-    elif isinstance(data, Mapping):
+        return data.to_frame()
+    if isinstance(data, Mapping):
         try:
-            data = pd.DataFrame(data)
+            return pd.DataFrame(data)
         except ValueError as error:
             raise InputError(f"a mapping must hold one column for each series: {error}") from error
-    elif isinstance(data, list | tuple) and data and isinstance(data[0], Number | list | tuple | None):
-        data = as_array(data)
-    one_table = isinstance(data, pd.DataFrame) or (hasattr(data, "to_pandas") and not hasattr(data, "dims"))
-    if not one_table and hasattr(data, "shape") and hasattr(data, "dtype"):
-        if not (np.ma.is_masked(data) or data.dtype == object):
-            return _grid(data, time, names)
-        data, one_table = np.reshape(array := as_array(data), (len(array), -1)), True
-    if not one_table and (isinstance(data, str | bytes) or not isinstance(data, Iterable)):
-        raise InputError(f"data must be an array, a DataFrame or an iterable of DataFrames, not {type(data).__name__}")
-    stamps = time if time is None or isinstance(time, str) else stamps_from(time)
-    return Tables([data] if one_table else data, stamps, names, borrowed=not one_table)
+    if isinstance(data, list | tuple) and data and isinstance(data[0], Number | list | tuple | None):
+        return as_array(data)
+    return data
 
 
-def _grid(array: Any, time: Any, names: Sequence[Hashable] | None) -> Grid:
+def _collected(query: Any) -> Iterator[Any]:
+    yield query.clear().collect()  # gives the columns even if there are no rows
+    yield from query.collect_batches() if hasattr(query, "collect_batches") else [query.collect()]
+
+
+def _from_data_array(data: Any, time: Any, names: Sequence[Hashable] | None) -> Source:
+    array, time, names, attributes, omissions = from_data_array(data, time, names)
+    omissions += [f"Left out the attribute {key!r}, which JSON cannot hold." for key in attributes.dropped]
+    source = _from_array(array, time, names)
+    if isinstance(source, Grid):
+        return replace(source, attributes=attributes, omissions=omissions)
+    batches = [replace(batch, attributes=attributes) for batch in source]
+    return Frames(batches, None, None, borrowed=False, omissions=omissions)
+
+
+def _from_array(array: Any, time: Any, names: Sequence[Hashable] | None) -> Source:
+    if np.ma.is_masked(array) or array.dtype.kind in "OUTmM":  # each column has to be looked at
+        values = as_array(array)
+        return Frames([values[:, None] if values.ndim == 1 else values], _stamps_or_name(time), names, borrowed=False)
     if len(array.shape) not in (1, 2):
         raise InputError(f"data must be time x series, not of shape {tuple(array.shape)}")
     if np.isnan(array.shape).any():
@@ -188,31 +251,21 @@ def _grid(array: Any, time: Any, names: Sequence[Hashable] | None) -> Grid:
     return grid
 
 
-def _from_xarray(array: Any, time: Any, names: Sequence[Hashable] | None) -> tuple[Any, Any, Sequence[Hashable] | None]:
-    """The array with time first, and what its coordinates say where the caller did not."""
-    indexes = getattr(array, "indexes", {})
-    dated = [dim for dim in array.dims if isinstance(indexes.get(dim), pd.DatetimeIndex)]
-    if len(dated) == 1:
-        array = array.transpose(dated[0], ...)
-        time = indexes[dated[0]] if time is None else time
-    if names is None and array.ndim == 2 and array.dims[1] in indexes:
-        names = names_from(indexes[array.dims[1]])
-    return array, time, names
-
-
 def survey(source: Source, table: SeriesTable) -> tuple[SeriesTable, NDArray[np.float64]]:
     """A first pass: the series as they will end up, and each one's finite minimum and maximum (NaN if it has none)."""
     if isinstance(source, Grid):
         extremes = np.full((2, source.series), np.nan)
         for start in range(0, source.rows, step := default_window(source.series)):
-            found = [extremes_in(piece) for piece in source.blocks(start, min(start + step, source.rows), BLOCK_SERIES)]
+            found = [piece.extremes() for piece in source.blocks(start, min(start + step, source.rows), BLOCK_SERIES)]
             extremes = merged_extremes(extremes, np.hstack(found)) if found else extremes
         return table, extremes
-    extremes, rows = np.empty((2, 0)), 0
+    extremes = np.empty((2, 0))
+    rows = 0
     for batch in source:
         if batch.panel.rows or not len(table):
             table, panel = conform(table, batch, window=0, has_rows=rows > 0)
-            extremes, rows = merged_extremes(extremes, extremes_in(panel)), rows + panel.rows
+            extremes = merged_extremes(extremes, panel.extremes())
+            rows += panel.rows
     return table, extremes
 
 
@@ -220,25 +273,5 @@ def extremes_of(source: Source) -> NDArray[np.float64]:
     return survey(source, SeriesTable())[1]
 
 
-def merged_extremes(known: NDArray[np.float64], found: NDArray[np.float64]) -> NDArray[np.float64]:
-    known = np.pad(known, ((0, 0), (0, found.shape[1] - known.shape[1])), constant_values=np.nan)
-    return np.array([np.fmin(known[0], found[0]), np.fmax(known[1], found[1])])
-
-
-def extremes_in(panel: Panel) -> NDArray[np.float64]:
-    extremes = np.full((2, panel.series), np.nan)
-    if not panel.rows:
-        return extremes
-    for code in np.unique(panel.codes):
-        which = np.flatnonzero(panel.codes == code)
-        values = panel.take_series(which).cells if panel.mixed else panel.cells
-        with np.errstate(invalid="ignore"):
-            low, high = values.min(axis=0).astype(np.float64), values.max(axis=0).astype(np.float64)
-            if not (np.isfinite(low) & np.isfinite(high)).all():
-                finite = np.where(np.isfinite(values), values, np.nan)
-                low, high = np.fmin.reduce(finite, axis=0), np.fmax.reduce(finite, axis=0)
-        if values.dtype.kind != "f":  # rounding to a float must not widen the range
-            low = np.where(np.abs(low) >= EXACT_IN_FLOAT64, np.nextafter(low, high), low)
-            high = np.where(np.abs(high) >= EXACT_IN_FLOAT64, np.nextafter(high, low), high)
-        extremes[:, which] = low, high
-    return extremes
+def extremes_in(panel: AnyPanel) -> NDArray[np.float64]:
+    return panel.extremes()

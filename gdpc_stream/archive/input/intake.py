@@ -1,5 +1,6 @@
-"""What options and rows do to the manifest. Nothing here has an effect, so a refusal changes nothing."""
+"""What options and rows do to the manifest."""
 
+import math
 import zlib
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
@@ -10,23 +11,30 @@ from numpy.typing import NDArray
 from gdpc_stream.archive.input.batch import Batch
 from gdpc_stream.archive.input.conform import conform, levels_by_name
 from gdpc_stream.archive.metadata.manifest import Manifest, compact_json
+from gdpc_stream.archive.schema.attributes import Attributes
 from gdpc_stream.archive.schema.clock import Clock
 from gdpc_stream.archive.schema.names import OTHERS, unknown_series
 from gdpc_stream.archive.schema.options import Level, Options
-from gdpc_stream.archive.schema.series import SeriesTable
+from gdpc_stream.archive.schema.series import Promise, SeriesTable
 from gdpc_stream.codec.settings import MAX_CELLS, default_window, tighten
 from gdpc_stream.errors import InputError, OptionError
-from gdpc_stream.panel import Panel
+from gdpc_stream.panel import AnyPanel, SparsePanel
 
 
 def new_manifest(options: Options) -> Manifest:
-    level, table = options.level, SeriesTable()
+    level = options.level
+    table = SeriesTable(units=options.units, inherited=options.inherited)
     if isinstance(level, dict):
-        table, level = SeriesTable(levels=np.empty(0), awaited=level), 0.0
+        table = replace(table, levels=np.empty(0), awaited=level)
     elif isinstance(level, np.ndarray):
-        table, level = SeriesTable(levels=tighten(level)), 0.0
+        table = replace(table, levels=tighten(level))
     return Manifest(
-        window=options.window or 0, kind=options.kind or "lossless", level=level, tuning=options.tuning, table=table
+        window=options.window or 0,
+        kind=options.kind or "lossless",
+        level=level if isinstance(level, float) else 0.0,
+        tuning=options.tuning,
+        table=table,
+        attributes=options.attrs,
     )
 
 
@@ -37,14 +45,20 @@ def resumed_manifest(stored: Manifest, options: Options, name: str) -> Manifest:
         raise OptionError(f"{name} has windows of {stored.window} rows, not {options.window}: leave the window out")
     if options.kind is not None and not (options.kind == stored.kind and _same_level(stored, options.level)):
         raise OptionError(
-            f"{name} has the fidelity {describe_fidelity(stored)}, and a different {options.kind} would break that "
+            f"{name} has the fidelity {promise_of(stored)}, and a different {options.kind} would break that "
             "promise: leave the fidelity out to resume with the stored one"
         )
     if isinstance(options.level, dict) and table.levels is not None:
         present = set(table.names) - {OTHERS}
         table = replace(table, awaited={key: level for key, level in options.level.items() if key not in present})
+    if not options.units.items() <= table.units.items():
+        table = replace(table, units={**table.units, **options.units})
     return replace(
-        stored, window=stored.window or options.window or 0, tuning=stored.tuning | options.tuning, table=table
+        stored,
+        window=stored.window or options.window or 0,
+        tuning=stored.tuning | options.tuning,
+        table=table,
+        attributes=stored.attributes | options.attrs,
     )
 
 
@@ -61,24 +75,29 @@ def _same_level(stored: Manifest, level: Level) -> bool:
     return bool(np.array_equal(tighten(level), kept[: len(level)]) and not kept[len(level) :].any())
 
 
+def promise_of(manifest: Manifest) -> Promise:
+    table = manifest.table
+    levels = np.array([manifest.level]) if table.levels is None else table.levels
+    ends = (float(levels.min()), float(levels.max())) if len(levels) else (0.0, 0.0)
+    return Promise(manifest.kind, *ends, max(manifest.totals.worst_error, manifest.tail_totals.worst_error))
+
+
 def describe_fidelity(manifest: Manifest) -> str:
-    levels = manifest.table.levels
-    if manifest.kind == "lossless":
-        return "lossless"
-    if levels is None:
-        return f"{manifest.kind}={manifest.level}"
-    return f"{manifest.kind} by series" + (f" ({levels.min():.4g} to {levels.max():.4g})" if len(levels) else "")
+    return str(promise_of(manifest))
 
 
 def check_named_bounds(manifest: Manifest, options: Options) -> None:
     """Where all series are known, a name on one side only is a slip. Only a feed can wait for more."""
+    names = manifest.table.names
+    if unknown := options.units.keys() - set(names if options.units else ()):
+        raise unknown_series(min(unknown, key=str), names, "the input, as units says")
     if not isinstance(options.level, dict):
         return
-    names = manifest.table.names
     strays: list[Hashable] = [name for name in manifest.table.awaited if name != OTHERS]
     if strays:
         raise unknown_series(strays[0], names, f"the input, as {options.kind} says")
-    if OTHERS not in options.level and (bare := [name for name in names if name not in options.level]):
+    numbers = (name for name, kind in zip(names, manifest.table.types, strict=True) if kind.family == "numbers")
+    if OTHERS not in options.level and (bare := [name for name in numbers if name not in options.level]):
         raise OptionError(
             f"{options.kind} has no bound for series {', '.join(map(repr, bare[:5]))}{', ...' if bare[5:] else ''}: "
             f"give each a bound (0 keeps it exact), or give one for all others under the name {OTHERS!r}"
@@ -90,7 +109,7 @@ class Admitted:
     """Rows that the archive can take, and its manifest (rows aside) once it has."""
 
     manifest: Manifest
-    panel: Panel
+    panel: AnyPanel
     ticks: NDArray[np.int64] | None
 
 
@@ -112,18 +131,37 @@ def admit(manifest: Manifest, batch: Batch, *, rows: int, last_tick: int | None,
     else:
         table, panel = conform(known, batch, window=rows and rows // manifest.window, has_rows=rows > 0)
     if table is not known or clock is not manifest.clock:
-        manifest = with_table(replace(manifest, clock=clock), table)
+        sparse = isinstance(panel, SparsePanel) and panel.rows > 0
+        manifest = with_table(replace(manifest, clock=clock), table, panel.readings / panel.rows if sparse else None)
+    manifest = _with_attributes(manifest, batch.attributes)
     if first and panel.rows:
         manifest = replace(manifest, identity=_identity(manifest, panel, ticks))
     return Admitted(manifest, panel, ticks)
 
 
-def with_table(manifest: Manifest, table: SeriesTable) -> Manifest:
-    window = manifest.window or (default_window(len(table)) if len(table) else 0)
-    width = min(len(table), manifest.block)
-    if window * width > MAX_CELLS:
+def with_table(manifest: Manifest, table: SeriesTable, readings_per_row: float | None = None) -> Manifest:
+    """The first series choose the window. `readings_per_row` is of rows that are mostly gaps."""
+    window = manifest.window or (default_window(len(table), readings_per_row) if len(table) else 0)
+    width = min(len(table) if readings_per_row is None else math.ceil(readings_per_row), manifest.block)
+    if not len(manifest.table) and window * width > MAX_CELLS:
         raise OptionError(f"a window of {window} rows is too long for {width} series: the most is {MAX_CELLS // width}")
+    if manifest.kind == "explained_variance" and manifest.level < 1:
+        for kind in (kind for kind, _ in table.runs if kind.is_time):
+            raise OptionError(
+                f"explained_variance cannot keep the {kind.family} of series {table.names[table.types.index(kind)]!r} "
+                "exact: use an error bound, or leave the series out"
+            )
     return replace(manifest, table=table, window=window)
+
+
+def _with_attributes(manifest: Manifest, given: Attributes) -> Manifest:
+    """What the data says of itself fills in what options and earlier rows have not said."""
+    table = manifest.table
+    if not given.units.keys() <= table.units.keys():
+        manifest = replace(manifest, table=replace(table, units={**given.units, **table.units}))
+    if not given.attrs.keys() <= manifest.attributes.keys():
+        manifest = replace(manifest, attributes={**given.attrs, **manifest.attributes})
+    return manifest
 
 
 def _admit_stamps(
@@ -138,8 +176,8 @@ def _admit_stamps(
     return clock.accept(batch.stamps, after=last_tick, first_row=rows)
 
 
-def _identity(manifest: Manifest, panel: Panel, ticks: NDArray[np.int64] | None) -> int:
+def _identity(manifest: Manifest, panel: AnyPanel, ticks: NDArray[np.int64] | None) -> int:
     """From the settings and the first values, not by chance: the same input must give the same bytes."""
     settings = compact_json([manifest.kind, manifest.level, manifest.window, None if ticks is None else int(ticks[0])])
-    values = panel.take_rows(0, 1).take_series(manifest.series_of(0))
+    values = panel.take_rows(0, 1).take_series(manifest.series_of(0)).with_used_words().dense()
     return zlib.crc32(settings + values.bits().astype("<u8").tobytes())

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gdpc_stream.archive.input.batch import EXACT_IN_FLOAT64, Batch, from_array
+from gdpc_stream.archive.input.batch import SPARSE_SHARE, Batch, from_panel
 from gdpc_stream.archive.metadata.manifest import Manifest
 from gdpc_stream.archive.schema.clock import LARGEST_TICK, NANOSECONDS, Stamps
+from gdpc_stream.archive.schema.states import MAX_WORD
+from gdpc_stream.panel import EXACT_IN_FLOAT64, FLOAT64, NO_WORD, TEXT, SparsePanel
 
-CELLS = 1 << 16
+CELLS = 1 << 16  # held before they go on as a batch
 _FLOATS = frozenset({float, np.float64, np.float32, type(None)})
 _NUMBERS = _FLOATS | {int, bool, np.int64, np.int32}
 _STAMPS = (datetime.datetime, np.datetime64)
@@ -23,42 +25,64 @@ class RowBuffer:
     """Holds rows that are sure to be admitted as a batch. Any other it declines, and leaves to the full checks."""
 
     def __init__(self, manifest: Manifest, last_tick: int | None) -> None:
-        self.rows, self.last_tick = 0, last_tick
-        self._table, self._clock = manifest.table, manifest.clock
-        self._values = np.empty((max(1, CELLS // len(self._table)), len(self._table)))
-        self._ticks = np.empty(len(self._values), np.int64)
+        self.rows = 0
+        self.last_tick = last_tick
+        self._table = manifest.table
+        self._clock = manifest.clock
+        self._ticks: list[int] = []
+        self._lengths: list[int] = []  # of each row
+        self._series: list[int] = []
+        self._values: list[Any] = []  # for a state, its word's position
+        self._words: dict[int, dict[str, int]] = {}
+        # Most rows have the keys of the row before.
         self._keys: list[Any] | None = None
-        self._places: Any = None  # of those keys among the series
+        self._places: list[int] = []  # of those keys among the series
+        self._states: list[int] = []  # which of those keys are states
 
     @property
     def full(self) -> bool:
-        return self.rows == len(self._values)
+        return max(len(self._values), self.rows) >= CELLS
 
     def take(self, row: Mapping[Any, Any], time: Any) -> bool:
-        keys, values = list(row), list(row.values())
-        types = set(map(type, values))
-        if self._table.huge or not types <= _NUMBERS or not self._locate(keys):
+        if self._table.huge or not self._locate(list(row)):
             return False
-        if not types <= _FLOATS and any(abs(v) > EXACT_IN_FLOAT64 for v in values if type(v) not in _FLOATS):
+        values = list(row.values())
+        for index in self._states:
+            word = values[index]
+            if word is not None and not (type(word) is str and len(word) <= MAX_WORD and word.isprintable()):
+                return False
+            known = self._words.setdefault(self._places[index], {})
+            values[index] = NO_WORD if word is None else known.setdefault(word, len(known))
+        types = set(map(type, values))
+        if not types <= _NUMBERS:
+            return False
+        if not types <= _FLOATS and any(abs(int(v)) > EXACT_IN_FLOAT64 for v in values if type(v) not in _FLOATS):
             return False
         tick = self._tick(time)
         if tick is None and (time is not None or self._clock is not None):
             return False
-        self._values[self.rows] = np.nan
-        self._values[self.rows, self._places] = values
         if tick is not None:
-            self._ticks[self.rows] = self.last_tick = tick
+            self._ticks.append(tick)
+            self.last_tick = tick
+        self._lengths.append(len(values))
+        self._series += self._places
+        self._values += values
         self.rows += 1
         return True
 
     def _locate(self, keys: list[Any]) -> bool:
-        if keys != self._keys:
-            positions = self._table.positions
-            try:
-                self._places = np.array([positions[key, 0] for key in keys], np.intp)
-            except KeyError:
-                return False
-            self._keys = keys
+        if keys == self._keys:
+            return True
+        try:
+            places = [self._table.positions[key, 0] for key in keys]
+        except KeyError:
+            return False
+        kinds = [self._table.types[place] for place in places]
+        if any(kind.family not in ("numbers", "text") for kind in set(kinds)):
+            return False
+        self._keys = keys
+        self._places = places
+        self._states = [index for index, kind in enumerate(kinds) if kind.is_state]
         return True
 
     def _tick(self, time: Any) -> int | None:
@@ -77,9 +101,25 @@ class RowBuffer:
         return tick if self.last_tick is not None and self.last_tick <= tick <= LARGEST_TICK else None
 
     def batch(self) -> Batch:
-        rows, clock, stamps = self.rows, self._clock, None
+        clock = self._clock
+        stamps = None
         if clock is not None:
-            stamps = Stamps(
-                self._ticks[:rows] // (NANOSECONDS[clock.unit] // NANOSECONDS[clock.tick]), clock.unit, clock.zone
-            )
-        return from_array(self._values[:rows], stamps, None)
+            ticks = np.array(self._ticks, np.int64) // (NANOSECONDS[clock.unit] // NANOSECONDS[clock.tick])
+            stamps = Stamps(ticks, clock.unit, clock.zone)
+        codes = np.full(len(self._table), FLOAT64, np.uint8)
+        codes[list(self._words)] = TEXT
+        series = np.array(self._series, np.intp)
+        values = np.array(self._values, np.float64)
+        bits = values.view(np.uint64)
+        of_states = codes[series] == TEXT
+        bits[of_states] = values[of_states].astype(np.int32).view(np.uint32)
+        panel = SparsePanel.from_readings(
+            self.rows,
+            codes,
+            row_numbers=np.repeat(np.arange(self.rows), self._lengths),
+            series_numbers=series,
+            bits=bits,
+            words={place: tuple(known) for place, known in self._words.items()},
+        )
+        sparse = panel.readings < SPARSE_SHARE * panel.rows * panel.series
+        return from_panel(panel if sparse else panel.dense(), self._table.names, stamps)

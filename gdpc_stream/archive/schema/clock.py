@@ -31,6 +31,17 @@ class Stamps:
     def take(self, start: int, stop: int) -> Self:
         return replace(self, ticks=self.ticks[start:stop])
 
+    def followed_by(self, later: Self) -> Self:
+        """Both, in the finer of their units."""
+        if (self.zone is None) != (later.zone is None):
+            raise InputError("naive and zoned time stamps cannot be mixed")
+        unit = min(self.unit, later.unit, key=NANOSECONDS.__getitem__)
+        try:
+            both = [pd.DatetimeIndex(part.ticks.view(f"M8[{part.unit}]")).as_unit(unit).asi8 for part in (self, later)]
+        except ValueError as error:
+            raise InputError(f"the time stamps cannot all be given in {unit}: {error}") from None
+        return replace(self, ticks=np.concatenate(both), unit=unit)
+
 
 @lru_cache(maxsize=32)
 def _zone_name(zone: datetime.tzinfo) -> str:

@@ -62,6 +62,23 @@ def occurrences(names: Iterable[Hashable]) -> list[tuple[Hashable, int]]:
     return keys
 
 
+def distinct(names: Sequence[str]) -> list[str]:
+    """The names, with repeats numbered.
+
+    >>> distinct(["a", "b", "a"])
+    ['a', 'b', 'a.2']
+    """
+    taken = set(names)
+    seen: Counter[str] = Counter()
+    numbered = []
+    for name in names:
+        seen[name] += 1
+        while seen[name] > 1 and f"{name}.{seen[name]}" in taken:
+            seen[name] += 1
+        numbered.append(name if seen[name] == 1 else f"{name}.{seen[name]}")
+    return numbered
+
+
 def unknown_series(name: object, names: Sequence[Hashable], where: str) -> OptionError:
     by_lower = {name_as_text(known).lower(): known for known in names}
     close = difflib.get_close_matches(str(name).lower(), by_lower, n=3)

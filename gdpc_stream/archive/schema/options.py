@@ -11,7 +11,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from gdpc_stream._threads import default_threads
+from gdpc_stream.archive.schema.attributes import check_attrs, check_units
 from gdpc_stream.archive.schema.names import plain_name
+from gdpc_stream.archive.schema.series import Promise
 from gdpc_stream.codec.settings import MAX_COMPONENTS, MAX_LAGS, MAX_ROWS, Effort, Kind
 from gdpc_stream.errors import OptionError
 
@@ -31,6 +33,9 @@ class Options:
     window: int | None = None
     tuning: dict[str, Any] = field(default_factory=dict)  # keywords of the codec's Settings
     threads: int | None = None
+    units: dict[Hashable, str] = field(default_factory=dict)
+    attrs: dict[str, Any] = field(default_factory=dict)
+    inherited: tuple[Promise, ...] = ()  # of the lossy archives that the input comes from
 
 
 def check_options(
@@ -45,6 +50,8 @@ def check_options(
     effort: object = None,
     robust: object = None,
     threads: object = None,
+    units: object = None,
+    attrs: object = None,
 ) -> Options:
     asked = dict(zip(BOUNDS, (abs_error, range_error, rel_error), strict=True), explained_variance=explained_variance)
     kinds = [kind for kind, level in asked.items() if level is not None]
@@ -72,7 +79,15 @@ def check_options(
         tuning["robust"] = bool(robust)
     rows = None if window is None else _count("window", window, 1, MAX_ROWS)
     count = None if threads is None else check_threads(threads)
-    return Options(kind=kind, level=level, window=rows, tuning=tuning, threads=count)
+    return Options(
+        kind=kind,
+        level=level,
+        window=rows,
+        tuning=tuning,
+        threads=count,
+        units=check_units(units),
+        attrs=check_attrs(attrs),
+    )
 
 
 def check_threads(threads: object) -> int:

@@ -1,10 +1,8 @@
-"""The table of an archive's series: names, dtypes and bounds."""
+"""The series table: each series' name, type, bound and unit."""
 
-import json
-import zlib
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
-from functools import cache, cached_property
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import groupby
 from typing import Any, NamedTuple, Self
 
@@ -12,45 +10,29 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gdpc_stream.archive.schema.names import name_as_text, name_from_json, name_to_json, occurrences, unknown_series
-from gdpc_stream.panel import DTYPES, TEXT, dtype_code
+from gdpc_stream.archive.schema.names import name_as_text, occurrences, unknown_series
+from gdpc_stream.archive.schema.types import PLAIN_TYPES, SeriesType, pandas_dtype
+from gdpc_stream.errors import InputError
+
+__all__ = ["MAX_SERIES_COUNT", "PLAIN_TYPES", "Promise", "SeriesTable", "SeriesType", "pandas_dtype"]
 
 MAX_SERIES_COUNT = 1 << 22
 
 
-class SeriesType(NamedTuple):
-    """A series' dtype as pandas names it, and the code of the dtype it is stored in."""
+class Promise(NamedTuple):
+    """An archive's fidelity in brief."""
 
-    name: str
-    code: int
+    kind: str
+    lowest: float  # of its levels, which may differ by series
+    highest: float
+    worst_error: float
 
-    @property
-    def nullable(self) -> bool:
-        return not isinstance(pandas_dtype(self.name), np.dtype)
-
-    @property
-    def natural(self) -> np.dtype[Any]:
-        """The NumPy dtype of its values, gaps aside."""
-        dtype = pandas_dtype(self.name)
-        natural: np.dtype[Any] = getattr(dtype, "numpy_dtype", dtype)
-        return natural
-
-    @property
-    def stored(self) -> np.dtype[Any]:
-        return DTYPES[self.code]
-
-    @property
-    def disguised(self) -> bool:
-        """Stored in a dtype that holds values it cannot: bool, float16, or nullable integers with gaps."""
-        return self.natural != self.stored
-
-
-@cache
-def pandas_dtype(name: str) -> Any:
-    return pd.api.types.pandas_dtype(name)
-
-
-PLAIN_TYPES = tuple(SeriesType(dtype.name, code) for code, dtype in enumerate(DTYPES[:TEXT]))
+    def __str__(self) -> str:
+        if self.kind == "lossless":
+            return "lossless"
+        if self.lowest == self.highest:
+            return f"{self.kind}={self.highest}"
+        return f"{self.kind} by series ({self.lowest:.4g} to {self.highest:.4g})"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -62,6 +44,8 @@ class SeriesTable:
     growth: tuple[tuple[int, int], ...] = ()  # (window, count): from that window on there are so many series
     huge: frozenset[int] = frozenset()  # integer series with values that a float64 might round
     axis_names: tuple[Hashable, ...] = (None,)  # the names of the DataFrame's column levels
+    units: Mapping[Hashable, str] = field(default_factory=dict)  # by name, also of series that have yet to appear
+    inherited: tuple[Promise, ...] = ()  # of the lossy archives that the values went through before, oldest first
 
     def __len__(self) -> int:
         return len(self.types)
@@ -82,8 +66,14 @@ class SeriesTable:
         return np.repeat(np.array(per_run, dtype), [count for _, count in self.runs])
 
     @cached_property
+    def has_states(self) -> bool:
+        return any(kind.is_state for kind, _ in self.runs)
+
+    @cached_property
     def common_dtype(self) -> np.dtype[Any]:
-        return np.result_type(*{kind.stored for kind, _ in self.runs} or [np.float64])
+        """Of all series as one array of numbers, in which a state is NaN."""
+        dtypes = {np.dtype(np.float32) if kind.is_state else kind.stored for kind, _ in self.runs}
+        return np.result_type(*dtypes or [np.float64])
 
     @cached_property
     def row_bytes(self) -> int:
@@ -100,60 +90,59 @@ class SeriesTable:
     def find(self, name: Any, where: str) -> list[int]:
         """The positions of all series of this name. Text also finds the name that prints so."""
         found: list[int] = []
-        while isinstance(name, Hashable) and (name, len(found)) in self.positions:
-            found.append(self.positions[name, len(found)])
+        if isinstance(name, Hashable) and self._by_name is not None:
+            found = [self._by_name[name]] if name in self._by_name else []
+        elif isinstance(name, Hashable):
+            while (name, len(found)) in self.positions:
+                found.append(self.positions[name, len(found)])
         if not found and isinstance(name, str):
             found = [index for index, known in enumerate(self.names) if name in (name_as_text(known), str(known))]
         if not found:
             raise unknown_series(name, self.names, where)
         return found
 
+    @cached_property
+    def _by_name(self) -> dict[Hashable, int] | None:
+        """Ten times quicker to build than `positions`, but None if a name is repeated."""
+        by_name = dict(zip(self.names, range(len(self)), strict=True))
+        return by_name if len(by_name) == len(self) else None
+
     def labels(self, which: NDArray[np.intp] | None) -> Any:
         """The columns of a DataFrame of these series, or of all."""
-        return self._labels.copy() if which is None else self._labels[which]
+        if which is None:
+            return self._labels.copy()
+        if len(which) and self._name_types == {str}:  # a few of many names need no index of them all
+            return pd.Index([self.names[index] for index in which.tolist()], name=self.axis_names[0])
+        return self._labels[which]
+
+    @cached_property
+    def _name_types(self) -> set[type]:
+        return {int} if isinstance(self.names, range) else set(map(type, self.names))
 
     @cached_property
     def _labels(self) -> Any:
         depth = len(self.axis_names)
         if depth > 1 and all(isinstance(name, tuple) and len(name) == depth for name in self.names):
             return pd.MultiIndex.from_tuples(self.names, names=self.axis_names)
-        mixed = not isinstance(self.names, range) and len(set(map(type, self.names))) > 1
-        return pd.Index(self.names, dtype=object if mixed else None, name=self.axis_names[0], tupleize_cols=False)
+        dtype = object if len(self._name_types) > 1 else None
+        return pd.Index(self.names, dtype=dtype, name=self.axis_names[0], tupleize_cols=False)
+
+    def joined(self, other: Self) -> Self:
+        """With what other rows of the same series, written apart, have added to their copy of this table."""
+        if other.names != self.names or not np.array_equal(other.codes, self.codes):
+            raise InputError("some rows have other series or dtypes than the first rows")
+        types = self.types if other.types == self.types else tuple(map(SeriesType.merged, self.types, other.types))
+        return replace(self, types=types, huge=self.huge | other.huge, units={**other.units, **self.units})
 
     @cached_property
     def packed(self) -> bytes:
-        head = {
-            "names": None if isinstance(self.names, range) else list(map(name_to_json, self.names)),
-            "types": [[kind.name, kind.stored.name, count] for kind, count in self.runs],
-            "bounds": None if self.levels is None else len(self.levels),
-            "growth": self.growth,
-            "awaited": [[name_to_json(name), level] for name, level in self.awaited.items()],
-            "huge": sorted(self.huge),
-            "axis": list(map(name_to_json, self.axis_names)),
-        }
-        # Byte by byte across the series, most significant first: a tightened bound ends in five zero bytes.
-        planes = b"" if self.levels is None else self.levels.astype(">f8").view(np.uint8).reshape(-1, 8).T.tobytes()
-        return zlib.compress(json.dumps(head, separators=(",", ":")).encode() + b"\n" + planes.rstrip(b"\0"))
+        """With its names inside."""
+        from gdpc_stream.archive.schema.packing import pack_table
+
+        return pack_table(self, with_names=True)
 
     @classmethod
-    def unpack(cls, data: bytes) -> Self:
-        text, _, planes = zlib.decompress(data).partition(b"\n")
-        head = json.loads(text)
-        if max(sum(count for *_, count in head["types"]), head["bounds"] or 0) > MAX_SERIES_COUNT:
-            raise ValueError("too many series")
-        types: list[SeriesType] = []
-        for name, stored, count in head["types"]:
-            types += [SeriesType(name, dtype_code(stored))] * count
-        levels = None
-        if (bounds := head["bounds"]) is not None:
-            by_plane = np.frombuffer(planes.ljust(8 * bounds, b"\0"), np.uint8).reshape(8, bounds)
-            levels = by_plane.T.copy().view(">f8")[:, 0].astype(np.float64)
-        return cls(
-            names=range(len(types)) if head["names"] is None else tuple(map(name_from_json, head["names"])),
-            types=tuple(types),
-            levels=levels,
-            awaited={name_from_json(name): level for name, level in head["awaited"]},
-            growth=tuple((window, count) for window, count in head["growth"]),
-            huge=frozenset(head["huge"]),
-            axis_names=tuple(map(name_from_json, head["axis"])),
-        )
+    def unpack(cls, data: bytes) -> "SeriesTable":
+        from gdpc_stream.archive.schema.packing import unpack_table
+
+        return unpack_table(data, None)
