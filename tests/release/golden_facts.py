@@ -14,7 +14,7 @@ def is_plain_zarr(path):
     return (path / "v3").exists()
 
 
-def _bits(table):
+def bits_of(table):
     """Each column's own bits, so that no NaN payload or sign of zero can slip."""
     columns = [table.iloc[:, j] for j in range(table.shape[1])]
     arrays = [c.to_numpy() if isinstance(c.dtype, np.dtype) else c.to_numpy(float, na_value=np.nan) for c in columns]
@@ -27,8 +27,8 @@ def facts_of(path):
     archive = gs.open(path)
     table = archive.read()
     facts = {
-        "values": _bits(table),
-        "preview": _bits(archive.read(residuals=False)),
+        "values": bits_of(table),
+        "preview": bits_of(archive.read(residuals=False)),
         "names": np.array([repr(name) for name in archive.columns]),
         "dtypes": np.array([str(dtype) for dtype in table.dtypes]),
         "index": table.index.to_numpy("M8[ns]" if table.index.dtype.kind == "M" else np.int64).view(np.int64),

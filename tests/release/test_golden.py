@@ -3,11 +3,12 @@
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 import zarr
 
 import gdpc_stream as gs
-from tests.release.golden_facts import FOLDER, facts_of, is_plain_zarr
+from tests.release.golden_facts import FOLDER, bits_of, facts_of, is_plain_zarr
 
 NAMES = sorted(file.stem for file in FOLDER.glob("*.zip"))
 
@@ -19,7 +20,7 @@ def path(name, tmp_path):
 
 
 def test_none_has_gone():
-    assert sum(name.startswith("format1_") for name in NAMES) >= 17
+    assert sum(name.startswith("format1_") for name in NAMES) >= 23
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -33,12 +34,27 @@ def test_it_decodes_to_the_same_bits(path):
         np.testing.assert_array_equal(zarr.open_group(path, mode="r")["values"][:], gs.open(path)[:])
 
 
+def following(table, count):
+    """So many rows like the table's own, to go behind it."""
+    rows = table.iloc[np.arange(count) % len(table)]
+    return rows.set_axis(table.index[[-1] * count] if isinstance(table.index, pd.DatetimeIndex) else range(count))
+
+
 @pytest.mark.parametrize("name", [name for name in NAMES if not name.endswith(("plain_zarr", "empty"))])
 def test_a_writer_goes_on_from_it(path):
-    before = gs.open(path).read()
-    with gs.Writer(path) as writer:
-        writer.append(before.iloc[[-1] * 3] if writer.last_time else before.iloc[-3:].reset_index(drop=True))
-    archive = gs.open(path)
-    assert (len(archive), archive.verify()) == (len(before) + 3, [])
-    whole = len(before) // archive.window * archive.window
-    assert archive.read(0, whole).equals(before[:whole])
+    """No stored value moves: not while its window stays open, nor when new rows fill it."""
+    stored = gs.open(path).read()
+    assert len(stored)
+    window = gs.open(path).window
+    rows = len(stored)
+    for count in (3, window - (len(stored) + 3) % window + 1):
+        added = following(stored, count)
+        with gs.Writer(path) as writer:
+            writer.append(added)
+        archive = gs.open(path)
+        rows += count
+        assert (len(archive), archive.verify()) == (rows, [])
+        table = archive.read()
+        np.testing.assert_array_equal(bits_of(table[: len(stored)]), bits_of(stored), strict=True)
+        if archive.fidelity.kind == "lossless":
+            np.testing.assert_array_equal(bits_of(table[-count:]), bits_of(added), strict=True)

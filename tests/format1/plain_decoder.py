@@ -1,4 +1,4 @@
-"""A slow decoder of one chunk, written from docs/format.md. It shares no code with the package, and trusts it all."""
+"""A slow decoder of one chunk, written from docs/format1.md. It shares no code with the package, and trusts it all."""
 
 import math
 import struct
@@ -7,7 +7,7 @@ from functools import cache
 from itertools import accumulate
 from types import SimpleNamespace
 
-from tests.plain_tracks import Section, read_recipes, read_tracks, wrap
+from tests.format1.plain_channels import Section, read_headers, read_channels, wrap
 
 FORMATS = "dfqihbQIHB"  # struct's letter for each dtype
 
@@ -95,56 +95,56 @@ def power_of_two(y):
 
 
 def read_components(section, rows, series):
-    """Each series' α and model, and the levels of the known tracks."""
-    count, in_wavelets, mean_grain = section.table(1, 3)[0]
+    """Each series' α and model, and the deviations of the known channels."""
+    count, in_wavelets, mean_exponent = section.table(1, 3)[0]
     components = section.table(count, 2)
-    columns = [(c, h, grain) for c, (k, grain) in enumerate(components) for h in range(k + 1)]
+    columns = [(c, h, exponent) for c, (k, exponent) in enumerate(components) for h in range(k + 1)]
     table, most = section.table(series, 2 + len(columns)), max([k for k, _ in components], default=0)
     length = rows + most
-    recipes = read_recipes(section, 0, count)
-    tracks = read_tracks(section, recipes, [], [[0] * length] * count, [[False] * length] * count)
-    factors = [inverse_wavelet(track) if in_wavelets else [float(q) for q in track] for track in tracks]
+    headers = read_headers(section, 0, count)
+    channels = read_channels(section, headers, [], [[0] * length] * count, [[False] * length] * count)
+    factors = [inverse_wavelet(channel) if in_wavelets else [float(q) for q in channel] for channel in channels]
     alphas, models = [], []
-    for unit, mean, *loadings in table:
-        alphas.append(math.nan if unit == -1100 else ldexp(float(mean), unit + mean_grain))
+    for series_exponent, mean, *loadings in table:
+        alphas.append(math.nan if series_exponent == -1100 else ldexp(float(mean), series_exponent + mean_exponent))
         model = [alphas[-1]] * rows
-        for loading, (c, h, grain) in zip(loadings, columns, strict=True):
-            beta = ldexp(float(loading), unit + grain)
+        for loading, (c, h, exponent) in zip(loadings, columns, strict=True):
+            beta = ldexp(float(loading), series_exponent + exponent)
             model = [total + beta * factors[c][most + t - h] for t, total in enumerate(model)]
         models.append(model)
     return alphas, models, [[round(8 * min(max(f, -(2.0**55)), 2.0**55)) for f in factor[most:]] for factor in factors]
 
 
-def read_lattices(section, dtypes):
-    names = "kind", "mode", "narrow", "side", "spent", "ranks"
-    lattices = [SimpleNamespace(**dict(zip(names, row, strict=True))) for row in section.table(len(dtypes), 6)]
-    numbers = iter(section.field([3 * lattice.kind + i for lattice in lattices for i in range(3)]))
-    for it, dtype in zip(lattices, dtypes, strict=True):
+def read_quantizers(section, dtypes):
+    names = "kind", "mode", "narrow", "side", "lossy", "ranks"
+    quantizers = [SimpleNamespace(**dict(zip(names, row, strict=True))) for row in section.table(len(dtypes), 6)]
+    numbers = iter(section.field([3 * quantizer.kind + i for quantizer in quantizers for i in range(3)]))
+    for it, dtype in zip(quantizers, dtypes, strict=True):
         it.size, it.power, it.base, it.dtype = next(numbers), next(numbers), next(numbers), 1 if it.narrow else dtype
         it.step = float(it.size) / float(10**it.power) if it.kind == 1 else ldexp(float(it.size), it.power)
         it.origin = from_bits(it.base, "d") if it.kind == 0 else float(it.base % 2**64 if dtype == 6 else it.base)
         it.origin /= float(10**it.power) if it.kind == 1 else 1
-    if any(it.ranks for it in lattices):
+    if any(it.ranks for it in quantizers):
         pool = section.field(section.field(1)[0])
-        entries = iter(section.field([int(i == 0) for it in lattices for i in range(it.ranks)]))
-        for it in lattices:
+        entries = iter(section.field([int(i == 0) for it in quantizers for i in range(it.ranks)]))
+        for it in quantizers:
             listed = map(wrap, accumulate(next(entries) for _ in range(it.ranks)))
             it.list = [pool[entry] if pool else entry for entry in listed]
-    return lattices
+    return quantizers
 
 
 def read_exceptions(data, lanes, rows, series):
-    """Each series' holes, and an iterator of their values."""
+    """Each series' rows with exceptions, and an iterator of their values."""
     if not data:
         return [[False] * rows] * series, iter(())
     section = Section(data, lanes)
-    patterns, (gaps, runs, colours) = section.field(series), section.table(1, 3)[0]
+    patterns, (gaps, runs, palette) = section.field(series), section.table(1, 3)[0]
     flat = [False] * rows
-    for clear, holes in section.table(gaps, 2):
-        flat += [False] * clear + [True] * holes
+    for clear, marked in section.table(gaps, 2):
+        flat += [False] * clear + [True] * marked
     flat += [False] * (rows * (max(patterns) + 1) - len(flat))
-    colours = section.field(colours)
-    values = [colours[colour] % 2**64 for colour, times in section.table(runs, 2) for _ in range(times)]
+    palette = section.field(palette)
+    values = [palette[entry] % 2**64 for entry, times in section.table(runs, 2) for _ in range(times)]
     section.end()
     return [flat[pattern * rows : (pattern + 1) * rows] for pattern in patterns], iter(values)
 
@@ -160,7 +160,7 @@ def offsets_of(it, alpha, model):
 
 
 def binary_parts(it, q):
-    """The float's bits without its tail, and the tail's width."""
+    """The float's bits without its low bits, and their number."""
     mantissa, sign_bit = (23, 31) if it.dtype else (52, 63)
     g = wrap(it.base + q)
     sign, h = (g < 0) << sign_bit, g if g >= 0 else -1 - g
@@ -172,12 +172,12 @@ def binary_parts(it, q):
     return sign | (h << (it.power + b)) + ((it.size - b) << mantissa), it.power + b
 
 
-def read_tails(section, it, integers, sides, holes, above):
-    """`above` holds the tails of the last series that had any, and gets these."""
+def read_low_bits(section, it, integers, sides, marked, above):
+    """`above` holds the low bits of the last series that had any, and gets these."""
     if it.kind not in (2, 3) or it.power + it.size * (it.kind == 3) == 0:
         return [0] * len(integers)
     for t, (q, s) in enumerate(zip(integers, sides, strict=True)):
-        width = 0 if holes[t] else binary_parts(it, q)[1] if it.kind == 3 else it.power
+        width = 0 if marked[t] else binary_parts(it, q)[1] if it.kind == 3 else it.power
         above[t] = (section.raw(width) if s == 0 else above[t - 1] if s == 1 else above[t] * (s == 3)) % 2**width
     return [above[t] for t in range(len(integers))]
 
@@ -209,7 +209,7 @@ def extrapolated(it, integers, sides):
     return found
 
 
-def value_bits(it, q, s, tail, model):
+def value_bits(it, q, s, low, model):
     if it.kind == 6:
         return q
     if it.kind == 5:
@@ -219,10 +219,10 @@ def value_bits(it, q, s, tail, model):
     if it.kind == 1:
         return cast(float(wrap(it.base + q * it.size)) / float(10**it.power), it.dtype) + s
     if it.kind == 2:
-        value, (low, high) = wrap(it.base + it.size * (q << it.power | tail)), limits_of(it.dtype)
+        value, (low, high) = wrap(it.base + it.size * (q << it.power | low)), limits_of(it.dtype)
         return value if width_of(it.dtype) == 64 else min(max(value, low), high)
     if it.kind == 3:
-        return binary_parts(it, q)[0] | tail
+        return binary_parts(it, q)[0] | low
     size = 0.0 if s & 2 else power_of_two(float(wrap(it.base + q)) * it.step)
     return cast(-size if s & 1 else size, it.dtype)
 
@@ -245,19 +245,19 @@ def decode_part(data, preview):
         return dtypes, [[cast(y, dtype) for y in model] for model, dtype in zip(models, dtypes, strict=True)]
 
     section = Section(predictors, lanes >> 1 & 1)
-    lattices = read_lattices(section, dtypes)
-    sided = [j for j, it in enumerate(lattices) if it.side]
-    recipes = read_recipes(section, len(known), series + len(sided))
+    quantizers = read_quantizers(section, dtypes)
+    sided = [j for j, it in enumerate(quantizers) if it.side]
+    headers = read_headers(section, len(known), series + len(sided))
     section.end()
-    holes, exceptional = read_exceptions(exceptions, lanes >> 2 & 1, rows, series)
+    marked, exceptional = read_exceptions(exceptions, lanes >> 2 & 1, rows, series)
 
     section = Section(reader.data, lanes >> 3)
-    offsets = [*map(offsets_of, lattices, alphas, models), *[[0] * rows] * len(sided)]
-    skipped = [[False] * rows if it.mode == 3 or it.kind >= 5 else holes[j] for j, it in enumerate(lattices)]
-    tracks = read_tracks(section, recipes, known, offsets, skipped + [skipped[j] for j in sided])
+    offsets = [*map(offsets_of, quantizers, alphas, models), *[[0] * rows] * len(sided)]
+    skipped = [[False] * rows if it.mode == 3 or it.kind >= 5 else marked[j] for j, it in enumerate(quantizers)]
+    channels = read_channels(section, headers, known, offsets, skipped + [skipped[j] for j in sided])
     columns, above = [], defaultdict(int)
-    for j, it in enumerate(lattices):
-        integers, sides = tracks[j], tracks[series + sided.index(j)] if it.side else [0] * rows
+    for j, it in enumerate(quantizers):
+        integers, sides = channels[j], channels[series + sided.index(j)] if it.side else [0] * rows
         if it.ranks:
             integers = [it.list[min(max(q + (it.ranks >> 1), 0), it.ranks - 1)] for q in integers]
         if it.mode == 3:
@@ -266,14 +266,14 @@ def decode_part(data, preview):
             integers = interpolated(it, integers)
         if it.kind == 6:
             integers = extrapolated(it, integers, sides)
-        tails = read_tails(section, it, integers, sides, holes[j], above)
+        low_bits = read_low_bits(section, it, integers, sides, marked[j], above)
         column = [
             value_bits(it, *cell) % 2 ** width_of(it.dtype)
-            for cell in zip(integers, sides, tails, models[j], strict=True)
+            for cell in zip(integers, sides, low_bits, models[j], strict=True)
         ]
         if it.narrow:
             column = [cast(from_bits(bits, "f"), 0) for bits in column]
-        columns.append([next(exceptional) if hole else bits for bits, hole in zip(column, holes[j], strict=True)])
+        columns.append([next(exceptional) if is_exception else bits for bits, is_exception in zip(column, marked[j], strict=True)])
     section.end()
     return dtypes, columns
 
