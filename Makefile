@@ -1,16 +1,22 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+PYTEST = OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test lint
+.PHONY: demo test test-quick lint reference
 
 demo: $(VENV)/.core
 	$(BIN)/python examples/demo.py
 
-# The first line compiles the kernels once, rather than in each test process.
 test: $(VENV)/.test
-	$(BIN)/python examples/demo.py > /dev/null
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(BIN)/gdpc-stream warmup
+	$(PYTEST) $(ARGS)
+
+test-quick: $(VENV)/.test
+	$(PYTEST) -m "not slow" $(ARGS)
+
+reference: $(VENV)/.test
+	$(BIN)/python docs/reference.py
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -106,7 +106,10 @@ def cumulative(distribution, x):
 def starts_of(distribution, scale_class, fraction):
     sigma = (4.5 + scale_class % 4) * 2.0 ** ((scale_class >> 2) - 8)
     fraction = 3.5 if sigma >= 1 else fraction
-    edges = [cumulative(distribution, ((v - fraction / 8) / sigma) / DISTRIBUTIONS[distribution - 1][1]) for v in range(-63, 65)]
+    edges = [
+        cumulative(distribution, ((v - fraction / 8) / sigma) / DISTRIBUTIONS[distribution - 1][1])
+        for v in range(-63, 65)
+    ]
     return [0, *accumulate(int(max(high - low, 0) * 32766) for low, high in pairwise(edges)), 2**15]
 
 
@@ -127,7 +130,10 @@ def read_integer(section, distribution, prediction, scale):
 
 
 def read_headers(section, known, count):
-    headers = [SimpleNamespace(first=first, distribution=distribution, terms=[]) for first, distribution in section.table(count, 2)]
+    headers = [
+        SimpleNamespace(first=first, distribution=distribution, terms=[])
+        for first, distribution in section.table(count, 2)
+    ]
     varying = [(known + i, header) for i, header in enumerate(headers) if 1 <= header.distribution <= 8]
     for (channel, it), row in zip(varying, section.table(len(varying), 9), strict=True):
         it.terms = [SimpleNamespace(channel=channel, place=place) for place in range(row[0])]
@@ -154,7 +160,13 @@ class Channel:
     """One channel being decoded. `shared` holds what the whole set has in common."""
 
     def __init__(self, section, header, shared, offsets, exceptions):
-        self.section, self.header, self.shared, self.offsets, self.exceptions = section, header, shared, offsets, exceptions
+        self.section, self.header, self.shared, self.offsets, self.exceptions = (
+            section,
+            header,
+            shared,
+            offsets,
+            exceptions,
+        )
         self.number, self.rows = len(shared.deviations), len(offsets)
         self.reference = next((term.source for term in header.terms if not term.own), max(self.number - 1, 0))
         self.integers, self.totals = [], [0] * -(-self.rows // 8)

@@ -7,7 +7,7 @@ from functools import cache
 from itertools import accumulate
 from types import SimpleNamespace
 
-from tests.format1.plain_channels import Section, read_headers, read_channels, wrap
+from tests.format1.plain_channels import Section, read_channels, read_headers, wrap
 
 FORMATS = "dfqihbQIHB"  # struct's letter for each dtype
 
@@ -273,7 +273,9 @@ def decode_part(data, preview):
         ]
         if it.narrow:
             column = [cast(from_bits(bits, "f"), 0) for bits in column]
-        columns.append([next(exceptional) if is_exception else bits for bits, is_exception in zip(column, marked[j], strict=True)])
+        columns.append(
+            [next(exceptional) if is_exception else bits for bits, is_exception in zip(column, marked[j], strict=True)]
+        )
     section.end()
     return dtypes, columns
 

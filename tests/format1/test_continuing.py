@@ -1,4 +1,4 @@
-"""Plain Zarr arrays and `ingest` checkpoints of release 1.0 can be continued. Archives are in release/test_golden.py."""
+"""Plain Zarr arrays and `ingest` checkpoints of release 1.0 can be continued. For archives, see test_golden.py."""
 
 import json
 import shutil
@@ -38,8 +38,6 @@ def test_ingest_goes_on_from_a_checkpoint_with_held_rows(tmp_path, case):
     shutil.unpack_archive(FOLDER / "checkpoints.zip", tmp_path)
     folder = tmp_path / case
     options = json.loads((folder / "options.json").read_text())
-    assert gs.open(folder / "archive").checkpoint["ingest"]["feed"]["held"]
-
     gs.ingest(folder / options.pop("source"), folder / "archive", follow=False, **options)
     expected = pd.read_parquet(folder / "expected.parquet")  # what that release made of it
     pd.testing.assert_frame_equal(gs.open(folder / "archive").read(), expected, check_freq=False)

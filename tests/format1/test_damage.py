@@ -35,7 +35,7 @@ def test_every_prefix_and_every_flipped_bit_is_refused(name):
 @pytest.mark.parametrize("name", TINY)
 def test_every_prefix_with_a_valid_checksum_is_refused(name):
     for length in range(len(CHUNKS[name]) - 4):
-        with pytest.raises(DamageError):
+        with pytest.raises((DamageError, VersionError)):  # with no version, the checksum is taken for one
             Chunk.parse(sealed(CHUNKS[name][:length])).decode()
 
 

@@ -57,7 +57,8 @@ class StoredFit:
 
     def deviations(self) -> Ints:
         """The components as the known channels of the residuals."""
-        return np.rint(8 * self.f[:, self._lead :].clip(-_LARGEST_F, _LARGEST_F)).astype(np.int64)
+        within = self.f[:, self._lead :].clip(-_LARGEST_F, _LARGEST_F)
+        return np.asarray(np.rint(8 * within), np.int64)
 
     def components(self) -> tuple[Component, ...]:
         """In the papers' form: each f has mean 0 and variance 1. The first component carries all of α."""
