@@ -27,6 +27,10 @@ class Promise(NamedTuple):
     highest: float
     worst_error: float
 
+    @property
+    def lossy(self) -> bool:
+        return self.highest < 1 if self.kind == "explained_variance" else self.highest > 0
+
     def __str__(self) -> str:
         if self.kind == "lossless":
             return "lossless"

@@ -75,6 +75,12 @@ class SeriesType(NamedTuple):
         """Stored as numbers that an error bound must not move: bool, float16, integers with gaps, durations, times."""
         return self.is_time or self.natural != self.stored
 
+    def with_gaps(self) -> "SeriesType":
+        """The type that it needs once it has a gap, which among numbers is NaN."""
+        if self.is_state or self.stored.kind == "f":
+            return self
+        return self._replace(code=FLOAT64) if self.nullable else PLAIN_TYPES[FLOAT64]
+
     def merged(self, later: "SeriesType") -> "SeriesType":
         """With what later rows of its family declare: more categories, or a finer unit of time."""
         if self.blank:
