@@ -13,8 +13,8 @@ import zarr
 from zarr.storage import MemoryStore
 
 import gdpc_stream as gs
-from gdpc_stream.archive.metadata import index, layout
-from gdpc_stream.store import folder
+from gdpc_stream.archive.metadata import index, zarr_documents
+from gdpc_stream.store import disk
 from tests.archive.support import WINDOW, Watched, assert_same, files, frame, walks
 
 TABLE = frame(19, 2)
@@ -53,7 +53,7 @@ def check_and_resume(target, flushed, options):
 
 def test_each_store_write_may_fail(monkeypatch):
     options = {"abs_error": 0.4}
-    for module in (index, layout):
+    for module in (index, zarr_documents):
         monkeypatch.setattr(module, "FAN", 2)
     feed(whole := Watched(), [], **options)
     assert len(whole.sets) > 40
@@ -73,7 +73,7 @@ def test_each_store_write_may_fail(monkeypatch):
 def test_the_disk_may_fill_at_each_step(tmp_path, monkeypatch):
     """Renames are where a folder's state changes; a failed write or sync leaves it as the rename before."""
     rename = os.replace
-    monkeypatch.setattr(folder, "_sync", lambda _: None)
+    monkeypatch.setattr(disk, "sync_file", lambda _: None)
     for number in count():
         calls = count()
 

@@ -124,7 +124,7 @@ def test_rows_recoded_for_a_promotion_are_not_quantized_again(store):
         ({"a": 2.0, "id": 1}, "2026-04-31 12:00", "ISO 8601"),
         ({"a": 2.0, "id": 1}, "04/05/2026", "ISO 8601"),
         ({"a": 2.0, "id": 1}, datetime.datetime(9999, 1, 1), "1677 to 2262"),
-        ({"a": "2.0", "id": 1}, NOON, "not a number"),
+        ({"a": "2.0", "id": 1}, NOON, "cannot take text"),
         ({"a": 2**53 + 1, "id": 1}, NOON, "series 'a'"),
         ({"a": 2.0, "id": 2**64}, NOON, "64 bits"),
         ({"a": 2.0, "id": 1, "n" * 1025: 1}, NOON, "limit is 1024"),

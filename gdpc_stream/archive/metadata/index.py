@@ -9,15 +9,17 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from operator import itemgetter
 
-from gdpc_stream.archive.metadata.manifest import Entry, Manifest, Page, compact_json, read_pinned
+from gdpc_stream.archive.metadata.layout import page_key, read_checked
+from gdpc_stream.archive.metadata.manifest import Entry, Manifest, Page, compact_json
 from gdpc_stream.store.storage import Storage
 
 FAN = 64  # entries in a page
 CACHED_PAGES = 1024
 
 
-def page_key(level: int, number: int) -> str:
-    return f"meta/index.{level}.{number}"
+def first_page(level: int, first_window: int) -> int:
+    """The first page of this level that a trim up to `first_window` keeps."""
+    return int(first_window // FAN ** (level + 1))
 
 
 def appended(edge: tuple[Page, ...], window: int, entry: Entry, put: Callable[[str, bytes], None]) -> tuple[Page, ...]:
@@ -49,6 +51,9 @@ class Index:
     def first_window_reaching(self, tick: int) -> int:
         """The first window with a stamp at or after `tick`; the number of windows if there is none."""
         manifest = self._manifest
+        first = manifest.first_window
+        if first and (first == manifest.windows or self.entry(first).last >= tick):
+            return first  # the search might lead into pages that were trimmed
         for level in reversed(range(len(manifest.index))):
             if manifest.index[level] and manifest.index[level][-1][0] >= tick:
                 number = self._full_pages(level)
@@ -60,7 +65,7 @@ class Index:
     def stored_pages(self) -> Iterator[tuple[int, int]]:
         """The level and number of every page, parents first."""
         for level in reversed(range(len(self._manifest.index))):
-            for number in range(self._full_pages(level)):
+            for number in range(first_page(level, self._manifest.first_window), self._full_pages(level)):
                 yield level, number
 
     def _full_pages(self, level: int) -> int:
@@ -71,7 +76,7 @@ class Index:
             return self._manifest.index[level]
         if (page := self._pages.get((level, number))) is None:
             checksum = self.page(level + 1, number // FAN)[number % FAN][1]
-            data = read_pinned(self._storage, page_key(level, number), checksum)
+            data = read_checked(self._storage, page_key(level, number), checksum)
             if len(self._pages) >= CACHED_PAGES:
                 self._pages.clear()
             page = self._pages[level, number] = tuple(map(tuple, json.loads(data)))

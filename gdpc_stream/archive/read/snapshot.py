@@ -1,72 +1,103 @@
-"""An archive as of one manifest: fetching chunks, and checking that they are the ones it names."""
+"""An archive at one moment, as its rows in order of time: stored windows, with their overlays and the log merged in.
 
-from bisect import bisect_left
-from collections.abc import Iterable, Iterator
+A window that none of those touch is handed on as it is stored. Any other is merged in memory, and has as many rows
+as that makes. So positions of rows come from here, and never from the length of a full window.
+"""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from itertools import islice
-from typing import Any, NamedTuple
+from itertools import accumulate
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gdpc_stream.archive.metadata import layout
-from gdpc_stream.archive.metadata.index import Index
-from gdpc_stream.archive.metadata.manifest import UNPINNED, Entry, Manifest, load
-from gdpc_stream.codec.chunk import Chunk
+from gdpc_stream.archive.metadata import root
+from gdpc_stream.archive.metadata.layout import TIME, key_of
+from gdpc_stream.archive.metadata.manifest import UNCHECKED, Entry, Manifest
+from gdpc_stream.archive.metadata.patches import Ints, Patch, Piece, place, scatter, ticks_of
+from gdpc_stream.archive.metadata.routing import by_window
+from gdpc_stream.archive.metadata.stored import StoredWindows
+from gdpc_stream.codec.chunk import Chunk, exact_part, pack
 from gdpc_stream.errors import DamageError, VersionError
-from gdpc_stream.store.storage import BATCH_BYTES, BATCH_OBJECTS, Storage
+from gdpc_stream.panel import AnyPanel
+from gdpc_stream.store.storage import Storage
 
-TIME = -1  # stands for the chunk of time, where a block's number is expected
+__all__ = ["TIME", "Snapshot", "key_of"]
 
 
 class Fetched(NamedTuple):
     window: int
     block: int
-    data: bytes | None
-
-
-def key_of(window: int, block: int) -> str:
-    return layout.time_key(window) if block == TIME else layout.values_key(window, block)
+    data: None = None
 
 
 class Snapshot:
-    def __init__(self, storage: Storage, manifest: Manifest) -> None:
-        self.storage, self.manifest = storage, manifest
-        self.index = Index(storage, manifest)
+    """Threads may share one, and it pickles. Windows keep their numbers through a trim, while rows count from 0."""
+
+    def __init__(self, storage: Storage, manifest: Manifest, log: Sequence[Patch] | None = None) -> None:
+        if log is None:
+            manifest, log = root.load(storage) if manifest.log else (manifest, ())
+        self.storage = storage
+        self.manifest = manifest
+        self.stored = StoredWindows(storage, manifest)
+        self.index = self.stored.index
+        self.log = by_window(self.stored, log)
+        self.amended = frozenset(manifest.amendments) | frozenset(self.log)
+        self.windows = range(manifest.first_window, max([manifest.windows, *(window + 1 for window in self.amended)]))
+        self._grown = sorted(self.amended)
+        # How many rows have been inserted before each of those windows, and in all.
+        self._inserted = list(accumulate(map(self._inserted_rows, self._grown), initial=0))
+        self.rows = manifest.kept_rows + self._inserted[-1]
+
+    @classmethod
+    def open(cls, storage: Storage) -> Self:
+        return cls(storage, *root.load(storage))
+
+    def _inserted_rows(self, window: int) -> int:
+        in_overlay = self.stored.amendment(window).rows
+        if window not in self.log:
+            return in_overlay
+        patches, last = self.log[window], self.manifest.last_tick
+        if self.manifest.clock is not None and last is not None and ticks_of(patches).min() <= last:
+            with suppress(DamageError):  # it is raised again when the window is read
+                ticks = self.stored.ticks(window)
+                return len(place(ticks, self._patches(window)).ticks) - len(ticks)
+        return in_overlay + len(place(np.empty(0, np.int64), patches).ticks)
+
+    def span(self, window: int) -> tuple[int, int]:
+        return self._start(window), self._start(window + 1)
+
+    def _start(self, window: int) -> int:
+        manifest = self.manifest
+        stored = min((window - manifest.first_window) * manifest.window, manifest.kept_rows)
+        return stored + self._inserted[bisect_left(self._grown, window)]
+
+    def window_of(self, row: int) -> int:
+        if not self._inserted[-1]:
+            return self.windows.start + row // self.manifest.window
+        return self.windows.start + bisect_right(self.windows, row, key=self._start) - 1
+
+    def first_window_reaching(self, tick: int) -> int:
+        """The first window with a stamp at or after `tick`; `windows.stop` if there is none."""
+        window = self.stored.first_window_reaching(tick)
+        if window < self.manifest.windows:
+            return window
+        # Only the open window can have rows after the last one in its chunks.
+        open_window = self.manifest.full_windows
+        entry = self.entry(open_window) if open_window in self.amended else None
+        return open_window if entry is not None and entry.last >= tick else self.windows.stop
 
     def entry(self, window: int) -> Entry | None:
-        """None if its index page is damaged. Chunks have their own checksums and labels, so reading goes on."""
-        try:
-            return self.index.entry(window)
-        except DamageError:
-            return None
-
-    def fetch(self, places: Iterable[tuple[int, int]]) -> Iterator[Fetched]:
-        """The chunks at these windows and blocks, in order, requested several at a time."""
-        manifest, places = self.manifest, iter(places)
-        chunk_bytes = 1 + manifest.totals.bytes // max(
-            1, manifest.full_windows * len(manifest.blocks(manifest.windows))
-        )
-        count = min(BATCH_OBJECTS, max(8, BATCH_BYTES // chunk_bytes)) if self.storage.remote else 1
-        while group := list(islice(places, count)):
-            for window, _ in group:  # else each thread that checks a chunk would fetch its index page
-                self.entry(window)
-            found = self.storage.read([key_of(*place) for place in group])
-            yield from (Fetched(*place, data) for place, data in zip(group, found, strict=True))
-
-    @contextmanager
-    def blaming(self, window: int, block: int) -> Iterator[None]:
-        """Say where the damage met inside is."""
-        try:
-            yield
-        except (DamageError, VersionError) as error:
-            start, stop = self.manifest.span(window)
-            first, last = self.time_range(window)
-            where = f"rows {start} to {stop - 1}" + ("" if first is None else f", {first} to {last}")
-            fault = "is damaged" if isinstance(error, DamageError) else "cannot be read"
-            raise type(error)(
-                f"window {window} of {self.storage.name} ({where}) {fault}: {key_of(window, block)}: {error}"
-            ) from error
+        """Its stamps take in the rows that were merged. None if its index page is damaged."""
+        stored = window < self.manifest.windows
+        entry = self.stored.entry(window) if stored else Entry(0, 0, UNCHECKED, ())
+        if entry is None or window not in self.amended:
+            return entry
+        amendment = self.stored.amendment(window)
+        ends = [entry.first, entry.last] * stored + [amendment.first, amendment.last] * bool(amendment.rows)
+        ticks = np.concatenate([np.array(ends, np.int64), ticks_of(self.log.get(window, ()))])
+        return entry._replace(first=int(ticks.min()), last=int(ticks.max()))
 
     def time_range(self, window: int) -> tuple[Any, Any]:
         """The window's first and last stamps, if the archive has time and they can be found."""
@@ -76,57 +107,70 @@ class Snapshot:
         if (entry := self.entry(window)) is not None:
             return clock.stamp(entry.first), clock.stamp(entry.last)
         with suppress(DamageError):
-            ticks = self._ticks(window, self.storage.get(layout.time_key(window)))
-            return clock.stamp(ticks[0]), clock.stamp(ticks[-1])
+            first, last = self.stored.time_range(window)
+            return clock.stamp(first), clock.stamp(last)
         return None, None
 
-    def chunk(self, fetched: Fetched) -> Chunk:
-        """A chunk of values, checked. A writer may have added rows and series to it since the manifest."""
-        window, block, data = fetched
-        manifest = self.manifest
-        with self.blaming(window, block):
-            if data is None:
-                raise DamageError("it is missing")
-            chunk = Chunk.parse(data, max_rows=manifest.window, max_series=manifest.block)
-            label = layout.Label.unpack(chunk.label)
-            if label.place != layout.place_of(manifest.identity, window, block):
-                raise DamageError("it belongs to another window, or another archive")
-            start, stop = manifest.span(window)
-            if chunk.rows < stop - start or chunk.series < self.width(window, block):
-                raise DamageError("it is an earlier version, with fewer rows or series than were published")
-            entry = self.entry(window)
-            pins = (UNPINNED, layout.pin_of(data), label.stands_for)
-            if entry is not None and entry.pins[block] not in pins and not self._reopened(window):
-                raise DamageError("it is not the chunk that was written there, but one of another archive or time")
-        return chunk
+    def _merged(self, window: int) -> bool:
+        return window in self.log or bool(self.stored.amendment(window).size)
+
+    def _patches(self, window: int) -> list[Patch]:
+        return self.stored.overlay(window) + self.log.get(window, [])
+
+    def blocks(self, window: int) -> range:
+        return self.manifest.all_blocks if self._merged(window) else self.stored.blocks(window)
 
     def width(self, window: int, block: int) -> int:
-        return min(self.manifest.block, self.manifest.table.count_in(window) - block * self.manifest.block)
+        """The most series that the chunk can have: any that it lacks are gaps. 0 if there is no chunk."""
+        manifest = self.manifest
+        return min(manifest.block, len(manifest.table) - block * manifest.block) if block in self.blocks(window) else 0
 
-    def _reopened(self, window: int) -> bool:
-        """Whether a writer has gone on with what was the last window of this snapshot."""
-        if window < self.manifest.full_windows:
-            return False
-        now = load(self.storage)
-        same = now.identity == self.manifest.identity and now.rows >= self.manifest.rows
-        return same and (now.rows, now.tail) != (self.manifest.rows, self.manifest.tail)
+    def fetch(self, places: Any) -> Iterator[Fetched]:
+        return (Fetched(*place) for place in places)
 
-    def ticks(self, fetched: Fetched) -> NDArray[np.int64]:
-        """The published stamps of a window, checked."""
-        with self.blaming(fetched.window, TIME):
-            return self._ticks(fetched.window, fetched.data)
+    def ticks(self, window: Any) -> Ints:
+        """The stamps of the window's rows."""
+        if isinstance(window, Fetched):
+            window = window.window
+        with self.blaming(window, TIME):
+            ticks = self.stored.ticks(window)
+            return place(ticks, self._patches(window)).ticks if self._merged(window) else ticks
 
-    def _ticks(self, window: int, data: bytes | None) -> NDArray[np.int64]:
-        start, stop = self.manifest.span(window)
-        ticks = layout.decode_time(data, self.manifest.window)[: stop - start]
-        entry = self.entry(window)
-        if entry is not None and entry.time_pin != layout.time_pin_of(ticks):
-            raise DamageError("it holds the stamps of another window, archive or time")
-        return ticks
+    def chunk(self, window: Any, block: int = 0, whole: bool = False) -> Chunk:
+        """The values of a block, perhaps with further rows after the window's. `whole` fetches them at once."""
+        if isinstance(window, Fetched):
+            window, block, whole = window.window, window.block, True
+        if self._merged(window):
+            return Chunk.parse(pack([exact_part(self.panel(window, block))]))
+        with self.blaming(window, block):
+            return self.stored.chunk(window, block, whole=whole)
 
-    def first_window_reaching(self, tick: int) -> int:
+    def panel(self, window: int, block: int) -> AnyPanel:
+        """The window's rows of all the block's series, in the dtypes that they have now."""
+        manifest = self.manifest
+        series = manifest.series_of(block)
+        codes = manifest.table.codes[series]
+        with self.blaming(window, TIME):
+            patches = self._patches(window)
+            placement = place(self.stored.ticks(window), patches)
+        with self.blaming(window, block):
+            pieces = placement.pieces(patches)
+            if block in self.stored.blocks(window):
+                chunk = self.stored.chunk(window, block)
+                panel = chunk.decode(sparse=chunk.sparse).take_rows(0, manifest.rows_in(window))
+                pieces.insert(0, Piece(panel, series.start + np.arange(panel.series), placement.old_rows))
+            return scatter(pieces, len(placement.ticks), codes, series.start)
+
+    @contextmanager
+    def blaming(self, window: int, block: int) -> Iterator[None]:
+        """Say where the damage met inside is."""
         try:
-            return self.index.first_window_reaching(tick)
-        except DamageError:  # slower, but the stamps themselves are all that it needs
-            windows = range(self.manifest.windows)
-            return bisect_left(windows, tick, key=lambda window: int(self.ticks(*self.fetch([(window, TIME)]))[-1]))
+            yield
+        except (DamageError, VersionError) as error:
+            start, stop = self.span(window)
+            first, last = self.time_range(window)
+            where = f"rows {start} to {stop - 1}" + ("" if first is None else f", {first} to {last}")
+            fault = "is damaged" if isinstance(error, DamageError) else "cannot be read"
+            raise type(error)(
+                f"window {window} of {self.storage.name} ({where}) {fault}: {key_of(window, block)}: {error}"
+            ) from error

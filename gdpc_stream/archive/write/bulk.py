@@ -1,7 +1,7 @@
 """Writing a whole archive at once: runs of windows, here or on other machines, and then one commit."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Self
@@ -12,19 +12,18 @@ from numpy.typing import NDArray
 from gdpc_stream._threads import serial_blas
 from gdpc_stream.archive.input.batch import Batch, from_array
 from gdpc_stream.archive.input.conform import huge_series
-from gdpc_stream.archive.input.inputs import Grid, Source, Tables, survey
+from gdpc_stream.archive.input.inputs import Frames, Grid, Source, survey
 from gdpc_stream.archive.input.intake import admit, check_named_bounds, new_manifest, with_table
-from gdpc_stream.archive.metadata.layout import ENTRIES
-from gdpc_stream.archive.metadata.manifest import Manifest, Stored
+from gdpc_stream.archive.metadata.manifest import Manifest, Stored, Totals
 from gdpc_stream.archive.schema.clock import Clock
 from gdpc_stream.archive.schema.options import Options
+from gdpc_stream.archive.write.committer import Committer
 from gdpc_stream.archive.write.encoder import Encoder
-from gdpc_stream.archive.write.ledger import Ledger, Summary
-from gdpc_stream.archive.write.site import claim
-from gdpc_stream.errors import ArchiveError, InputError
+from gdpc_stream.archive.write.site import NewArchive
+from gdpc_stream.archive.write.summary import Summary, summary_of, totals_of
+from gdpc_stream.errors import InputError
 from gdpc_stream.panel import Panel
-from gdpc_stream.store.folder import Folder
-from gdpc_stream.store.storage import Outbox, Storage, Target, storage_at
+from gdpc_stream.store import Outbox, Storage, Target, storage_at
 
 Progress = Callable[[int], object]
 
@@ -76,7 +75,7 @@ class Plan:
             if isinstance(source, Grid) and self._matches(source):
                 manifest = self._encode_grid(encoder, source)
             else:
-                copy = isinstance(source, Tables) and source.borrowed
+                copy = isinstance(source, Frames) and source.borrowed
                 manifest = self._encode_batches(encoder, source if batches is None else batches, copy)
             encoder.finish()
         return manifest
@@ -112,7 +111,8 @@ class Plan:
             if batch.panel.rows:
                 admitted = admit(encoder.manifest, batch, rows=encoder.rows, last_tick=last_tick, planned=True)
                 encoder.adapt(admitted.manifest)
-                encoder.add(admitted.panel, admitted.ticks, copy=copy)
+                ticks = None if admitted.ticks is None else admitted.ticks.copy()
+                encoder.add(admitted.panel.copy() if copy else admitted.panel, ticks)
                 last_tick = None if admitted.ticks is None else int(admitted.ticks[-1])
         return encoder.manifest
 
@@ -133,67 +133,46 @@ class Bulk:
         extremes: NDArray[np.float64] | None = None,
     ) -> None:
         self._options = options
-        self._target = storage_at(target)
         manifest = sample if isinstance(sample, Manifest) else _planned(new_manifest(options), sample)
-        found, self._release = claim(self._target)
-        storage = self._target
-        try:
-            if found == "archive" and not overwrite:
-                raise ArchiveError(
-                    f"{storage.name} already holds an archive: to replace it, use overwrite=True or --overwrite"
-                )
-            if found == "archive" and isinstance(storage, Folder):
-                storage = storage.annex()  # the old archive outlives a failure
-            elif found != "nothing":
-                storage.remove(ENTRIES)
-        except BaseException:
-            self._release()
-            raise
+        self._new = NewArchive(storage_at(target), overwrite=overwrite)
+        storage = self._new.storage
         self.plan = Plan(storage, manifest, extremes, options.threads)
-        self._ledger = Ledger(storage, None)
+        self._committer = Committer(storage, None)
         self._tail: Stored | None = None
-        self._published = False
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        try:
-            if not self._published:
-                with suppress(ArchiveError):  # the first failure is the one to report
-                    storage = self.plan.storage
-                    storage.remove(ENTRIES if storage is self._target else [""])
-        finally:
-            self._release()
+        self._new.close()
 
     def _record(self, stored: Stored) -> None:
         if self._tail is not None:
-            raise InputError(f"window {self._ledger.full_windows} is short, but is not the last")
+            raise InputError(f"window {self._committer.full_windows} is short, but is not the last")
         if stored.rows == self.plan.window:
-            self._ledger.add(stored)
+            self._committer.add(stored)
         else:
             self._tail = stored
 
     def publish(self, runs: Iterable[Run]) -> Summary:
         """Check that the runs, in any order, join up in rows and in time, and make them the archive."""
         manifest = self.plan.manifest
-        huge, last = manifest.table.huge, None
+        last = None
         for run in sorted(runs, key=lambda run: run.first_window):
             if not run.windows:
                 continue
             row = run.first_window * manifest.window
-            if run.first_window != self._ledger.full_windows:
+            if run.first_window != self._committer.full_windows:
                 raise InputError(f"the runs do not join up at row {row}")
-            if run.manifest.table.types != manifest.table.types:
-                raise InputError(f"the rows from {row} on have other series or dtypes than the first rows")
+            manifest = replace(manifest, table=manifest.table.joined(run.manifest.table))
             if manifest.clock is not None and run.manifest.clock is not None:
                 if last is not None and run.windows[0].entry.first < last:
                     raise InputError(f"rows are out of order: row {row} is stamped before the row before it")
                 manifest = replace(manifest, clock=manifest.clock.refined(run.manifest.clock.unit))
-            huge, last = huge | run.manifest.table.huge, run.windows[-1].entry.last
+            last = run.windows[-1].entry.last
             for stored in run.windows:
                 self._record(stored)
-        return self._commit(replace(manifest, table=replace(manifest.table, huge=huge)))
+        return self._commit(manifest)
 
     def write_all(self, source: Source, batches: Iterable[Batch] | None, progress: Progress | None) -> Summary:
         """Encode the whole input here, and publish it."""
@@ -201,18 +180,18 @@ class Bulk:
         def record(stored: Stored) -> None:
             self._record(stored)
             if progress is not None:
-                progress(self._ledger.full_windows * self.plan.window + (self._tail.rows if self._tail else 0))
+                progress(self._committer.full_windows * self.plan.window + (self._tail.rows if self._tail else 0))
 
-        return self._commit(self.plan.encode(0, source, self._ledger.outbox, record, batches))
+        return self._commit(self.plan.encode(0, source, self._committer.outbox, record, batches))
 
     def _commit(self, manifest: Manifest) -> Summary:
         check_named_bounds(manifest, self._options)
-        self._ledger.commit(manifest, self._tail)
-        self._published = True
-        annex = self.plan.storage
-        if annex is not self._target and isinstance(annex, Folder) and isinstance(self._target, Folder):
-            self._target.adopt(annex, ENTRIES)
-        return self._ledger.summary
+        self._committer.commit(manifest, self._tail)
+        self._new.publish()
+        committed = self._committer.committed
+        assert committed is not None
+        totals = totals_of(committed).plus(Totals(self._committer.metadata_bytes))
+        return summary_of(committed, totals, rows=committed.rows, windows=committed.windows)
 
 
 def _planned(manifest: Manifest, sample: Batch) -> Manifest:
@@ -235,7 +214,7 @@ def write_archive(
         check_named_bounds(manifest, options)
     with Bulk(target, manifest, options=options, overwrite=overwrite) as bulk:
         if options.kind == "range_error" and (isinstance(source, Grid) or source.repeatable):
-            if isinstance(source, Tables) and source.borrowed:  # no two passes may be under way at once
+            if isinstance(source, Frames) and source.borrowed:  # no two passes may be under way at once
                 batches = None
             table, extremes = survey(source, manifest.table)
             bulk.plan = replace(bulk.plan, manifest=with_table(manifest, table), extremes=extremes)

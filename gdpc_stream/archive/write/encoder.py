@@ -1,20 +1,42 @@
-"""Rows to chunks: an engine for each block of series, and a pool on which their windows are coded."""
+"""Rows to chunks: cuts windows, and codes each block of series with its own engine, on a pool of threads."""
 
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future
+from contextlib import suppress
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream._threads import Pool, default_threads, limit_own_blas
 from gdpc_stream.archive.metadata import layout
-from gdpc_stream.archive.metadata.manifest import UNPINNED, Entry, Manifest, Stored, Totals
-from gdpc_stream.archive.write.lane import Coded, Lane
-from gdpc_stream.codec.chunk import Chunk
-from gdpc_stream.panel import Panel
+from gdpc_stream.archive.metadata.layout import TIME, ChunkHeader
+from gdpc_stream.archive.metadata.manifest import UNCHECKED, Entry, Manifest, Stored, Totals
+from gdpc_stream.archive.read.snapshot import Snapshot
+from gdpc_stream.codec.chunk import Chunk, Part, pack
+from gdpc_stream.codec.stamps import encode_stamps
+from gdpc_stream.errors import DamageError
+from gdpc_stream.panel import AnyPanel, Panel
 from gdpc_stream.store.storage import Outbox
+from gdpc_stream.stream.engine import Engine
+
+
+class _Coded(NamedTuple):
+    """One block of a window."""
+
+    data: bytes
+    checksum: int
+    totals: Totals
+    provisional: bytes | None = None  # stored in its place until all its rows are published
+
+
+def _coded(parts: Sequence[Part], header: ChunkHeader) -> _Coded:
+    data = pack(parts, header.pack())
+    chunk = Chunk.parse(data, rows=sum(part.rows for part in parts if not part.corrects))
+    refreshed = chunk.record().origin == "refreshed"
+    return _Coded(data, chunk.checksum, Totals(len(data), int(refreshed), max(part.worst_error for part in parts)))
 
 
 class Encoder:
@@ -37,90 +59,118 @@ class Encoder:
         self.rows = first_row
         self.published = first_row  # the rows that readers may have been told of
         self.held_back: dict[str, bytes] = {}  # chunks to store once all rows so far are published
-        self._outbox, self._on_window, self._extremes = outbox, on_window, extremes
+        self.open_sizes: dict[int, int] = {}  # of the open window's chunks as `store_open` left them, by block
+        self._outbox = outbox
+        self._on_window = on_window
+        self._extremes = extremes
         width = min(len(manifest.table), manifest.block)
         threads = threads or default_threads(manifest.window * width, len(manifest.table) - width)
         self._pool = Pool(threads, limit_own_blas)
-        self._lanes: list[Lane] = []
-        self._ticks: list[NDArray[np.int64]] = []
-        self._pending: deque[tuple[str, Future[Coded], Stored | None]] = deque()  # a window ends with its last block
-        self._collected: list[Coded] = []
-        self._adapt_lanes(gap=0)
+        self._engines: list[Engine] = []
+        self._ticks: list[NDArray[np.int64]] = []  # of the open window
+        self._readings = 0  # likewise
+        self._pending: deque[tuple[str, Future[_Coded], Stored | None]] = deque()  # a window ends with its last block
+        self._collected: list[_Coded] = []
+        self._add_engines()
 
     @property
     def open_rows(self) -> int:
         return self.rows and self.rows % self.manifest.window
 
-    def resume(self, block: int, finished: Chunk | None, unfinished: Chunk | None) -> None:
-        self._lanes[block].resume(finished, unfinished, self.open_rows)
-
-    def start_cold(self) -> None:
-        for lane in self._lanes:
-            lane.engine.start_cold()
-
-    def resume_time(self, ticks: NDArray[np.int64]) -> None:
-        self._ticks = [ticks]
+    def resume(self, snapshot: Snapshot, *, warm: bool) -> None:
+        """Take over the open window, and with `warm` what the last full one has to teach."""
+        stored, window = snapshot.stored, snapshot.manifest.full_windows
+        for block, engine in enumerate(self._engines):
+            finished = unfinished = None
+            if window > snapshot.windows.start and block in stored.blocks(window - 1):
+                with suppress(DamageError):  # it would only have given a warm start
+                    finished = stored.chunk(window - 1, block)
+            with snapshot.blaming(min(window, snapshot.windows.stop - 1), block):
+                if block in stored.blocks(window):
+                    unfinished = stored.chunk(window, block)
+                engine.resume(finished=finished, unfinished=unfinished, rows=self.open_rows)
+            if not warm:
+                engine.start_cold()
+        if self.open_rows and self.manifest.clock is not None:
+            with snapshot.blaming(window, TIME):
+                self._ticks = [stored.ticks(window)]
+        self._readings = snapshot.manifest.tail_totals.readings
 
     def adapt(self, manifest: Manifest) -> None:
-        table, self.manifest = self.manifest.table, manifest
-        if manifest.table is not table:
-            self._adapt_lanes(gap=self.open_rows)
+        """Take more series, or wider dtypes."""
+        known = len(self.manifest.table)
+        self.manifest = manifest
+        if len(manifest.table) > known:
+            if known % manifest.block:
+                self._engines[-1].widen(manifest.settings(len(self._engines) - 1).fidelity)
+            self._add_engines()
 
-    def _adapt_lanes(self, *, gap: int) -> None:
-        """A new block has `gap` rows of NaN to catch up on."""
+    def _add_engines(self) -> None:
         manifest = self.manifest
-        for block in range(-(-len(manifest.table) // manifest.block)):
-            series = manifest.series_of(block)
-            settings, codes = manifest.settings(block), manifest.table.codes[series]
-            if block < len(self._lanes):
-                self._lanes[block].adapt(settings, codes)
-                continue
-            self._lanes.append(Lane(settings, codes, None if self._extremes is None else self._extremes[:, series]))
-            if gap:
-                self._lanes[block].engine.extend(Panel.from_array(np.empty((gap, 0))).widened(codes))
+        for block in manifest.all_blocks[len(self._engines) :]:
+            extremes = None if self._extremes is None else self._extremes[:, manifest.series_of(block)]
+            self._engines.append(Engine(manifest.settings(block), extremes=extremes))
 
-    def add(self, panel: Panel, ticks: NDArray[np.int64] | None, *, copy: bool) -> None:
-        """Any number of rows. Without `copy` they must stay as they are until `drain` returns."""
+    def _caught_up(self, block: int) -> Engine:
+        """The engine of a block, which may have begun inside the open window: its earlier rows are then gaps."""
+        engine = self._engines[block]
+        if engine.rows < self.open_rows:
+            codes = self.manifest.table.codes[self.manifest.series_of(block)]
+            engine.extend(gaps(self.open_rows, codes))
+        return engine
+
+    def add(self, panel: AnyPanel, ticks: NDArray[np.int64] | None) -> None:
+        """Any number of rows. They must stay as they are until their window has been coded."""
         start = 0
         while start < panel.rows:
             stop = min(panel.rows, start + self.manifest.window - self.open_rows)
             rows = panel.take_rows(start, stop)
-            pieces = (rows.take_series(self.manifest.series_of(block)) for block in range(len(self._lanes)))
-            if copy:
-                pieces = (Panel(piece.cells.copy(order="K"), piece.codes) for piece in pieces)
-            self.add_blocks(pieces, rows.rows, None if ticks is None else ticks[start:stop].copy())
+            self.add_blocks(blocks_of(rows, self.manifest), rows.rows, None if ticks is None else ticks[start:stop])
             start = stop
 
     def add_blocks(
-        self, pieces: Iterable[Panel], rows: int, ticks: NDArray[np.int64] | None, *, final: bool = False
+        self, pieces: Iterable[AnyPanel], rows: int, ticks: NDArray[np.int64] | None, *, final: bool = False
     ) -> None:
         """Rows of one window, a block at a time. If they fill it or are `final`, few blocks are in memory at once."""
-        window = self.rows // self.manifest.window
         held = self.open_rows + rows
         if ticks is not None:
             self._ticks.append(ticks)
         for block, piece in enumerate(pieces):
-            self._lanes[block].engine.extend(piece)
+            self._caught_up(block).extend(piece)
+            self._readings += piece.readings
             if final or held == self.manifest.window:
-                self._seal(window, block, held)
+                self._seal(block, held)
         self.rows += rows
 
     def finish(self) -> None:
         """Seal the open window, short as it is. No rows may follow."""
-        if self._lanes and self._lanes[0].engine.rows:
-            for block in range(len(self._lanes)):
-                self._seal(self.rows // self.manifest.window, block, self.open_rows)
+        if self._engines and self._engines[0].rows:
+            for block in range(len(self._engines)):
+                self._seal(block, self.open_rows)
         self.drain()
 
-    def _seal(self, window: int, block: int, rows: int) -> None:
-        manifest = self.manifest
+    def _header(self, block: int) -> ChunkHeader:
+        return ChunkHeader(layout.location_hash(self.manifest.identity, self.rows // self.manifest.window, block))
+
+    def _seal(self, block: int, rows: int) -> None:
+        manifest, engine, header = self.manifest, self._engines[block], self._header(block)
+        window = self.rows // manifest.window
         # Explained variance holds for a whole window, so its first rows alone must never be what readers get.
-        stand_in = manifest.kind == "explained_variance" and self.published > window * manifest.window
-        task = self._lanes[block].sealing(layout.place_of(manifest.identity, window, block), stand_in=stand_in)
+        draft = engine.draft() if manifest.by_variance and self.published > window * manifest.window else None
+        job = engine.seal()
+
+        def task() -> _Coded:
+            coded = _coded(job(), header)
+            if draft is None:
+                return coded
+            return coded._replace(provisional=pack(draft, header._replace(stands_for=coded.checksum).pack()))
+
         ending = None
-        if block == len(self._lanes) - 1:
-            ending = self._store_time(window, rows)
+        if block == len(self._engines) - 1:
+            ending = self._store_time(rows)
             self._ticks = []
+            self._readings = 0
+            self.open_sizes = {}
         self._pending.append((layout.values_key(window, block), self._pool.submit(task), ending))
         self._collect(leave=self._pool.depth)
 
@@ -128,49 +178,70 @@ class Encoder:
         while len(self._pending) > leave:
             key, future, ending = self._pending.popleft()
             coded = future.result()
-            if coded.stand_in is not None:
+            if coded.provisional is not None:
                 self.held_back[key] = coded.data
-            self._outbox.put(key, coded.stand_in or coded.data)
-            self._collected.append(Coded(coded.data[-4:], coded.totals))
+            self._outbox.put(key, coded.provisional or coded.data)
+            self._collected.append(coded._replace(data=b"", provisional=None))
             if ending is not None:
-                self._on_window(_with_values(ending, self._collected, pinned=True))
+                self._on_window(_with_values(ending, self._collected))
                 self._collected = []
 
-    def _store_time(self, window: int, rows: int) -> Stored:
+    def _store_time(self, rows: int) -> Stored:
         """The window's record so far, with no values in it."""
         if not self._ticks:
-            return Stored(rows, Entry(0, 0, 0, ()), Totals())
+            return Stored(rows, Entry(0, 0, 0, ()), Totals(readings=self._readings))
         ticks = np.concatenate(self._ticks)
         self._ticks = [ticks]
-        chunk = layout.encode_time(ticks, self.manifest.window)
-        self._outbox.put(layout.time_key(window), chunk)
-        return Stored(rows, Entry(int(ticks[-1]), int(ticks[0]), layout.time_pin_of(ticks), ()), Totals(len(chunk)))
+        chunk = encode_stamps(ticks)
+        self._outbox.put(layout.time_key(self.rows // self.manifest.window), chunk)
+        entry = Entry(int(ticks[-1]), int(ticks[0]), layout.time_checksum(ticks), ())
+        return Stored(rows, entry, Totals(len(chunk), readings=self._readings))
 
     def drain(self) -> None:
         """Wait for every sealed window."""
         self._collect(leave=0)
 
     def store_open(self, *, park: bool) -> Stored | None:
-        """Store the open window's rows and keep it open: in haste, or compactly for a writer that is closing."""
+        """Store the open window's rows and keep it open: quickly, or compactly for a writer that is closing."""
         self.drain()
         if not self.open_rows:
             return None
-        window = self.rows // self.manifest.window
 
-        def task(block: int) -> Coded:
-            return self._lanes[block].open_window(layout.place_of(self.manifest.identity, window, block), park=park)
+        def task(block: int) -> _Coded:
+            engine = self._caught_up(block)
+            return _coded(engine.park() if park else engine.draft(), self._header(block))
 
-        blocks = list(self._pool.map(task, range(len(self._lanes))))
+        blocks = list(self._pool.map(task, range(len(self._engines))))
         for block, coded in enumerate(blocks):
-            self._outbox.put(layout.values_key(window, block), coded.data)
-        return _with_values(self._store_time(window, self.open_rows), blocks, pinned=park)
+            self._outbox.put(layout.values_key(self.rows // self.manifest.window, block), coded.data)
+        stored = self._store_time(self.open_rows)
+        self.open_sizes = {block: len(coded.data) for block, coded in enumerate(blocks)}
+        self.open_sizes[TIME] = stored.totals.bytes
+        stored = _with_values(stored, blocks)
+        return stored if park else unchecked(stored)
 
     def close(self) -> None:
         self._pool.close()
 
 
-def _with_values(stored: Stored, blocks: list[Coded], *, pinned: bool) -> Stored:
-    pins = tuple(layout.pin_of(coded.data) if pinned else UNPINNED for coded in blocks)
+def unchecked(tail: Stored) -> Stored:
+    """The open window's record while its chunks may be replaced, or grow."""
+    return tail._replace(entry=tail.entry._replace(checksums=(UNCHECKED,) * len(tail.entry.checksums), cost=()))
+
+
+def blocks_of(panel: AnyPanel, manifest: Manifest) -> Iterable[AnyPanel]:
+    if panel.series <= manifest.block:
+        return [panel]
+    return (panel.take_series(manifest.series_of(block)) for block in manifest.all_blocks)
+
+
+def gaps(rows: int, codes: NDArray[np.uint8]) -> AnyPanel:
+    return Panel.from_array(np.empty((rows, 0))).sparse().widened(codes)
+
+
+def _with_values(stored: Stored, blocks: list[_Coded]) -> Stored:
     totals = reduce(Totals.plus, (coded.totals for coded in blocks), stored.totals)
     totals = totals._replace(refreshes=min(totals.refreshes, 1))
-    return Stored(stored.rows, stored.entry._replace(pins=pins), totals)
+    checksums = tuple(coded.checksum for coded in blocks)
+    cost = (totals.bytes, totals.refreshes, totals.readings)
+    return Stored(stored.rows, stored.entry._replace(checksums=checksums, cost=cost), totals)

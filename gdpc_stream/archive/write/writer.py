@@ -1,29 +1,34 @@
-"""Appending to an archive, live."""
+"""Looking after an archive: appending to it, correcting it, and dropping its oldest windows."""
 
 import copy
 import json
+import time as clocks
 from collections.abc import Hashable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
-from time import monotonic
+from numbers import Integral
 from types import TracebackType
 from typing import Any, Literal, Self
 
-from gdpc_stream._threads import serial_blas
-from gdpc_stream.archive.input.batch import Batch, from_row, from_rows, names_from, split_stamp
-from gdpc_stream.archive.input.intake import admit, new_manifest, resumed_manifest
+from gdpc_stream.archive.input.batch import Batch, names_from
+from gdpc_stream.archive.input.intake import admit
 from gdpc_stream.archive.input.rowbuffer import RowBuffer
-from gdpc_stream.archive.metadata.manifest import UNPINNED, Manifest, Stored, load, read_checkpoint
-from gdpc_stream.archive.read.snapshot import TIME, Snapshot
-from gdpc_stream.archive.schema.options import Bound, Options, check_options
-from gdpc_stream.archive.write.encoder import Encoder
-from gdpc_stream.archive.write.ledger import Ledger, Summary
-from gdpc_stream.archive.write.site import claim
+from gdpc_stream.archive.input.rows import from_row, from_rows, split_stamp
+from gdpc_stream.archive.metadata.patches import ticks_of
+from gdpc_stream.archive.metadata.root import read_checkpoint
+from gdpc_stream.archive.schema.clock import LARGEST_TICK, NANOSECONDS, Clock
+from gdpc_stream.archive.schema.options import Bound, check_options
+from gdpc_stream.archive.write.session import Session
+from gdpc_stream.archive.write.site import lock_target
+from gdpc_stream.archive.write.summary import Summary
+from gdpc_stream.archive.write.update import check_updatable, update_patch
 from gdpc_stream.codec.settings import Effort
-from gdpc_stream.errors import ArchiveError, DamageError, OptionError
-from gdpc_stream.store.storage import Storage, Target, storage_at
+from gdpc_stream.errors import ArchiveError, OptionError
+from gdpc_stream.store import Target, storage_at
 
 PUBLISH_SECONDS = 1.0  # full windows are published no more often than this, unless flushed
+_CLOCK_SLACK = 300  # seconds by which a sound clock may be ahead of this machine's
+_EASTMOST_ZONE = 14 * 3600  # and naive stamps by this much more
 
 
 class Writer:
@@ -58,6 +63,8 @@ class Writer:
         effort: Effort | None = None,
         robust: bool | None = None,
         threads: int | None = None,
+        units: Mapping[Any, str] | None = None,
+        attrs: Mapping[str, Any] | None = None,
     ) -> None:
         options = check_options(
             abs_error=abs_error,
@@ -70,51 +77,55 @@ class Writer:
             effort=effort,
             robust=robust,
             threads=threads,
+            units=units,
+            attrs=attrs,
         )
         self._names = names_from(columns)
         self._buffer: RowBuffer | None = None
         self._state: Literal["open", "failed", "closed"] = "open"
         storage = storage_at(target)
-        found, self._release = claim(storage)
+        found, self._unlock = lock_target(storage)
         try:
             if found == "interrupted":
                 raise ArchiveError(f"{storage.name} is what an interrupted compress left behind: compress it again")
-            self._start(storage, load(storage) if found == "archive" else None, options)
+            self._session = session = Session(storage, options, exists=found == "archive")
+            self._checkpoint = read_checkpoint(storage, session.manifest)
         except BaseException:
-            self._release()
+            self._unlock()
             raise
+        self._last_tick = session.manifest.last_tick  # of the rows that were appended
+        self._flushed_at = clocks.monotonic()
+        self._opened()
 
-    def _start(self, storage: Storage, stored: Manifest | None, options: Options) -> None:
-        manifest = new_manifest(options) if stored is None else resumed_manifest(stored, options, storage.name)
-        self._checkpoint = read_checkpoint(storage, manifest)
-        self._ledger = ledger = Ledger(storage, stored)
-        self._encoder = Encoder(manifest, ledger.outbox, ledger.add, threads=options.threads, first_row=manifest.rows)
-        self._tail = manifest.tail and Stored(self._encoder.open_rows, manifest.tail, manifest.tail_totals)
-        self._last_tick = _resume(self._encoder, Snapshot(storage, manifest)) if manifest.rows else None
-        if stored is not None and manifest.tuning != stored.tuning:
-            self._encoder.start_cold()  # warm windows would keep the old components and lags
-        self._published_as, self._published_at = manifest, monotonic()
-        if stored is None or ledger.outdated:
-            ledger.commit(manifest, self._tail)
+    def _opened(self) -> None:
+        """For a subclass to begin its own state."""
 
     def __len__(self) -> int:
         """The rows in the archive, published or not."""
-        return self._encoder.rows + (self._buffer.rows if self._buffer else 0)
+        session = self._session
+        unpublished = session.appended_rows - session.committed.rows + (self._buffer.rows if self._buffer else 0)
+        return session.published_rows + unpublished
 
     @property
     def columns(self) -> list[Hashable]:
-        return list(self._encoder.manifest.table.names)
+        return list(self._session.manifest.table.names)
 
     @property
     def dtypes(self) -> list[Any]:
-        return self._encoder.manifest.dtypes
+        return self._session.manifest.dtypes
 
     @property
     def last_time(self) -> Any:
         """The last row's stamp, as a Timestamp; None if there is none."""
-        clock = self._encoder.manifest.clock
-        tick = self._buffer.last_tick if self._buffer else self._last_tick
+        clock = self._session.manifest.clock
+        tick = self._buffer.last_tick if self._buffer else self._newest_tick()
         return None if clock is None or tick is None else clock.stamp(tick)
+
+    def _newest_tick(self) -> int | None:
+        if not self._session.log:
+            return self._last_tick
+        logged = int(ticks_of(self._session.log).max())
+        return logged if self._last_tick is None else max(logged, self._last_tick)
 
     @property
     def checkpoint(self) -> dict[str, Any] | None:
@@ -124,7 +135,7 @@ class Writer:
     @property
     def summary(self) -> Summary:
         """Of the rows published so far."""
-        return self._ledger.summary
+        return self._session.summary()
 
     def append(self, rows: Any, time: Any = None) -> None:
         """Add a DataFrame, an array of time x series, or one row as a dict. Rows that are refused change nothing.
@@ -133,95 +144,176 @@ class Writer:
         Stamps come from `time` or from the DataFrame, may repeat, and must not go back.
         """
         self._check_open()
-        manifest = self._encoder.manifest
+        session = self._session
         if isinstance(rows, Mapping):
             rows, time = split_stamp(rows, time)
-            if self._buffer is None and len(self):
-                self._buffer = RowBuffer(manifest, self._last_tick)
+            if self._buffer is None and session.appended_rows and not session.log:
+                self._buffer = RowBuffer(session.manifest, self._last_tick)
             if self._buffer is not None and self._buffer.take(rows, time):
                 if self._buffer.full:
                     self._empty_buffer()
                     self._publish_full_windows()
                 return
-            batch = from_row(rows, time)
-        else:
-            batch = from_rows(rows, time, self._names, len(manifest.table))
-        if batch.panel.rows or not len(manifest.table):
+        batch = self._batch_of(rows, time)
+        if batch.panel.rows or not len(session.manifest.table):
             self._empty_buffer()
-            self._add(batch)
+            self._append(batch)
             self._publish_full_windows()
+
+    def _batch_of(self, rows: Any, time: Any) -> Batch:
+        if isinstance(rows, Mapping):
+            return from_row(*split_stamp(rows, time))
+        return from_rows(rows, time, self._names, len(self._session.manifest.table))
 
     def _empty_buffer(self) -> None:
         buffer, self._buffer = self._buffer, None
         if buffer is not None and buffer.rows:
             with self._fatal():
-                self._add(buffer.batch())
+                self._append(buffer.batch())
 
-    def _add(self, batch: Batch) -> None:
-        admitted = admit(self._encoder.manifest, batch, rows=self._encoder.rows, last_tick=self._last_tick)
-        with self._fatal(), serial_blas():
-            self._unpin_tail()
-            self._encoder.adapt(admitted.manifest)
-            self._encoder.add(admitted.panel, admitted.ticks, copy=True)
-            self._encoder.drain()
-            if admitted.ticks is not None and len(admitted.ticks):
-                self._last_tick = int(admitted.ticks[-1])
-
-    def _unpin_tail(self) -> None:
-        """Readers must be told before the chunks that the last writer left are replaced."""
-        tail, committed = self._tail, self._ledger.committed
-        if tail is not None and committed is not None and any(tail.entry.pins):
-            self._tail = tail._replace(entry=tail.entry._replace(pins=(UNPINNED,) * len(tail.entry.pins)))
-            self._ledger.commit(committed, self._tail)
+    def _append(self, batch: Batch) -> None:
+        session = self._session
+        if session.log:  # what a feed left there comes first, unless these rows are refused
+            admit(session.manifest, batch, rows=session.appended_rows or 1, last_tick=self._newest_tick())
+            with self._fatal():
+                self._fold_log(before=None)
+        admitted = admit(session.manifest, batch, rows=session.appended_rows, last_tick=self._last_tick)
+        ticks = None if admitted.ticks is None else admitted.ticks.copy()
+        with self._fatal():
+            manifest = admitted.manifest
+            session.change(manifest if manifest.latest is None else replace(manifest, latest=None))
+            session.append(admitted.panel.copy(), ticks)
+        if ticks is not None and len(ticks):
+            self._last_tick = int(ticks[-1])
 
     def _publish_full_windows(self) -> None:
-        encoder = self._encoder
-        filled = encoder.rows - encoder.open_rows > encoder.published
-        if filled and self._checkpoint is None and monotonic() - self._published_at >= PUBLISH_SECONDS:
+        due = clocks.monotonic() - self._flushed_at >= PUBLISH_SECONDS
+        if due and self._checkpoint is None and self._session.has_unpublished_window:
             self.flush()
 
     def flush(self, *, checkpoint: Mapping[str, Any] | None = None) -> None:
         """Make all rows so far durable and readable.
 
         A `checkpoint`, any dict that JSON can hold, is committed in the same atomic step: a feed keeps its
-        position there. From the first one on, rows are published only by `flush` and `close`.
+        position there. From the first one on, `append` publishes nothing by itself.
         """
         self._check_open()
-        encoded = None if checkpoint is None else _encode_checkpoint(checkpoint)
+        content = self._checkpoint if checkpoint is None else _as_json(checkpoint)
         with self._fatal():
-            content = self._checkpoint if encoded is None else json.loads(encoded)
-            if encoded is not None and content != self._checkpoint:
-                stored = self._ledger.stow_checkpoint(encoded)
-                self._encoder.adapt(replace(self._encoder.manifest, checkpoint=stored))
-            self._publish(park=False)
-            self._checkpoint = content
+            self._empty_buffer()
+            if content != self._checkpoint:
+                self._session.change(replace(self._session.manifest, checkpoint=content))
+            self._publish()
+        self._checkpoint = content
+        self._flushed_at = clocks.monotonic()
 
-    def _publish(self, *, park: bool) -> None:
+    def _publish(self) -> None:
+        self._session.flush()
+
+    def update(self, rows: Any, time: Any = None) -> None:
+        """Correct or insert readings at any times, given as to `append` but in any order. It flushes first.
+
+        A reading replaces the one that its series has at its stamp, and a stamp that no row has becomes a new row.
+        A NaN, or a series that is left out, changes nothing. All of it is published in one atomic step.
+
+        >>> import zarr, gdpc_stream as gs
+        >>> store = zarr.storage.MemoryStore()
+        >>> with gs.Writer(store) as writer:
+        ...     writer.append({"flow": 1.5, "level": 9999}, time="2026-03-01 12:00")
+        ...     writer.update({"level": 7.25}, time="2026-03-01 12:00")
+        ...     writer.update({"flow": 1.25}, time="2026-03-01 11:59")
+        >>> gs.open(store).read()
+                             flow  level
+        2026-03-01 11:59:00  1.25    NaN
+        2026-03-01 12:00:00  1.50   7.25
+        """
+        self._check_open()
+        session = self._session
+        check_updatable(session.manifest, session.storage.name, len(self))
+        batch = self._batch_of(rows, time)
+        self.flush()
+        if session.log:
+            with self._fatal():
+                self._fold_log(before=self._present())
+        manifest, patch = update_patch(session.snapshot(), batch)
+        if patch is not None:
+            with self._fatal():
+                session.change(replace(manifest, latest=None))
+                session.fold([patch], before=max(self._present() or 0, int(patch.ticks.max()) + 1))
+                session.commit()
+            self._last_tick = session.committed.last_tick
+
+    def trim(self, before: Any) -> int:
+        """Drop the full windows that lie wholly before a time or a row position, and free their space.
+
+        Returns how many rows were dropped. The rows that remain count from 0 again. It flushes first, if there
+        is anything to drop.
+        """
+        self._check_open()
+        session = self._session
         self._empty_buffer()
-        encoder, ledger = self._encoder, self._ledger
-        drafted = self._tail is not None and not any(self._tail.entry.pins)
-        if encoder.rows > encoder.published or (park and drafted):
-            with serial_blas():
-                self._tail = encoder.store_open(park=park)
-        elif encoder.manifest is self._published_as:
-            return
-        ledger.commit(encoder.manifest, self._tail)
-        encoder.published, self._published_as, self._published_at = encoder.rows, encoder.manifest, monotonic()
-        if encoder.held_back:
-            ledger.storage.write(encoder.held_back)
-            encoder.held_back = {}
+        if not session.has_unpublished_window and self._first_kept(before) == session.committed.first_window:
+            return 0
+        self.flush()
+        first_window = self._first_kept(before)
+        with self._fatal():
+            if session.log:
+                self._fold_for_trim()
+            rows = session.published_rows
+            if first_window > session.committed.first_window:
+                session.trim(first_window)
+        return rows - session.published_rows
+
+    def _first_kept(self, before: Any) -> int:
+        """The first window that a trim would keep, of those that are published."""
+        session = self._session
+        manifest = session.committed
+        if isinstance(before, Integral) and not isinstance(before, bool):
+            if int(before) < 0:
+                raise OptionError(f"a trim takes a time, or a row position from 0 on, not {before}")
+            snapshot = session.snapshot()
+            window = snapshot.window_of(int(before)) if int(before) < snapshot.rows else manifest.full_windows
+        elif (clock := session.manifest.clock) is not None:
+            window = session.stored().first_window_reaching(clock.first_tick_from(before))
+        elif len(self):
+            raise OptionError(f"{session.storage.name} has no time stamps: give a row position, not {before!r}")
+        else:
+            window = 0
+        return max(min(window, manifest.full_windows), manifest.first_window)
+
+    def _fold_for_trim(self) -> None:
+        self._fold_log(before=self._present())
+
+    def _present(self) -> int | None:
+        """Rows of the log from this tick on come from a clock that is ahead, and stay there."""
+        clock = self._session.manifest.clock
+        return None if clock is None else tick_from_now(clock)
+
+    def _fold_log(self, *, before: int | None) -> None:
+        session = self._session
+        session.change(replace(session.manifest, latest=None))
+        session.fold(before=before)
+        session.commit()
+        self._last_tick = session.committed.last_tick
 
     def close(self) -> None:
         """Flush, store the last window compactly, and let the next writer in."""
         if self._state == "open":
             with self._fatal():
-                self._publish(park=True)
+                self._empty_buffer()
+                self._finish()
             self._end("closed")
         elif self._state == "failed":
             try:
                 self._check_open()
             finally:
                 self._state = "closed"
+
+    def _finish(self) -> None:
+        session = self._session
+        if session.log:
+            session.change(replace(session.manifest, latest=None))
+        session.finish(before=self._present())
 
     def __enter__(self) -> Self:
         return self
@@ -235,12 +327,12 @@ class Writer:
         self.close()
 
     def _check_open(self) -> None:
-        name = self._ledger.storage.name
+        name = self._session.storage.name
         if self._state == "closed":
             raise ArchiveError(f"the writer of {name} is closed")
         if self._state == "failed":
             raise ArchiveError(
-                f"the writer of {name} has stopped after an error, with {self._encoder.published} rows flushed: "
+                f"the writer of {name} has stopped after an error, with {self._flushed_rows} rows flushed: "
                 "open a new Writer to resume"
             )
 
@@ -256,35 +348,22 @@ class Writer:
     def _end(self, state: Literal["failed", "closed"]) -> None:
         was_open, self._state = self._state == "open", state
         if was_open:
-            self._encoder.close()
-            self._release()
+            self._flushed_rows = self._session.committed.kept_rows
+            self._session.close()
+            self._unlock()
 
 
-def _resume(encoder: Encoder, snapshot: Snapshot) -> int | None:
-    """Hand the engines the last windows. Returns the last stamp."""
-    manifest = snapshot.manifest
-    window = manifest.full_windows
-    for block in manifest.blocks(window):
-        finished = unfinished = None
-        if window and block in manifest.blocks(window - 1):
-            with suppress(DamageError):  # it would only have given a warm start
-                finished = snapshot.chunk(*snapshot.fetch([(window - 1, block)]))
-        if manifest.tail is not None:
-            unfinished = snapshot.chunk(*snapshot.fetch([(window, block)]))
-        with snapshot.blaming(manifest.windows - 1, block):
-            encoder.resume(block, finished, unfinished)
-    if manifest.clock is None:
-        return None
-    if manifest.tail is not None:
-        encoder.resume_time(snapshot.ticks(*snapshot.fetch([(window, TIME)])))
-        return manifest.tail.last
-    return next(level for level in manifest.index if level)[-1][0]
+def tick_from_now(clock: Clock, seconds: int = _CLOCK_SLACK) -> int:
+    """The tick that no sound clock reaches before so many seconds from now."""
+    seconds += _EASTMOST_ZONE if clock.zone is None else 0
+    return min((clocks.time_ns() + seconds * 10**9) // NANOSECONDS[clock.tick], LARGEST_TICK)
 
 
-def _encode_checkpoint(checkpoint: Mapping[str, Any]) -> bytes:
+def _as_json(checkpoint: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy, as it will come back."""
     try:
         if not isinstance(checkpoint, Mapping):
             raise TypeError(f"it is a {type(checkpoint).__name__}")
-        return json.dumps(dict(checkpoint), separators=(",", ":"), allow_nan=False).encode()
+        return dict(json.loads(json.dumps(dict(checkpoint), allow_nan=False)))
     except (TypeError, ValueError) as error:
         raise OptionError(f"a checkpoint must be a dict that JSON can hold: {error}") from error

@@ -1,0 +1,262 @@
+"""The manifest as JSON, in the root document and in the log, and loading the two together."""
+
+import base64
+import json
+import re
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
+from typing import Any, NamedTuple, get_args
+
+from gdpc_stream.archive.metadata.layout import NAMES, read_checked, side_key
+from gdpc_stream.archive.metadata.log import read_log
+from gdpc_stream.archive.metadata.manifest import (
+    ATTRIBUTE,
+    FORMAT,
+    ROOT,
+    Amendment,
+    Entry,
+    Manifest,
+    Totals,
+    compact_json,
+)
+from gdpc_stream.archive.metadata.patches import Patch
+from gdpc_stream.archive.schema.clock import Clock
+from gdpc_stream.archive.schema.packing import pack_table, unpack_table
+from gdpc_stream.archive.schema.series import SeriesTable
+from gdpc_stream.codec.settings import BLOCK_SERIES, MAX_ROWS, MAX_SERIES, Effort
+from gdpc_stream.codec.varints import Cursor, blocks
+from gdpc_stream.errors import ArchiveError, DamageError, VersionError
+from gdpc_stream.store.storage import LOCK, Storage
+
+Fields = dict[str, Any]
+
+INLINE = 1024  # bytes; a field up to this size stays in the manifest, and saves a file
+SIDE_FIELDS = ("series", "checkpoint", "amended", "latest")  # where a number names the object that holds the field
+_TUNING = ("components", "k_max", "effort", "robust")
+
+
+class Published(NamedTuple):
+    """An archive at one moment."""
+
+    manifest: Manifest
+    patches: Sequence[Patch] = ()  # the rows that are only in the log
+
+
+def small_fields(manifest: Manifest) -> Fields:
+    """Those that are always inline."""
+    return {
+        "format": FORMAT,
+        "identity": manifest.identity,
+        "rows": manifest.rows,
+        "window": manifest.window,
+        "trimmed": manifest.first_window,
+        "block": manifest.block,
+        "fidelity": {"kind": manifest.kind, "level": manifest.level if manifest.table.levels is None else None},
+        "tuning": manifest.tuning,
+        "clock": manifest.clock and asdict(manifest.clock),
+        "index": manifest.index,
+        "tail": manifest.tail and manifest.tail.row(),
+        "totals": [manifest.totals, manifest.tail_totals],
+        "log": manifest.log,
+    }
+
+
+def large_fields(manifest: Manifest) -> tuple[Fields, dict[str, bytes]]:
+    """The other fields, and the objects that hold those which are not inline."""
+    objects = {}
+
+    def stowed(field: str, data: bytes, inline: Any) -> Any:
+        if len(data) <= INLINE:
+            return inline
+        objects[side_key(field, zlib.crc32(data))] = data
+        return zlib.crc32(data)
+
+    packed = pack_table(manifest.table)
+    fields = {"series": stowed("series", packed, _text(packed))}
+    amended = [[window, *amendment] for window, amendment in sorted(manifest.amendments.items())]
+    fields["amended"] = stowed("amended", compact_json(amended), amended)
+    checkpoint, latest = manifest.checkpoint, manifest.latest
+    fields["checkpoint"] = stowed("checkpoint", compact_json(checkpoint), checkpoint)
+    fields["latest"] = stowed("latest", latest, _text(latest)) if isinstance(latest, bytes) else latest
+    return fields, objects
+
+
+def table_fields(table: SeriesTable) -> Fields:
+    """The series table for a record of the log: with its names, so that it waits for no other object."""
+    return {"series": _text(pack_table(table, with_names=True))}
+
+
+def side_keys(fields: Fields) -> set[str]:
+    return {side_key(field, fields[field]) for field in SIDE_FIELDS if isinstance(fields.get(field), int)}
+
+
+def with_checksum(fields: Fields) -> Fields:
+    """As the root document has them. A field that is null, 0 or an empty list is left out."""
+    body = {key: value for key, value in fields.items() if value or (key in SIDE_FIELDS and value in (0, {}))}
+    return body | {"checksum": _checksum(body)}
+
+
+def log_record(changes: Fields, patches: Sequence[Patch] = ()) -> bytes:
+    return blocks(compact_json(changes), *(patch.pack() for patch in patches))
+
+
+def _text(data: bytes) -> str:
+    return base64.b64encode(data).decode()
+
+
+def _checksum(body: Fields) -> int:
+    """Of the content and not of the text, which Zarr rewrites when a user sets an attribute."""
+    return zlib.crc32(json.dumps(body, separators=(",", ":"), sort_keys=True).encode())
+
+
+def read_checkpoint(storage: Storage, manifest: Manifest) -> dict[str, Any] | None:
+    stored = manifest.checkpoint
+    return dict(json.loads(_side(storage, "checkpoint", stored))) if isinstance(stored, int) else stored
+
+
+def read_latest(storage: Storage, manifest: Manifest) -> bytes | None:
+    stored = manifest.latest
+    return _side(storage, "latest", stored) if isinstance(stored, int) else stored
+
+
+def _side(storage: Storage, field: str, checksum: int) -> bytes:
+    return read_checked(storage, side_key(field, checksum), checksum)
+
+
+def load(storage: Storage) -> Published:
+    objects = storage.read([ROOT, NAMES])
+    while True:
+        document, names = objects
+        if document is None:
+            raise _absent(storage)
+        try:
+            published = _published(storage, document, names)
+        except DamageError:
+            # A writer may have replaced the series or the log since we read the document that names them.
+            objects, earlier = storage.read([ROOT, NAMES]), objects
+            if objects == earlier:
+                raise
+            continue
+        # A log of several objects may have been half deleted, after its rows went into windows.
+        if not published.manifest.log or storage.appendable or storage.get(ROOT) == document:
+            return published
+        objects = storage.read([ROOT, NAMES])
+
+
+def manifest_in(storage: Storage, document: bytes) -> Manifest:
+    """What a root document says by itself, with no regard for the log."""
+    with _reading_manifest(storage):
+        return _manifest(storage, *_fields_in(storage, document), storage.get(NAMES))
+
+
+def _published(storage: Storage, document: bytes, names: bytes | None) -> Published:
+    with _reading_manifest(storage):
+        fields, attributes = _fields_in(storage, document) if document.strip(b"\0") else (_newest_log(storage), {})
+        patches = []
+        if log := fields.get("log"):
+            fields = {}
+            for record in read_log(storage, int(log)):
+                cursor = Cursor(record)
+                fields |= json.loads(cursor.block())
+                while cursor.position < len(record):
+                    patches.append(Patch.unpack(cursor.block()))
+        return Published(_manifest(storage, fields, attributes, names), patches)
+
+
+def _newest_log(storage: Storage) -> Fields:
+    """A flush does not sync the root document, so a power cut may leave it empty. The log has all that it said."""
+    found = (re.fullmatch(r"log\.(\d+)\.0", name) for name in storage.entries("meta"))
+    numbers = [int(match[1]) for match in found if match]
+    if not numbers:
+        raise ValueError("it is empty")
+    return {"log": max(numbers)}
+
+
+def _absent(storage: Storage) -> ArchiveError:
+    values, lock = storage.read([f"values/{ROOT}", LOCK])
+    if values is not None:
+        return DamageError(f"{storage.name} is damaged or incomplete: its {ROOT} is missing")
+    if lock is not None:
+        return ArchiveError(f"{storage.name} is incomplete: it is still being written, or the writing was interrupted")
+    return ArchiveError(f"there is no archive at {storage.name}")
+
+
+@contextmanager
+def _reading_manifest(storage: Storage) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, TypeError, LookupError, AttributeError, RecursionError, zlib.error) as error:
+        raise DamageError(f"{storage.name} is damaged: the manifest in {ROOT} cannot be read ({error})") from error
+
+
+def _fields_in(storage: Storage, document: bytes) -> tuple[Fields, dict[str, Any]]:
+    """The manifest's fields, and the group's other attributes."""
+    attributes = dict(json.loads(document).get("attributes", {}))
+    if ATTRIBUTE not in attributes:
+        raise ArchiveError(f"{storage.name} is Zarr data but not a gdpc-stream archive: {ROOT} has no manifest")
+    fields = dict(attributes.pop(ATTRIBUTE))
+    if fields["format"] > FORMAT:
+        raise VersionError(
+            f"{storage.name} is in format {fields['format']}, and this release reads up to format {FORMAT}: "
+            "upgrade gdpc-stream"
+        )
+    if fields.pop("checksum") != _checksum(fields):
+        raise ValueError("its checksum does not match")
+    return fields, attributes
+
+
+def _manifest(storage: Storage, fields: Fields, attributes: dict[str, Any], names: bytes | None) -> Manifest:
+    rows, window, block = fields.get("rows", 0), fields.get("window", 0), fields.get("block", BLOCK_SERIES)
+    first_window = fields.get("trimmed", 0)
+    if not (0 <= first_window * window <= rows and bool(rows) <= window <= MAX_ROWS and 0 < block <= MAX_SERIES):
+        raise ValueError("its sizes are out of range")
+    table = _table(storage, fields["series"], names)
+    clock, tail, latest = fields.get("clock"), fields.get("tail"), fields.get("latest")
+    totals, tail_totals = (Totals(*numbers) for numbers in fields["totals"])
+    if fields["format"] == 1:  # it counted cells
+        open_rows = rows and rows % window
+        totals = totals._replace(readings=(rows - open_rows) * len(table))
+        tail_totals = tail_totals._replace(readings=open_rows * len(table))
+    return Manifest(
+        format=fields["format"],
+        identity=fields.get("identity", 0),
+        rows=rows,
+        window=window,
+        first_window=first_window,
+        block=block,
+        kind=fields["fidelity"]["kind"],
+        level=fields["fidelity"]["level"] or 0.0,
+        tuning=_known_tuning(fields.get("tuning", {})),
+        table=table,
+        clock=clock and Clock(**{key: clock[key] for key in ("tick", "unit", "zone", "name")}),
+        index=tuple(tuple(map(tuple, level)) for level in fields.get("index", ())),
+        tail=tail and Entry.from_row(tuple(tail)),
+        totals=totals,
+        tail_totals=tail_totals,
+        amendments=_amendments(storage, fields.get("amended", [])),
+        log=fields.get("log", 0),
+        checkpoint=fields.get("checkpoint"),
+        latest=base64.b64decode(latest) if isinstance(latest, str) else latest,
+        side_keys=frozenset(side_keys(fields)),
+        attributes=attributes,
+    )
+
+
+def _table(storage: Storage, stored: str | int, names: bytes | None) -> SeriesTable:
+    packed = base64.b64decode(stored) if isinstance(stored, str) else _side(storage, "series", stored)
+    return unpack_table(packed, names)
+
+
+def _amendments(storage: Storage, stored: list[Any] | int) -> dict[int, Amendment]:
+    rows = json.loads(_side(storage, "amended", stored)) if isinstance(stored, int) else stored
+    return {window: Amendment(*numbers) for window, *numbers in rows}
+
+
+def _known_tuning(tuning: dict[str, Any]) -> dict[str, Any]:
+    """A later release may know more. Tuning only steers the search, so it can go without."""
+    known = {key: value for key, value in tuning.items() if key in _TUNING}
+    if known.get("effort") not in get_args(Effort):
+        known.pop("effort", None)
+    return known

@@ -1,0 +1,273 @@
+"""An archive that is open for writing: the order in which its objects change, so that any step may be the last."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gdpc_stream._threads import serial_blas
+from gdpc_stream.archive.input.intake import new_manifest, resumed_manifest
+from gdpc_stream.archive.metadata import layout, root
+from gdpc_stream.archive.metadata.layout import TIME
+from gdpc_stream.archive.metadata.manifest import FORMAT, Amendment, Manifest, Stored, Totals
+from gdpc_stream.archive.metadata.patches import Ints, Patch, chosen_rows, joined, place, scatter, ticks_of
+from gdpc_stream.archive.metadata.stored import StoredWindows
+from gdpc_stream.archive.read.snapshot import Snapshot
+from gdpc_stream.archive.schema.options import Options
+from gdpc_stream.archive.write.amend import amend
+from gdpc_stream.archive.write.committer import Committer
+from gdpc_stream.archive.write.encoder import Encoder, blocks_of, unchecked
+from gdpc_stream.archive.write.garbage import delete_garbage
+from gdpc_stream.archive.write.summary import Summary, summary_of, totals_of
+from gdpc_stream.codec.chunk import appended, exact_part
+from gdpc_stream.codec.stamps import encode_stamps
+from gdpc_stream.panel import AnyPanel, concatenate
+from gdpc_stream.store.storage import Storage
+
+
+class Session:
+    """Rows are either appended to the encoder and then published, or published in the log and then folded."""
+
+    def __init__(self, storage: Storage, options: Options, *, exists: bool) -> None:
+        found = root.load(storage) if exists else None
+        stored = found.manifest if found else None
+        manifest = new_manifest(options) if stored is None else resumed_manifest(stored, options, storage.name)
+        self.storage = storage
+        self.log: list[Patch] = list(found.patches) if found else []  # the published rows that no window has yet
+        self.committer = Committer(storage, stored)
+        self._threads = options.threads
+        self._unstored: list[tuple[AnyPanel, Ints | None]] = []  # rows that the open window's chunks lack
+        self._tail = manifest.tail and Stored(manifest.rows % manifest.window, manifest.tail, manifest.tail_totals)
+        # Warm windows would keep the old components and lags.
+        self._encoder = self._resumed(manifest, warm=stored is None or manifest.tuning == stored.tuning)
+        self._published_as = manifest
+        if stored is None or stored.log or self.committer.outdated or manifest.attributes != stored.attributes:
+            self.commit()
+        if stored is not None:
+            delete_garbage(storage, self.committed)
+
+    def _resumed(self, manifest: Manifest, *, warm: bool) -> Encoder:
+        committer = self.committer
+        encoder = Encoder(manifest, committer.outbox, committer.add, threads=self._threads, first_row=manifest.rows)
+        if manifest.kept_rows:
+            encoder.resume(Snapshot(self.storage, manifest, ()), warm=warm)
+        return encoder
+
+    @property
+    def manifest(self) -> Manifest:
+        """With all changes so far, but for the fields that tell of windows: those are the committer's."""
+        return self._encoder.manifest
+
+    def change(self, manifest: Manifest) -> None:
+        self._encoder.adapt(manifest)
+
+    @property
+    def committed(self) -> Manifest:
+        assert self.committer.committed is not None
+        return self.committer.committed
+
+    @property
+    def appended_rows(self) -> int:
+        """Since the archive's beginning, published or not."""
+        return self._encoder.rows
+
+    @property
+    def published_rows(self) -> int:
+        committed = self.committed
+        return self.snapshot().rows if self.log or committed.amendments else committed.kept_rows
+
+    @property
+    def changed(self) -> bool:
+        return self._encoder.rows > self._encoder.published or self.manifest is not self._published_as
+
+    @property
+    def has_unpublished_window(self) -> bool:
+        return self._encoder.rows - self._encoder.open_rows > self._encoder.published
+
+    def snapshot(self, patches: Sequence[Patch] = ()) -> Snapshot:
+        """What is published, with further patches."""
+        manifest = self.manifest
+        schema = {name: getattr(manifest, name) for name in ("table", "clock", "window", "identity")}
+        return Snapshot(self.storage, replace(self.committed, **schema), [*self.log, *patches])
+
+    def stored(self) -> StoredWindows:
+        return StoredWindows(self.storage, self.committed)
+
+    def summary(self) -> Summary:
+        snapshot = Snapshot(self.storage, self.committed, self.log)
+        totals = totals_of(self.committed, self.log).plus(Totals(self.committer.metadata_bytes))
+        return summary_of(self.committed, totals, rows=snapshot.rows, windows=len(snapshot.windows))
+
+    def append(self, panel: AnyPanel, ticks: Ints | None) -> None:
+        """The rows are kept, not copied."""
+        encoder = self._encoder
+        if not panel.rows:
+            return
+        if encoder.open_rows + panel.rows >= self.manifest.window:
+            self._prepare_tail()
+            self._unstored = []
+        elif encoder.open_sizes:
+            self._unstored.append((panel, ticks))
+        with serial_blas():
+            encoder.add(panel, ticks)
+            encoder.drain()
+
+    def _prepare_tail(self) -> None:
+        """Before the chunks of published rows are replaced, readers must know what the new ones may be like."""
+        tail, committed = self._tail, self.committed
+        if tail is None or self.has_unpublished_window:
+            return
+        if any(tail.entry.checksums) or committed.table is not self.manifest.table or committed.format < FORMAT:
+            self._tail = unchecked(tail)
+            log = self.log if self.log or self.committer.log else None
+            self.committer.commit(replace(committed, table=self.manifest.table), self._tail, log)
+
+    def flush(self) -> None:
+        """Publish the rows that were appended, and all other changes."""
+        if not self.changed:
+            return
+        self._store_tail(park=False)
+        if self.log:
+            self.committer.commit(self.manifest, self._tail, self.log)
+        else:
+            self.committer.flush(self.manifest, self._tail)
+        self._published()
+
+    def commit(self, *, keep_log: bool = False) -> None:
+        """Publish the windows as they are stored. A log is begun if it has rows, or is to be kept."""
+        self.committer.commit(self.manifest, self._tail, self.log if self.log or keep_log else None)
+        self._published()
+
+    def _published(self) -> None:
+        encoder = self._encoder
+        encoder.published = encoder.rows
+        self._published_as = self.manifest
+        if encoder.held_back:
+            self.storage.write(encoder.held_back)
+            encoder.held_back = {}
+
+    def _store_tail(self, *, park: bool) -> None:
+        encoder = self._encoder
+        drafted = self._tail is not None and not any(self._tail.entry.checksums)
+        if encoder.rows == encoder.published and not (park and drafted):
+            return
+        same_blocks = len(encoder.open_sizes) == len(self.manifest.all_blocks) + 1
+        if self.storage.appendable and same_blocks and not park:
+            self._grow_tail()
+        else:
+            self._prepare_tail()
+            with serial_blas():
+                self._tail = encoder.store_open(park=park)
+        self._unstored = []
+
+    def _grow_tail(self) -> None:
+        """Add the new rows to the end of the open window's chunks, where readers ignore them until the commit."""
+        assert self._tail is not None
+        manifest, sizes = self.manifest, self._encoder.open_sizes
+        codes = manifest.table.codes
+        panel = concatenate([rows.cast(codes[: rows.series]).widened(codes) for rows, _ in self._unstored])
+        added = {block: appended(exact_part(piece)) for block, piece in enumerate(blocks_of(panel, manifest))}
+        entry = self._tail.entry
+        if manifest.clock is not None:
+            ticks = np.concatenate([ticks for _, ticks in self._unstored if ticks is not None])
+            added[TIME] = encode_stamps(ticks)
+            entry = entry._replace(last=int(ticks[-1]), time_checksum=layout.time_checksum(ticks, entry.time_checksum))
+        for block, data in added.items():
+            self.storage.append(layout.key_of(self.committer.full_windows, block), data, at=sizes[block])
+            sizes[block] += len(data)
+        totals = self._tail.totals.plus(Totals(sum(map(len, added.values())), readings=panel.readings))
+        self._tail = Stored(self._tail.rows + panel.rows, entry, totals)
+
+    def record(self, patches: Sequence[Patch]) -> None:
+        """Publish rows, and all other changes, through the log. None may be waiting in the encoder."""
+        self.log += patches
+        if self.committer.log is None:
+            self.commit(keep_log=True)
+        else:
+            self.committer.record(self.manifest, self._tail, patches)
+            self._published()
+
+    def fold(self, patches: Sequence[Patch] = (), *, before: int | None = None, park: bool = False) -> None:
+        """Move the rows of the log and of further patches into windows; those stamped `before` a tick, if given.
+
+        `commit` must follow. Until then the archive is as it was, or has the further patches in its log.
+        """
+        last = self.committed.last_tick
+        if patches and last is not None and self.manifest.clock is not None and ticks_of(patches).min() <= last:
+            self.record(patches)  # Zarr sees a correction at once, so it must outlive a crash
+            patches = ()
+        waiting = [*self.log, *patches]
+        ticks = ticks_of(waiting)
+        held = np.zeros(len(ticks), bool) if before is None else ticks >= before
+        if last is not None:
+            held &= ticks > last
+        snapshot = Snapshot(self.storage, self.snapshot().manifest, chosen_rows(waiting, ~held))
+        with serial_blas():
+            to_append = self._amend(snapshot)
+        if to_append:
+            placement = place(ticks[:0], to_append)
+            panel = scatter(placement.pieces(to_append), len(placement.ticks), self.manifest.table.codes)
+            self.append(panel, None if self.manifest.clock is None else placement.ticks)
+        self._store_tail(park=park)
+        self.log = joined(chosen_rows(waiting, held), self.manifest.table.codes)
+
+    def _amend(self, snapshot: Snapshot) -> list[Patch]:
+        """Store all rows of the snapshot's log that are not after the stored ones, and return the others."""
+        amendments = dict(self.manifest.amendments)
+        open_window = snapshot.manifest.full_windows
+        last = snapshot.manifest.last_tick
+        if last is not None and open_window in snapshot.log and ticks_of(snapshot.log[open_window]).min() <= last:
+            self._prepare_tail()
+        to_append = []
+        for window in snapshot.log:
+            amendment, later = amend(snapshot, window, self.committer.outbox)
+            to_append += later
+            if amendment != Amendment():
+                amendments[window] = amendment
+        if amendments != self.manifest.amendments:
+            self.change(replace(self.manifest, amendments=amendments))
+        if amendments.get(open_window, Amendment()).corrections != snapshot.stored.amendment(open_window).corrections:
+            self._reload_tail()
+        return to_append
+
+    def _reload_tail(self) -> None:
+        """Have the engines go on from the open window's chunks, which have been corrected."""
+        manifest = self.manifest
+        self.committer.outbox.send()
+        self._encoder.close()
+        self._encoder = self._resumed(replace(self.snapshot().manifest, amendments=manifest.amendments), warm=True)
+        self.change(manifest)
+
+    def trim(self, first_window: int) -> None:
+        """Drop the windows before this one. The log must have no rows of theirs."""
+        committed = self.committed
+        stored = self.stored()
+        for window in range(committed.first_window, first_window):
+            entry = stored.entry(window)
+            self.committer.deduct(_cost(entry.cost if entry else (), committed))
+        amendments = {window: found for window, found in committed.amendments.items() if window >= first_window}
+        self.change(replace(self.manifest, first_window=first_window, amendments=amendments))
+        self.commit(keep_log=self.committer.log is not None)
+        delete_garbage(self.storage, self.committed)
+
+    def finish(self, patches: Sequence[Patch] = (), *, before: int | None = None) -> None:
+        """Publish everything, with the open window stored compactly and with no log, unless rows must stay in it."""
+        tail = self._tail
+        if self.log or patches:
+            self.fold(patches, before=before, park=True)
+        else:
+            self._store_tail(park=True)
+        if self.changed or self._tail is not tail or self.committer.log is not None:
+            self.commit()
+
+    def close(self) -> None:
+        self._encoder.close()
+
+
+def _cost(recorded: tuple[int, ...], manifest: Manifest) -> Totals:
+    """What a full window adds to the totals. Where the index does not say, as in format 1, the average must do."""
+    totals, windows = manifest.totals, manifest.full_windows - manifest.first_window
+    size, refreshes, readings = recorded or (
+        part // windows for part in (totals.bytes, totals.refreshes, totals.readings)
+    )
+    return Totals(size, refreshes, readings=readings)
