@@ -1,20 +1,20 @@
-"""A range of an archive written out, a few windows at a time."""
+"""A range of an archive written out, a few windows at a time. The keywords are the fields of `Request`."""
 
-import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
 
-from gdpc_stream.archive.read.reader import Archive
-from gdpc_stream.archive.schema.names import name_as_text
-from gdpc_stream.codec.settings import Fidelity
-from gdpc_stream.errors import DamageError, OptionError
-from gdpc_stream.export.output import Target
-from gdpc_stream.sources.names import distinct, select
-from gdpc_stream.sources.stamps import parse_stamps
+from gdpc_stream.archive.query.archive import Archive
+from gdpc_stream.archive.read.frames import read_frame
+from gdpc_stream.archive.schema.names import distinct, name_as_text
+from gdpc_stream.export.formats import pieces_of
+from gdpc_stream.export.output import Destination
+from gdpc_stream.export.request import Request
+from gdpc_stream.export.table import Table
 
 
 def export(
@@ -22,71 +22,47 @@ def export(
     output: str | BinaryIO,
     *,
     form: str | None = None,
-    start: str | None = None,
-    end: str | None = None,
-    columns: Sequence[str] | None = None,
-    preview: bool = False,
-    on_damage: Callable[[DamageError], object] | None = None,
     progress: Callable[[int], object] | None = None,
+    **request: Any,
 ) -> int:
-    """Write the rows with start <= time < end, and return how many. The arguments are as `decode` gets them."""
-    target = Target.of(output, form)
-    which, frames = _select(archive, start, end, columns, residuals=not preview, on_damage=on_damage)
-    level, rows = archive.fidelity.level, 0
+    """Write the rows with start <= time < end, and return how many."""
+    destination = Destination.of(output, form)
+    table = _started(Request(**request).table(archive._source))
+    rows = 0
 
     def counted() -> Iterator[pd.DataFrame]:
         nonlocal rows
-        for frame in frames:
+        for frame in table.frames:
             yield frame
             rows += len(frame)
             if progress:
                 progress(rows)
 
-    target.write(counted(), replace(archive.fidelity, level=level[which] if isinstance(level, np.ndarray) else level))
+    destination.write(replace(table, frames=counted()))
     return rows
 
 
-def read_range(archive: Archive, *, start: str | None, end: str | None, columns: Sequence[str] | None) -> pd.DataFrame:
+def stream(archive: Archive, *, form: str, **request: Any) -> Iterator[bytes]:
+    """What `export` would write, in pieces. A bad request raises here, before the first of them."""
+    return map(bytes, filter(len, pieces_of(_started(Request(**request).table(archive._source)), form)))
+
+
+def _started(table: Table) -> Table:
+    """With its first frame read, so that what is wrong with it is known before anything is written."""
+    return replace(table, frames=chain([next(table.frames)], table.frames))
+
+
+def read_range(archive: Archive, **request: Any) -> pd.DataFrame:
     """The rows that `export` would write."""
-    return pd.concat(_select(archive, start, end, columns)[1])
+    asked = Request(**request)
+    return read_frame(asked.selection(archive._source), asked.rows(archive._source))
 
 
 def write_frame(frame: pd.DataFrame, output: str) -> None:
     """Write a table with every digit, in the format that the file's name tells."""
-    Target.of(output, None).write(iter([frame.rename(columns=name_as_text)]), Fidelity())
-
-
-def _select(
-    archive: Archive, start: str | None, end: str | None, columns: Sequence[str] | None, **options: Any
-) -> tuple[list[int], Iterator[pd.DataFrame]]:
-    """The positions of the series, and their frames under distinct names in text."""
-    labels = archive.columns
-    position = {name: index for index, name in enumerate(distinct([name_as_text(label) for label in labels]))}
-    names = list(dict.fromkeys(select(columns, list(position), flag="--columns") if columns else position))
-    which = [position[name] for name in names]
-    timed = isinstance(archive.times(0, 0), pd.DatetimeIndex)
-    bounds = _bound(start, "--start", timed), _bound(end, "--end", timed)
-    if not columns:
-        return which, (frame.set_axis(names, axis=1) for frame in archive.batches(*bounds, **options))
-    # The archive gives every series of a name, and several may have one.
-    asked = {label: place for place, label in enumerate(dict.fromkeys(labels[index] for index in which))}
-    given = sorted((index for index, label in enumerate(labels) if label in asked), key=lambda n: asked[labels[n]])
-    order = pd.Index(given).get_indexer(which)
-    frames = archive.batches(*bounds, columns=list(asked), **options)
-    return which, (frame.iloc[:, order].set_axis(names, axis=1) for frame in frames)
-
-
-def _bound(text: str | None, flag: str, timed: bool) -> Any:
-    """A time as the archive takes it, or a row's position where there is no time."""
-    if text is None:
-        return None
-    if not timed:
-        if not re.fullmatch(r"-?\d+", text):
-            raise OptionError(f"{flag}: the archive has no time stamps, so give a row's position, not {text!r}")
-        return int(text)
-    if re.match(r"\d{4}-\d\d-\d\d", text):
-        return text
-    stamps = parse_stamps([text], unit="compact" if text.isdigit() and len(text) in (4, 8, 14) else None)
-    if not stamps.valid[0]:
-        raise OptionError(f"{flag}: write the time with the year first, as in '2026-03-01 12:00', not {text!r}")
-    return pd.Timestamp(int(stamps.nanos[0]), tz="UTC" if stamps.zoned[0] else None)
+    columns = [name_as_text(name) for name in frame.columns]
+    index_name = None
+    if isinstance(frame.index, pd.DatetimeIndex):
+        index_name = distinct([*columns, name_as_text(frame.index.name or "time")])[-1]
+    table = Table(frames=iter([frame]), columns=columns, index_name=index_name, levels=np.zeros(len(columns)))
+    Destination.of(output, None).write(table)

@@ -1,7 +1,7 @@
-"""Decoded rows as text, with no more digits than their bound can vouch for."""
+"""A table as CSV, TSV or JSON Lines."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,86 +10,92 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from gdpc_stream.codec.settings import SLACK, Fidelity
+from gdpc_stream.export.numbers import half_range, slack_of, spell_floats
+from gdpc_stream.export.table import Table, values_by_type
 from gdpc_stream.sources.names import guard
-from gdpc_stream.sources.shapes import text_bytes
+from gdpc_stream.sources.parse import text_bytes
 
 _TICKS = {"D": 86400 * 10**9, "s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
-_EXACT_POWERS = 22  # of ten, in float64
-_POWERS = np.array([float(f"1e{n}") for n in range(301)])
 _CELLS_AT_ONCE = 1 << 17
+_BYTES_AT_ONCE = 1 << 26  # states may be long, and Arrow's strings end at 2 GB
 
 
 class TextRows:
-    """Turns frames into CSV, TSV or JSON Lines. `names` start with the time's, if there is one."""
+    """Turns a table's frames into lines. Until the lines are joined, a gap is null."""
 
-    def __init__(self, names: Sequence[str], fidelity: Fidelity, *, timed: bool, form: str) -> None:
-        self._names, self._fidelity, self._timed, self._json = names, fidelity, timed, form == "jsonl"
+    def __init__(self, table: Table, form: str, unit: str = "D") -> None:
+        self._table = table
+        self._json = form in ("json", "jsonl")
         self._comma = "\t" if form == "tsv" else ","
-        self._unit = "D"
-        # With no time beside them, a row of empty cells would read as no row at all.
-        self._gap = "null" if self._json else "" if timed else "NaN"
+        self._unit = unit  # the coarsest that times are written in
 
     def header(self) -> bytes:
-        return (
-            b""
-            if self._json
-            else (self._comma.join(map(_quoted, self._names)) + "\n").encode(errors="backslashreplace")
-        )
+        if self._json:
+            return b""
+        return (self._comma.join(map(_quoted, self._table.names)) + "\n").encode(errors="backslashreplace")
 
-    def lines(self, frame: pd.DataFrame) -> list[memoryview]:
-        times = [self._times(frame.index)] if self._timed else []
-        groups: dict[Any, list[int]] = {}
-        for position, dtype in enumerate(frame.dtypes):
-            groups.setdefault(dtype if isinstance(dtype, np.dtype) else position, []).append(position)
-        values = [(which, _numbers(frame.iloc[:, which])) for which in groups.values()]
-        slacks = [self._slack(numbers, which) for which, numbers in values]
-        out, step = [], max(_CELLS_AT_ONCE // max(frame.shape[1], 1), 16)
+    def lines(self, frame: pd.DataFrame) -> Iterator[memoryview]:
+        """Whole lines, many at a time."""
+        index = [self._index(frame.index)] if self._table.index_name and len(frame) else []
+        step = max(_CELLS_AT_ONCE // max(frame.shape[1], 1), 16)
         for start in range(0, len(frame), step):
-            rows, columns = min(step, len(frame) - start), dict[int, pa.Array]()
-            for (which, numbers), slack in zip(values, slacks, strict=True):
-                texts = self._spelled(numbers[:, start : start + step], slack)
-                columns.update((position, texts.slice(n * rows, rows)) for n, position in enumerate(which))
-            fields = [column.slice(start, rows) for column in times] + [columns[n] for n in sorted(columns)]
-            out.append(text_bytes(self._joined(fields))[0].data)
-        return out
+            rows = frame.iloc[start : start + step]
+            fields = self._long_fields(rows) if self._table.long_types is not None else self._fields(rows)
+            fields = [column.slice(start, len(rows)) for column in index] + fields
+            yield from self._lines(fields)
 
-    def _slack(self, numbers: NDArray[Any], which: list[int]) -> NDArray[np.float64]:
-        """How far each series' values may move (as a share of themselves, for rel_error); NaN if it has no bound."""
-        kind, level = self._fidelity.kind, np.asarray(self._fidelity.level, np.float64)
-        level = (level[which] if level.ndim else np.full(len(which), level))[:, None]
-        if numbers.dtype.kind != "f" or kind not in ("abs_error", "range_error", "rel_error") or not numbers.size:
-            return np.full_like(level, np.nan)
-        bounded = level > 0
-        if kind == "range_error":  # the series' true range is at least this
-            with np.errstate(all="ignore"):
-                halves = np.where(np.isfinite(numbers), numbers, np.nan).astype(np.float64) / 2
-                spread = np.fmax.reduce(halves, axis=1) - np.fmin.reduce(halves, axis=1)
-                level = np.nan_to_num(level / (0.5 + level) * spread[:, None])
-        elif kind == "rel_error":
-            level = level / (1 + level)
-        # Text that is read back as float32 is rounded once more, by up to as much again.
-        return np.where(bounded, level * SLACK * (0.999 if numbers.itemsize == 8 else 0.499), np.nan)
+    def _fields(self, frame: pd.DataFrame) -> list[pa.Array]:
+        """Floats of one dtype are spelled together, since a table may have thousands of columns and few rows."""
+        fields: dict[int, pa.Array] = {}
+        floats: dict[Any, list[int]] = {}
+        for position, dtype in enumerate(frame.dtypes):
+            if dtype.kind == "f":
+                floats.setdefault(getattr(dtype, "numpy_dtype", dtype), []).append(position)
+            else:
+                fields[position] = self._exact(frame.iloc[:, position])
+        rows = len(frame)
+        for dtype, positions in floats.items():
+            values = frame.iloc[:, positions].to_numpy(dtype, na_value=np.nan).T
+            halves = half_range(values.ravel(), np.arange(len(positions)) * rows)
+            texts = self._floats(values, self._table.levels[positions][:, None], halves[:, None])
+            fields.update((position, texts.slice(n * rows, rows)) for n, position in enumerate(positions))
+        return [fields[position] for position in sorted(fields)]
 
-    def _spelled(self, numbers: NDArray[Any], slack: NDArray[np.float64]) -> pa.Array:
-        if numbers.dtype.kind != "f":
-            return pa.array(numbers.ravel()).cast(pa.string()).fill_null(self._gap)
-        numbers = numbers.astype(np.promote_types(numbers.dtype, np.float32), copy=False)
-        bounded = ~np.isnan(slack)
-        texts = None if bounded.all() else pa.array(numbers.ravel()).cast(pa.string())
-        with np.errstate(all="ignore"):
-            if bounded.any():
-                wide = numbers.astype(np.float64)
-                room = slack * np.abs(wide) if self._fidelity.kind == "rel_error" else slack
-                short = pa.array(shortened(wide, room).ravel()).cast(pa.string())
-                texts = short if texts is None else pc.if_else(np.repeat(bounded, numbers.shape[1]), short, texts)
-        assert texts is not None
-        whole = pc.ascii_is_decimal(pc.ascii_ltrim(texts, "-"))
-        texts = pc.binary_join_element_wise(texts, pc.if_else(whole, ".0", ""), "")  # so that floats stay floats
-        if not np.isfinite(numbers).all():
-            texts = pc.if_else(np.isnan(numbers).ravel(), self._gap, texts)
-            texts = pc.replace_substring_regex(texts, "^(-?)inf$", r'"\1Infinity"') if self._json else texts
+    def _long_fields(self, frame: pd.DataFrame) -> list[pa.Array]:
+        """Each value is spelled as its own series would be."""
+        places = []
+        texts = []
+        for rows, series, values in values_by_type(self._table, frame):
+            places.append(rows)
+            if values.dtype.kind != "f":
+                texts.append(self._exact(values))
+                continue
+            numbers = values.to_numpy(getattr(values.dtype, "numpy_dtype", values.dtype))
+            _, starts, counts = np.unique(series, return_index=True, return_counts=True)
+            halves = np.repeat(half_range(numbers, starts), counts)
+            texts.append(self._floats(numbers, self._table.levels[series], halves))
+        values = pa.concat_arrays([text.cast(pa.large_string()) for text in texts])
+        return [self._exact(frame["series"]), values.take(np.concatenate(places).argsort())]
+
+    def _floats(self, values: NDArray[Any], levels: NDArray[Any], half_ranges: NDArray[Any]) -> pa.Array:
+        texts = spell_floats(values, slack_of(values, self._table.promise, levels, half_ranges))
+        if self._json and np.isinf(values).any():
+            return pc.replace_substring_regex(texts, "^(-?)inf$", r'"\1Infinity"')
         return texts
+
+    def _exact(self, column: Any) -> pa.Array:
+        """Integers, booleans, states and times."""
+        if column.dtype.kind in "biu":
+            texts = pa.array(column).cast(pa.string())
+            return texts.combine_chunks() if isinstance(texts, pa.ChunkedArray) else texts
+        positions, distinct = pd.factorize(column)
+        words = (word.isoformat() if column.dtype.kind in "mM" else str(word) for word in distinct)
+        spelled = [json.dumps(word, ensure_ascii=False) if self._json else _quoted(word) for word in words]
+        spelled_bytes = [word.encode(errors="backslashreplace") for word in spelled]
+        return pa.array(spelled_bytes, pa.large_string()).take(pa.array(positions, mask=positions < 0))
+
+    def _index(self, index: Any) -> pa.Array:
+        return self._times(index) if isinstance(index, pd.DatetimeIndex) else pa.array(index).cast(pa.string())
 
     def _times(self, index: pd.DatetimeIndex) -> pa.Array:
         """All with the same digits, which grow only if later rows need more."""
@@ -114,43 +120,35 @@ class TextRows:
             texts = pc.binary_join_element_wise(texts, pa.array(zones, pa.string()).take(which), "")
         return pc.binary_join_element_wise('"', texts, '"', "") if self._json else pc.replace_substring(texts, "T", " ")
 
-    def _joined(self, fields: list[pa.Array]) -> pa.Array:
-        if not self._json:
-            return pc.binary_join_element_wise(pc.binary_join_element_wise(*fields, self._comma), "", "\n")
-        keys = [f"{',' if n else '{'}{json.dumps(name)}:" for n, name in enumerate(self._names)]
-        return pc.binary_join_element_wise(*(p for pair in zip(keys, fields, strict=True) for p in pair), "}\n", "")
+    def _lines(self, fields: list[pa.Array]) -> Iterator[memoryview]:
+        if not fields:
+            return
+        rows = len(fields[0])
+        if rows > 1 and sum(field.nbytes for field in fields) > _BYTES_AT_ONCE:
+            yield from self._lines([field.slice(0, rows // 2) for field in fields])
+            yield from self._lines([field.slice(rows // 2) for field in fields])
+            return
+        # With no time beside them, a row of empty cells would read as no row at all.
+        gap = "null" if self._json else "" if self._table.index_name else "NaN"
+        join = pc.JoinOptions("replace", gap)
+        fields = [field if field.type == pa.string() else _narrowed(field) for field in fields]
+        if self._json:
+            keys = [f"{',' if n else '{'}{json.dumps(name)}:" for n, name in enumerate(self._table.names)]
+            pieces = (piece for pair in zip(keys, fields, strict=True) for piece in pair)
+            lines = pc.binary_join_element_wise(*pieces, "}\n", "", options=join)
+        else:
+            lines = pc.binary_join_element_wise(*fields, self._comma, options=join)
+            lines = pc.binary_join_element_wise(lines, "", "\n")
+        yield text_bytes(lines)[0].data
 
 
-def _numbers(frame: pd.DataFrame) -> Any:
-    """Values of one dtype, by series and row. A series in one of pandas' own dtypes comes alone, with its mask."""
-    dtype = frame.dtypes.iloc[0]
-    if isinstance(dtype, np.dtype):
-        return frame.to_numpy().T
-    plain = frame.iloc[:, 0].to_numpy(dtype.numpy_dtype, na_value=np.nan if dtype.kind == "f" else False)[None]
-    return plain if dtype.kind == "f" else np.ma.array(plain, mask=frame.isna().to_numpy().T)
+def _narrowed(texts: pa.Array) -> pa.Array:
+    """A copy starts at offset 0, which a slice of long text may not."""
+    return pa.concat_arrays([texts]).cast(pa.string())
 
 
-def shortened(values: NDArray[np.float64], slack: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The decimal with the fewest places within `slack` of each value. Whole numbers stay as they are.
-
-    >>> shortened(np.array([20.095092773, 280.149993896]), np.array(5e-5)).tolist()
-    [20.0951, 280.15]
-    """
-    with np.errstate(all="ignore"):
-        places = np.clip(np.nan_to_num(np.ceil(-np.log10(2 * slack))), 1, len(_POWERS) - 1).astype(np.int64)
-        out = values
-        for count in (places, places - 1):
-            power = _POWERS[count]
-            scaled = np.rint(values * power)
-            rounded = scaled / power
-            if (tiny := (count > _EXACT_POWERS) & (np.abs(scaled) < 2**53)).any():
-                exponents = np.broadcast_to(count, values.shape)[tiny]
-                rounded[tiny] = [float(f"{n:.0f}e-{e}") for n, e in zip(scaled[tiny], exponents, strict=True)]
-            out = np.where((np.abs(rounded - values) <= slack) & (values != np.rint(values)), rounded + 0.0, out)
-    return out
-
-
-def _quoted(name: str) -> str:
-    name = guard(name)
-    plain = name == name.strip() and not set(name) & set(',;"\t\r\n|')
-    return name if plain else '"{}"'.format(name.replace('"', '""'))
+def _quoted(text: str) -> str:
+    """As a cell that a spreadsheet shows and does not run. Empty text is quoted, to tell it from a gap."""
+    text = guard(text)
+    plain = text and text == text.strip() and not set(text) & set(',;"\t\r\n|')
+    return text if plain else '"{}"'.format(text.replace('"', '""'))

@@ -1,0 +1,214 @@
+"""Some series of an archive, decoded into arrays and panels."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gdpc_stream.archive.read.source import Piece, Source
+from gdpc_stream.archive.schema.types import SeriesType
+from gdpc_stream.panel import TEXT, AnyPanel, SparsePanel, concatenate, side_by_side
+
+BATCH_CELLS = 1 << 20  # about what a batch holds, if a window is smaller
+
+
+class Output(NamedTuple):
+    """An array of rows x series to be filled, and the positions in the selection of its series."""
+
+    array: NDArray[Any]
+    columns: NDArray[np.intp]
+
+
+class _Overlap(NamedTuple):
+    """The rows that a window and a read share."""
+
+    window: int
+    in_window: slice
+    in_result: slice
+    whole: bool
+
+
+class _Share(NamedTuple):
+    """What one block gives to one output."""
+
+    array: NDArray[Any]
+    columns: NDArray[np.intp]  # of the array
+    series: NDArray[np.intp]  # of the block, for each of those columns
+
+
+class Selection:
+    """The series at these positions, in any order and with repeats; all series if None.
+
+    `names` is an index of labels for all the archive's series, to be used in place of its own.
+    """
+
+    def __init__(
+        self, source: Source, series: NDArray[np.intp] | None = None, *, residuals: bool = True, names: Any = None
+    ) -> None:
+        self.source = source
+        self.snapshot = source.snapshot
+        self.manifest = source.snapshot.manifest
+        self.series = np.arange(len(self.manifest.table)) if series is None else series
+        self._given = series
+        self._residuals = residuals
+        self._names = names
+
+    def __len__(self) -> int:
+        return len(self.series)
+
+    def take(self, columns: NDArray[Any]) -> Self:
+        return type(self)(self.source, self.series[columns], residuals=self._residuals, names=self._names)
+
+    @property
+    def labels(self) -> Any:
+        return self.manifest.table.labels(self._given) if self._names is None else self._names[self.series]
+
+    @cached_property
+    def codes(self) -> NDArray[np.uint8]:
+        return self.manifest.table.codes[self.series]
+
+    @property
+    def is_state(self) -> NDArray[np.bool_]:
+        return np.asarray(self.codes == TEXT)
+
+    @cached_property
+    def kinds(self) -> dict[SeriesType, NDArray[np.intp]]:
+        """The positions in the selection of the series of each type, as it is read."""
+        table = self.manifest.table
+        if len(table.runs) == 1 and len(self):
+            return {self._as_read(table.runs[0][0]): np.arange(len(self))}
+        columns: dict[SeriesType, list[int]] = {}
+        for column, series in enumerate(self.series.tolist()):
+            columns.setdefault(self._as_read(table.types[series]), []).append(column)
+        return {kind: np.array(found) for kind, found in columns.items()}
+
+    def _as_read(self, kind: SeriesType) -> SeriesType:
+        name = self.manifest.dtype_name(kind)
+        return kind if name == kind.name else SeriesType(name, kind.code)
+
+    def windows(self, rows: range) -> range:
+        if not rows:
+            return range(0)
+        return range(self.snapshot.window_of(rows[0]), self.snapshot.window_of(rows[-1]) + 1)
+
+    def cut(self, rows: range, windows: int | None = None) -> Iterator[range]:
+        """The rows in batches of so many windows, or of as many as are worth reading together."""
+        if windows is None:
+            width = max(len(self), 1)
+            busy = self.source.threads if width <= self.manifest.block else 1  # else the blocks keep them busy
+            windows = max(busy, BATCH_CELLS // (max(self.manifest.window, 1) * width))
+        while rows:
+            last = min(self.snapshot.window_of(rows.start) + windows, self.snapshot.windows.stop) - 1
+            batch = range(rows.start, min(rows.stop, self.snapshot.span(last)[1]))
+            yield batch
+            rows = rows[len(batch) :]
+
+    def _overlaps(self, rows: range) -> Iterator[_Overlap]:
+        for window in self.windows(rows):
+            self.snapshot.entry(window)  # else each thread that checks a chunk would fetch its index page
+            start, stop = self.snapshot.span(window)
+            low = max(start, rows.start)
+            high = min(stop, rows.stop)
+            in_result = slice(low - rows.start, high - rows.start)
+            yield _Overlap(window, slice(low - start, high - start), in_result, high - low == stop - start)
+
+    def ticks(self, rows: range) -> NDArray[np.int64]:
+        """The rows' stamps, or their positions if the archive has no time."""
+        if self.manifest.clock is None:
+            return np.arange(rows.start, rows.stop, dtype=np.int64)
+        ticks = np.empty(len(rows), np.int64)
+
+        def copy(overlap: _Overlap) -> None:
+            ticks[overlap.in_result] = self.source.ticks(overlap.window, keep=not overlap.whole)[overlap.in_window]
+
+        for _ in self.source.map(copy, self._overlaps(rows), len(self.windows(rows))):
+            pass
+        return ticks
+
+    def panel(self, rows: range) -> AnyPanel:
+        """The rows under the archive's present dtype codes. An event feed stays sparse. Do not change it."""
+        if not rows or not len(self):
+            return _gaps(len(rows), self.codes)
+        series, order = np.unique(self.series, return_inverse=True)
+        blocks = self._by_block(series)
+        codes = self.manifest.table.codes[series]
+
+        def decode(task: tuple[_Overlap, int]) -> AnyPanel | None:
+            overlap, block = task
+            piece = self._piece(overlap.window, block, blocks[block])
+            return self.source.panel(piece, overlap.in_window) if len(piece.series) else None
+
+        overlaps = list(self._overlaps(rows))
+        tasks = [(overlap, block) for overlap in overlaps for block in blocks]
+        decoded = list(self.source.map(decode, tasks, len(tasks)))
+        windows = []
+        for number, overlap in enumerate(overlaps):
+            found = [panel for panel in decoded[number * len(blocks) :][: len(blocks)] if panel is not None]
+            panel = side_by_side(found) if found else _gaps(len(rows[overlap.in_result]), codes)
+            windows.append(panel.cast(codes[: panel.series]).widened(codes))
+        joined = concatenate(windows)
+        return joined if np.array_equal(series, self.series) else joined.take_series(order)
+
+    def fill(self, rows: range, outputs: list[Output]) -> None:
+        """Decode series of numbers into the outputs."""
+        shares: dict[int, list[_Share]] = {}
+        for array, columns in outputs:
+            blocks, inner = np.divmod(self.series[columns], self.manifest.block)
+            for block in np.flatnonzero(np.bincount(blocks)).tolist():
+                mine = np.flatnonzero(blocks == block)
+                shares.setdefault(block, []).append(_Share(array, mine, inner[mine]))
+        wanted = {
+            block: np.flatnonzero(np.bincount(np.concatenate([share.series for share in found])))
+            for block, found in shares.items()
+        }
+        direct = {block: _in_order(found, wanted[block]) for block, found in shares.items()}
+
+        def decode(task: tuple[_Overlap, int]) -> None:
+            overlap, block = task
+            piece = self._piece(overlap.window, block, wanted[block])
+            view = direct[block]
+            if view is None or len(piece.series) < len(wanted[block]):
+                self._scatter(piece, overlap, shares[block])
+            elif overlap.whole:
+                self.source.fill(piece, view[overlap.in_result])
+            else:
+                view[overlap.in_result] = self.source.panel(piece, overlap.in_window).dense().to_array(view.dtype)
+
+        tasks = ((overlap, block) for overlap in self._overlaps(rows) for block in shares)
+        for _ in self.source.map(decode, tasks, len(self.windows(rows)) * len(shares)):
+            pass
+
+    def _scatter(self, piece: Piece, overlap: _Overlap, shares: list[_Share]) -> None:
+        panel = self.source.panel(piece, overlap.in_window) if len(piece.series) else None
+        for array, columns, series in shares:
+            places = np.searchsorted(piece.series, series)
+            exists = places < len(piece.series)
+            if not exists.all():  # those series had yet to appear
+                array[overlap.in_result, columns[~exists]] = np.nan
+            if panel is not None:
+                values = panel.take_series(places[exists]).dense().to_array(array.dtype)
+                array[overlap.in_result, columns[exists]] = values
+
+    def _by_block(self, series: NDArray[np.intp]) -> dict[int, NDArray[np.intp]]:
+        blocks, inner = np.divmod(series, self.manifest.block)
+        return {block: inner[blocks == block] for block in np.unique(blocks).tolist()}
+
+    def _piece(self, window: int, block: int, series: NDArray[np.intp]) -> Piece:
+        """Of those series that the window has."""
+        width = self.snapshot.width(window, block)
+        return Piece(window, block, series if series[-1] < width else series[series < width], self._residuals)
+
+
+def _in_order(shares: list[_Share], series: NDArray[np.intp]) -> NDArray[Any] | None:
+    """The columns of the output, if a block's series lie there side by side and in their own order."""
+    array, columns, given = shares[0]
+    if len(shares) > 1 or columns[-1] - columns[0] + 1 != len(series) or not np.array_equal(given, series):
+        return None
+    return array[:, columns[0] : columns[-1] + 1]
+
+
+def _gaps(rows: int, codes: NDArray[np.uint8]) -> SparsePanel:
+    no_series = SparsePanel(rows, codes[:0], np.zeros(1, np.int64), np.empty(0, np.int64), np.empty(0, np.uint64))
+    return no_series.widened(codes)
