@@ -5,9 +5,11 @@ from collections.abc import Callable, Iterator
 from typing import Any, BinaryIO
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gdpc_stream.archive.query.archive import Archive
-from gdpc_stream.archive.read.rows import shared_rows
+from gdpc_stream.archive.read.rows import first_row_from, shared_rows
+from gdpc_stream.archive.read.selection import Selection
 from gdpc_stream.archive.read.source import Source
 from gdpc_stream.errors import ArchiveError, OptionError
 from gdpc_stream.export.formats import LINE_FORMATS
@@ -79,21 +81,24 @@ def _new_rows(before: Source, now: Source) -> Iterator[range]:
     new = now.snapshot
     if new.manifest.identity != old.manifest.identity or new.windows.stop < old.windows.stop:
         raise ArchiveError(f"{new.storage.name} was replaced by another archive while it was being followed")
-    if new.manifest.clock is None:
+    if new.manifest.clock is None or not old.rows:
         yield range(old.rows, new.rows)
         return
-    last = old.windows.stop - 1
-    for window in sorted({*new.amended, last}):
-        if window not in old.windows or window not in new.windows:
-            continue
-        start, stop = new.span(window)
-        if stop - start == len(range(*old.span(window))):
-            continue
-        ticks = now.ticks(window, keep=True)
-        known = before.ticks(window, keep=False)
-        # Of several rows with one stamp, those beyond the number that was known are new.
-        rank = np.arange(len(ticks)) - np.searchsorted(ticks, ticks)
-        fresh = rank >= np.searchsorted(known, ticks, side="right") - np.searchsorted(known, ticks)
-        for first, end in np.flatnonzero(np.diff(fresh, prepend=False, append=False)).reshape(-1, 2).tolist():
-            yield range(start + first, start + end)
-    yield range(new.span(last)[1] if last in new.windows else 0, new.rows)
+    last = old.windows[-1]
+    for window in sorted(new.amended):
+        if old.windows.start <= window < last and len(range(*new.span(window))) > len(range(*old.span(window))):
+            yield from _unknown(now, range(*new.span(window)), old.ticks(window))
+    # The rows of the last window may have been sealed as several windows since.
+    known = before.ticks(last, keep=True)
+    appended = first_row_from(now, int(known[-1]) + 1)
+    yield from _unknown(now, range(new.span(last)[0] if last in new.windows else 0, appended), known)
+    yield range(appended, new.rows)
+
+
+def _unknown(now: Source, rows: range, known: NDArray[np.int64]) -> Iterator[range]:
+    """The rows whose stamps are not known. Of several with one stamp, those beyond the number known."""
+    ticks = Selection(now).ticks(rows)
+    rank = np.arange(len(ticks)) - np.searchsorted(ticks, ticks)
+    unknown = rank >= np.searchsorted(known, ticks, side="right") - np.searchsorted(known, ticks)
+    for start, stop in np.flatnonzero(np.diff(unknown, prepend=False, append=False)).reshape(-1, 2).tolist():
+        yield rows[start:stop]

@@ -40,9 +40,8 @@ def test_lazy_arrays_hold_numbers_and_xarray_has_the_rest_beside_them(archive):
     np.testing.assert_array_equal(array, archive.to_dask().compute())
     np.testing.assert_array_equal(array.sel(series="level"), TABLE["level"])
     assert array.sel(series="mode").isnull().all()
-    assert (
-        array["mode"][10:30].to_series().fillna("").tolist() == TABLE["mode"][10:30].astype(object).fillna("").tolist()
-    )
+    modes = array["mode"][10:30].to_series().fillna("").tolist()
+    assert modes == TABLE["mode"][10:30].astype(object).fillna("").tolist()
     assert (array.sel(series="level")["units"], array.attrs) == ("m", {"site": {"name": "north"}})
     assert isinstance(array.where(array["mode"] == "run", drop=True), xr.DataArray)
 

@@ -7,16 +7,15 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from gdpc_stream.archive.metadata.manifest import load
 from gdpc_stream.archive.query.aggregate import Aggregation
 from gdpc_stream.archive.query.asof import asof
 from gdpc_stream.archive.query.overview import overview
 from gdpc_stream.archive.read.arrays import array_dtype, read_item
 from gdpc_stream.archive.read.frames import read_frame, read_frames, read_index
-from gdpc_stream.archive.read.interim import Snapshot
 from gdpc_stream.archive.read.readings import read_long, read_long_frames
 from gdpc_stream.archive.read.rows import rows_between
 from gdpc_stream.archive.read.selection import Selection
+from gdpc_stream.archive.read.snapshot import Snapshot
 from gdpc_stream.archive.read.source import Source
 from gdpc_stream.archive.read.verify import Damage, find_damage
 from gdpc_stream.archive.read.windows import Window, Windows
@@ -49,17 +48,15 @@ class Archive:
     """
 
     def __init__(self, target: Target, *, threads: int | None = None) -> None:
-        storage = storage_at(target)
-        self._source = Source(Snapshot(storage, load(storage)), check_threads(threads))
+        self._source = Source(Snapshot.open(storage_at(target)), check_threads(threads))
 
     @property
-    def _snapshot(self) -> Any:
-        return self._source.snapshot.old
+    def _snapshot(self) -> Snapshot:
+        return self._source.snapshot
 
     def refresh(self) -> None:
         """See the rows and series published since."""
-        storage = self._snapshot.storage
-        self._source = Source(Snapshot(storage, load(storage)), self._source.threads)
+        self._source = Source(Snapshot.open(self._snapshot.storage), self._source.threads)
 
     def __enter__(self) -> Self:
         return self
@@ -71,7 +68,7 @@ class Archive:
         return f"<Archive {self._snapshot.storage.name}: {len(self)} rows x {self.shape[1]} series>"
 
     def __len__(self) -> int:
-        return self._source.snapshot.rows
+        return self._snapshot.rows
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -208,7 +205,7 @@ class Archive:
 
     def verify(self) -> list[Damage]:
         """Decode everything, and list all that is damaged: nothing, if the archive is sound."""
-        return find_damage(self._snapshot, self._source.threads)
+        return find_damage(self._source)
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
         """Every row as a stream of Arrow batches, so that DuckDB and pyarrow take an archive as it is."""

@@ -22,7 +22,8 @@ def asof(selection: Selection, time: Any) -> Any:
     length = _FIRST_ROWS
     while stop and len(sought):
         window = snapshot.window_of(stop - 1)
-        sought = sought[selection.series[sought] < selection.manifest.table.count_in(window)]
+        if not snapshot.amended:  # else a late reading may lie before its series' first window
+            sought = sought[selection.series[sought] < selection.manifest.table.count_in(window)]
         start = max(snapshot.span(window)[0], stop - length)
         some = selection.take(sought)
         found = np.zeros(len(sought), bool)

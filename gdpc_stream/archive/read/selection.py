@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from gdpc_stream.archive.read.source import Piece, Source
+from gdpc_stream.archive.read.source import Piece, Source, copy_into
 from gdpc_stream.archive.schema.types import SeriesType
 from gdpc_stream.panel import TEXT, AnyPanel, SparsePanel, concatenate, side_by_side
 
@@ -132,22 +132,19 @@ class Selection:
         if not rows or not len(self):
             return _gaps(len(rows), self.codes)
         series, order = np.unique(self.series, return_inverse=True)
-        blocks = self._by_block(series)
-        codes = self.manifest.table.codes[series]
+        blocks, inner = np.divmod(series, self.manifest.block)
+        numbers = np.unique(blocks).tolist()
 
-        def decode(task: tuple[_Overlap, int]) -> AnyPanel | None:
+        def decode(task: tuple[_Overlap, int]) -> AnyPanel:
             overlap, block = task
-            piece = self._piece(overlap.window, block, blocks[block])
-            return self.source.panel(piece, overlap.in_window) if len(piece.series) else None
+            mine = blocks == block
+            panel = self._panel_of(overlap, block, inner[mine])
+            codes = self.manifest.table.codes[series[mine]]
+            return panel.cast(codes[: panel.series]).widened(codes)
 
-        overlaps = list(self._overlaps(rows))
-        tasks = [(overlap, block) for overlap in overlaps for block in blocks]
+        tasks = [(overlap, block) for overlap in self._overlaps(rows) for block in numbers]
         decoded = list(self.source.map(decode, tasks, len(tasks)))
-        windows = []
-        for number, overlap in enumerate(overlaps):
-            found = [panel for panel in decoded[number * len(blocks) :][: len(blocks)] if panel is not None]
-            panel = side_by_side(found) if found else _gaps(len(rows[overlap.in_result]), codes)
-            windows.append(panel.cast(codes[: panel.series]).widened(codes))
+        windows = [side_by_side(decoded[at : at + len(numbers)]) for at in range(0, len(tasks), len(numbers))]
         joined = concatenate(windows)
         return joined if np.array_equal(series, self.series) else joined.take_series(order)
 
@@ -167,38 +164,35 @@ class Selection:
 
         def decode(task: tuple[_Overlap, int]) -> None:
             overlap, block = task
-            piece = self._piece(overlap.window, block, wanted[block])
             view = direct[block]
-            if view is None or len(piece.series) < len(wanted[block]):
-                self._scatter(piece, overlap, shares[block])
-            elif overlap.whole:
-                self.source.fill(piece, view[overlap.in_result])
+            if view is None:
+                _scatter(self._panel_of(overlap, block, wanted[block]), wanted[block], shares[block], overlap.in_result)
+            elif overlap.whole and self.snapshot.width(overlap.window, block):
+                self.source.fill(Piece(overlap.window, block, wanted[block], self._residuals), view[overlap.in_result])
             else:
-                view[overlap.in_result] = self.source.panel(piece, overlap.in_window).dense().to_array(view.dtype)
+                copy_into(view[overlap.in_result], self._panel_of(overlap, block, wanted[block]))
 
         tasks = ((overlap, block) for overlap in self._overlaps(rows) for block in shares)
         for _ in self.source.map(decode, tasks, len(self.windows(rows)) * len(shares)):
             pass
 
-    def _scatter(self, piece: Piece, overlap: _Overlap, shares: list[_Share]) -> None:
-        panel = self.source.panel(piece, overlap.in_window) if len(piece.series) else None
-        for array, columns, series in shares:
-            places = np.searchsorted(piece.series, series)
-            exists = places < len(piece.series)
-            if not exists.all():  # those series had yet to appear
-                array[overlap.in_result, columns[~exists]] = np.nan
-            if panel is not None:
-                values = panel.take_series(places[exists]).dense().to_array(array.dtype)
-                array[overlap.in_result, columns[exists]] = values
+    def _panel_of(self, overlap: _Overlap, block: int, series: NDArray[np.intp]) -> AnyPanel:
+        """Of those of a block's series that the window has, which are the first."""
+        if self.snapshot.width(overlap.window, block):
+            panel = self.source.panel(Piece(overlap.window, block, series, self._residuals), overlap.in_window)
+            if panel.series:
+                return panel
+        return _gaps(overlap.in_window.stop - overlap.in_window.start, self.codes[:0])
 
-    def _by_block(self, series: NDArray[np.intp]) -> dict[int, NDArray[np.intp]]:
-        blocks, inner = np.divmod(series, self.manifest.block)
-        return {block: inner[blocks == block] for block in np.unique(blocks).tolist()}
 
-    def _piece(self, window: int, block: int, series: NDArray[np.intp]) -> Piece:
-        """Of those series that the window has."""
-        width = self.snapshot.width(window, block)
-        return Piece(window, block, series if series[-1] < width else series[series < width], self._residuals)
+def _scatter(panel: AnyPanel, decoded: NDArray[np.intp], shares: list[_Share], rows: slice) -> None:
+    for array, columns, series in shares:
+        places = np.searchsorted(decoded, series)
+        exists = places < panel.series
+        if not exists.all():  # those series had yet to appear
+            array[rows, columns[~exists]] = np.nan
+        if exists.any():
+            array[rows, columns[exists]] = panel.take_series(places[exists]).dense().to_array(array.dtype)
 
 
 def _in_order(shares: list[_Share], series: NDArray[np.intp]) -> NDArray[Any] | None:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from gdpc_stream._threads import Pool
 from gdpc_stream.archive.read.cache import Cache
-from gdpc_stream.archive.read.interim import Snapshot
+from gdpc_stream.archive.read.snapshot import Snapshot
 from gdpc_stream.errors import DamageError
 from gdpc_stream.panel import AnyPanel, Panel
 
@@ -63,7 +63,10 @@ class Source:
         return ticks
 
     def panel(self, piece: Piece, rows: slice) -> AnyPanel:
-        """These rows of the window, which the caller must not change. An event feed stays sparse."""
+        """These rows of the window, which the caller must not change. An event feed stays sparse.
+
+        The panel lacks the piece's last series if they had yet to appear.
+        """
         key = (piece.window, piece.block, piece.series.tobytes(), piece.residuals)
         panel: AnyPanel | None = self._cache.get(key)
         if panel is None:
@@ -77,7 +80,7 @@ class Source:
         """Decode all of the window's rows into `out`. The series are numbers."""
         panel = self._decode(piece, out)
         if not (isinstance(panel, Panel) and panel.cells is out):
-            out[...] = panel.take_rows(0, len(out)).dense().to_array(out.dtype)
+            copy_into(out, panel.take_rows(0, len(out)))
 
     def _decode(self, piece: Piece, out: NDArray[Any] | None) -> AnyPanel:
         # Where most series are wanted, one request for everything beats one for the header and more for the groups.
@@ -91,13 +94,23 @@ class Source:
 
     def _decode_chunk(self, piece: Piece, out: NDArray[Any] | None, *, whole: bool) -> AnyPanel:
         chunk = self.snapshot.chunk(piece.window, piece.block, whole=whole)
-        series = None if len(piece.series) == chunk.series else piece.series
+        held = piece.series if piece.series[-1] < chunk.series else piece.series[piece.series < chunk.series]
+        if not len(held):
+            return Panel(np.empty((chunk.rows, 0)), np.empty(0, np.uint8))
+        series = None if len(held) == chunk.series else held
         with self.snapshot.blaming(piece.window, piece.block):
-            if out is not None and len(out) != chunk.rows:  # a writer has added rows since the snapshot
+            if out is not None and out.shape != (chunk.rows, len(held)):  # it is newer, or older, than the snapshot
                 out = None
             sparse = out is None and chunk.sparse
             panel: AnyPanel = chunk.decode(series, residuals=piece.residuals, out=out, sparse=sparse)
         return panel
+
+
+def copy_into(out: NDArray[Any], panel: AnyPanel) -> None:
+    """Columns beyond the panel's are of series that had yet to appear."""
+    out[:, : panel.series] = panel.dense().to_array(out.dtype)
+    if panel.series < out.shape[1]:
+        out[:, panel.series :] = np.nan
 
 
 def _size(panel: AnyPanel) -> int:

@@ -21,8 +21,9 @@ class Window:
     """
 
     def __init__(self, snapshot: Snapshot, number: int) -> None:
-        self._snapshot, self._number = snapshot, number
-        self.start, self.stop = snapshot.manifest.span(number)
+        self._snapshot = snapshot
+        self._number = number
+        self.start, self.stop = snapshot.span(number)
 
     def __repr__(self) -> str:
         return f"<Window {self._number}: rows {self.start} to {self.stop - 1}>"
@@ -77,8 +78,15 @@ class Window:
 
     @cached_property
     def _chunks(self) -> list[Chunk]:
-        places = [(self._number, block) for block in self._snapshot.manifest.blocks(self._number)]
-        return list(map(self._snapshot.chunk, self._snapshot.fetch(places)))
+        """As they are stored, with their fits. Rows that are only in the log have none."""
+        snapshot = self._snapshot
+        if self._number >= snapshot.manifest.windows:
+            return [snapshot.chunk(self._number, block) for block in snapshot.blocks(self._number)]
+        chunks = []
+        for block in snapshot.stored.blocks(self._number):
+            with snapshot.blaming(self._number, block):
+                chunks.append(snapshot.stored.chunk(self._number, block, whole=True))
+        return chunks
 
     @cached_property
     def _records(self) -> list[FitRecord]:
@@ -99,7 +107,7 @@ class Windows(Sequence[Window]):
         self._snapshot = snapshot
 
     def __len__(self) -> int:
-        return self._snapshot.manifest.windows
+        return len(self._snapshot.windows)
 
     @overload
     def __getitem__(self, key: int) -> Window: ...
@@ -109,7 +117,7 @@ class Windows(Sequence[Window]):
 
     def __getitem__(self, key: int | slice) -> Window | list[Window]:
         if isinstance(key, slice):
-            return [Window(self._snapshot, number) for number in range(len(self))[key]]
+            return [Window(self._snapshot, number) for number in self._snapshot.windows[key]]
         if not -len(self) <= key < len(self):
             raise IndexError(f"there is no window {key}: the archive has {len(self)}")
-        return Window(self._snapshot, range(len(self))[key])
+        return Window(self._snapshot, self._snapshot.windows[key])

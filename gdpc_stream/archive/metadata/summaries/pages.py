@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from gdpc_stream.archive.metadata.manifest import Entry
+from gdpc_stream.archive.metadata.manifest import UNCHECKED, Entry
 from gdpc_stream.archive.metadata.summaries.cells import Cells
 from gdpc_stream.errors import DamageError
 
@@ -26,12 +26,12 @@ def summary_key(level: int, number: int, block: int) -> str:
 
 
 def checksum_of(row: tuple[Any, ...], level: int, block: int) -> int:
-    """What ties cells to an entry of the index. 0 ties them to nothing."""
+    """What ties cells to an entry of the index. UNCHECKED ties them to nothing."""
     if level:
         return int(row[1])
     entry = Entry.from_row(row)
-    pin = entry.pins[block] if block < len(entry.pins) else 0
-    return pin and pin ^ entry.time_pin
+    values = entry.checksums[block] if block < len(entry.checksums) else UNCHECKED
+    return UNCHECKED if values == UNCHECKED else values ^ entry.time_checksum
 
 
 class EntrySummary(NamedTuple):

@@ -1,6 +1,6 @@
 """Writing summaries: from the windows that a writer finishes to pages that keep within their share of the bytes."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -14,7 +14,7 @@ from gdpc_stream.archive.metadata.summaries.pages import EntrySummary, SummaryPa
 from gdpc_stream.codec.chunk import Chunk, Part, pack
 from gdpc_stream.errors import DamageError
 from gdpc_stream.panel.segments import envelope
-from gdpc_stream.store.storage import Storage
+from gdpc_stream.store import Storage
 
 Put = Callable[[str, bytes], None]
 
@@ -162,18 +162,3 @@ def _fitted(entries: dict[int, EntrySummary], most_bytes: float) -> tuple[Summar
         shortest = min(lengths.values())
         finest = [slot for slot, length in lengths.items() if length < 2 * shortest]
         entries = entries | {slot: entries[slot]._replace(cells=entries[slot].cells.merged(2)) for slot in finest}
-
-
-def page_keys(manifest: Manifest, windows: range) -> Iterator[tuple[str, range]]:
-    """The key and the windows of every page that may exist for some of these windows."""
-    blocks = range(-(-len(manifest.table) // manifest.block))
-    for level in range(max(len(manifest.index), 1)):
-        span = index.FAN ** (level + 1)
-        for number in range(windows.start // span, -(-windows.stop // span)):
-            for block in blocks:
-                yield summary_key(level, number, block), range(number * span, (number + 1) * span)
-
-
-def keys_before(manifest: Manifest, window: int, since: int = 0) -> list[str]:
-    """The pages that cover only windows before `window`, but for those that cover only windows before `since`."""
-    return [key for key, covered in page_keys(manifest, range(since, window)) if covered.stop <= window]
