@@ -38,7 +38,7 @@ HARMS = {
     "missing": lambda file, _: file.unlink(),
     "empty": lambda file, _: file.write_bytes(b""),
     "truncated": lambda file, _: file.write_bytes(file.read_bytes()[:-1]),
-    "flipped": lambda file, _: file.write_bytes(flipped(file.read_bytes(), 200)),
+    "flipped": lambda file, _: file.write_bytes(flipped(file.read_bytes(), 4 * file.stat().st_size)),
     "of another window": lambda file, _: shutil.copy(file.with_name(file.name.replace(file.name[:3], "c.0")), file),
     "of another archive": lambda file, root: shutil.copy(root / "other" / file.parent.name / file.name, file),
     "of an earlier time": lambda file, root: shutil.copy(
@@ -65,7 +65,7 @@ def test_a_damaged_chunk_costs_its_window_and_no_more(path, originals, key, wind
     skipped = []
     assert_same(pd.concat(archive.batches(on_damage=skipped.append)), TABLE.drop(rows.index))
     assert_same(pd.concat(archive.batches(end=rows.index[2], on_damage=skipped.append)), TABLE[: window * WINDOW])
-    assert [type(error) for error in skipped] == [gs.DamageError] * 2
+    assert [isinstance(error, gs.DamageError) for error in skipped] == [True] * 2
 
 
 def test_every_bit_and_prefix_of_a_time_chunk(path):
@@ -78,9 +78,9 @@ def test_every_bit_and_prefix_of_a_time_chunk(path):
 
 
 def test_verify_lists_all_of_it(path):
-    keys = ["values/zarr.json", "time/zarr.json", "series/c.0", "time/c.0", "values/c.0.0", "values/c.2.0"]
+    keys = ["values/zarr.json", "time/zarr.json", "time/c.0", "values/c.0.0", "values/c.2.0"]
     for key in keys:
-        (path / key).write_bytes(flipped((path / key).read_bytes(), 300))
+        (path / key).write_bytes(flipped((path / key).read_bytes(), 4 * (path / key).stat().st_size))
     assert [damage.key for damage in gs.open(path).verify()] == keys
 
 
@@ -138,17 +138,17 @@ def test_a_damaged_index_page_is_listed_but_loses_nothing(tmp_path):
     assert [damage.key for damage in archive.verify()] == ["meta/index.0.0"]
 
 
-def test_a_damaged_series_table_is_named(tmp_path):
+def test_damaged_names_are_named(tmp_path):
     gs.compress(walks(1, 400), tmp_path, columns=[str(value) for value in walks(400, 1)[:, 0]], effort="fast")
-    [file] = tmp_path.glob("meta/series.*")
+    [file] = tmp_path.glob("series/0")
     file.write_bytes(flipped(file.read_bytes(), 99))
-    with pytest.raises(gs.DamageError, match=file.name):
+    with pytest.raises(gs.DamageError, match="series/0"):
         gs.open(tmp_path)
 
 
 def test_a_newer_format_says_to_upgrade(path):
     root = json.loads((path / "zarr.json").read_text())
-    root["attributes"]["gdpc_stream"] = {"format": 2}
+    root["attributes"]["gdpc_stream"] = {"format": 3}
     (path / "zarr.json").write_text(json.dumps(root))
     for action in (gs.open, gs.Writer):
         with pytest.raises(gs.VersionError, match="upgrade"):

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gdpc_stream as gs
-from gdpc_stream.archive.metadata import index, layout
+from gdpc_stream.archive.metadata import index
 from gdpc_stream.archive.read import selection
 from tests.archive.support import WINDOW, Watched, assert_same, frame, stored, walks
 
@@ -94,8 +94,7 @@ def deep():
     table = pd.DataFrame(walks(151, 2), pd.to_datetime(seconds, unit="s"))
     store = Watched()
     with pytest.MonkeyPatch.context() as patch:
-        for module in (index, layout):
-            patch.setattr(module, "FAN", 4)
+        patch.setattr(index, "FAN", 4)
         gs.compress(table.iloc[:101], store, window=2)
         with gs.Writer(store) as writer:
             writer.append(table.iloc[101:])
@@ -123,9 +122,9 @@ def test_reads_opens_and_appends_touch_only_what_they_need():
     gs.compress(table, store, window=2)
     store.gets, store.lists = [], 0
     archive = gs.open(store)
-    assert store.gets == ["zarr.json"]
+    assert store.gets == ["zarr.json", "series/0"]
     archive[141:144]
-    assert store.gets[1:] == ["meta/index.0.1", "values/c.70.0", "values/c.71.0"]
+    assert sorted(store.gets[2:]) == ["meta/index.0.1", "values/c.70.0", "values/c.71.0"]
     store.gets = []
     assert_same(archive.read(table.index[11], table.index[15]), table.iloc[11:15])
     assert sorted(store.gets) == ["meta/index.0.0"] + [

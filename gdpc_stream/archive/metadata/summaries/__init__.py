@@ -5,7 +5,8 @@ The cells carry their entry's checksum, and a reader uses them only where that m
 the manifest and no atomic write: one that is missing, stale or damaged only makes a reader decode.
 """
 
-from gdpc_stream.archive.metadata.summaries.summarizer import Summarizer, summarize
-from gdpc_stream.archive.metadata.summaries.upkeep import keys_before, summary_checks
+from gdpc_stream.archive.metadata.summaries.checks import summary_checks
+from gdpc_stream.archive.metadata.summaries.pages import EntrySummary
+from gdpc_stream.archive.metadata.summaries.summarizer import Summarizer, WindowSummary, stamped, summarize
 
-__all__ = ["Summarizer", "keys_before", "summarize", "summary_checks"]
+__all__ = ["EntrySummary", "Summarizer", "WindowSummary", "stamped", "summarize", "summary_checks"]

@@ -17,6 +17,7 @@ from gdpc_stream.panel.segments import envelope
 from gdpc_stream.store import Storage
 
 Put = Callable[[str, bytes], None]
+WindowSummary = dict[int, EntrySummary]  # by block
 
 SHARE = 0.008  # of the bytes that a page of level 0 covers. With the levels above it, all stay under 1%.
 SHARE_RATIO = 6  # from one level's share to the next
@@ -41,6 +42,20 @@ def summarize(parts: Sequence[Part]) -> EntrySummary:
     return EntrySummary(cells, covered_bytes)
 
 
+def stamped(
+    entry: Entry, ticks: NDArray[np.int64] | None, blocks: Sequence[EntrySummary], stamp_bytes: int = 0
+) -> WindowSummary:
+    """What `summarize` gave for each block, with the window's stamps and tied to its entry."""
+    summaries = {}
+    for block, (cells, covered_bytes, _) in enumerate(blocks):
+        if ticks is not None:
+            stops = cells.rows.cumsum()
+            cells = replace(cells, first=ticks[stops - cells.rows], last=ticks[stops - 1])
+        covered_bytes += stamp_bytes // len(blocks)
+        summaries[block] = EntrySummary(cells, covered_bytes, checksum_of(entry.row(), 0, block))
+    return summaries
+
+
 def _edges(rows: int, cell_rows: int) -> NDArray[np.int64]:
     return np.append(np.arange(0, rows, cell_rows), rows)
 
@@ -58,24 +73,8 @@ class Summarizer:
         self._opened = manifest
         self._levels = [_Level(storage, manifest, 0)]
 
-    def add(
-        self,
-        window: int,
-        entry: Entry,
-        ticks: NDArray[np.int64] | None,
-        blocks: Sequence[EntrySummary],
-        put: Put,
-        *,
-        stamp_bytes: int = 0,
-    ) -> None:
-        """`blocks` are what `summarize` gave. Pages that are left behind go to `put`."""
-        summaries = {}
-        for block, (cells, covered_bytes, _) in enumerate(blocks):
-            if ticks is not None:
-                stops = cells.rows.cumsum()
-                cells = replace(cells, first=ticks[stops - cells.rows], last=ticks[stops - 1])
-            covered_bytes += stamp_bytes // len(blocks)
-            summaries[block] = EntrySummary(cells, covered_bytes, checksum_of(entry.row(), 0, block))
+    def add(self, window: int, summaries: WindowSummary, put: Put) -> None:
+        """Pages that are left behind go to `put`."""
         self._levels[0].add(window, summaries, put)
 
     def publish(self, manifest: Manifest, put: Put) -> None:
