@@ -1,12 +1,18 @@
 """Small panels, and a store that watches and fails on request."""
 
 import asyncio
+from contextlib import contextmanager
+from itertools import count
 
 import numpy as np
 import pandas as pd
 from zarr.storage import MemoryStore, WrapperStore
 
 import gdpc_stream as gs
+from gdpc_stream.archive.input.rows import from_rows
+from gdpc_stream.store import disk
+from gdpc_stream.store.folder import Folder
+from gdpc_stream.store.remote.storage import StoreStorage
 
 WINDOW = 16
 
@@ -33,6 +39,50 @@ def assert_same(found, expected):
 
 def files(path):
     return {str(file.relative_to(path)): file.read_bytes() for file in sorted(path.rglob("*")) if file.is_file()}
+
+
+def add(feed, table, **options):
+    """Give a frame to a FeedWriter."""
+    batch = from_rows(table, None, None, 0)
+    feed.add(batch.names, batch.panel, table.index.as_unit("ns").asi8, table.index.tz and str(table.index.tz), **options)
+
+
+class Killed(BaseException):
+    pass
+
+
+@contextmanager
+def killing(monkeypatch, at):
+    """Stop the writer at its change number `at` to any object, and let no later one through. An append is torn."""
+    numbers = count()
+
+    def dead():
+        return at is not None and next(numbers) >= at
+
+    def one_by_one(method, single):
+        def changing(storage, objects):
+            for key in objects:
+                if dead():
+                    raise Killed
+                method(storage, single(key, objects))
+
+        return changing
+
+    def append(storage, key, data, *, at, method=Folder.append):
+        if dead():
+            method(storage, key, data[: len(data) // 2], at=at)
+            raise Killed
+        method(storage, key, data, at=at)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(disk, "sync_file", lambda _: None)
+        patch.setattr(Folder, "append", append)
+        for kind, writes in ((Folder, ("write", "write_unsynced")), (StoreStorage, ("write", "write_unchecked"))):
+            for name in writes:
+                patch.setattr(kind, name, one_by_one(getattr(kind, name), lambda key, objects: {key: objects[key]}))
+            for name in ("delete", "remove"):
+                patch.setattr(kind, name, one_by_one(getattr(kind, name), lambda key, _: [key]))
+        yield
 
 
 class Watched(WrapperStore):

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream.codec.chunk import Chunk, Part, exact_part, pack
-from gdpc_stream.codec.settings import BLOCK_SERIES
+from gdpc_stream.codec.settings import BLOCK_SERIES, MAX_ROWS
 from gdpc_stream.codec.stamps import decode_stamps, encode_stamps
 from gdpc_stream.codec.varints import Cursor, blocks, varints
 from gdpc_stream.errors import DamageError
@@ -26,6 +26,7 @@ Codes = NDArray[np.uint8]
 NEW_ROW = -1
 DROPPED = -1
 _SPARSE_BELOW = 1 / 4  # a reading of a sparse panel takes twice a cell's memory, and several times its work
+_PIECE_CELLS = 1 << 21  # as in a usual window, which bounds the encoder's memory
 _MAX_COUNT = 1 << 26  # of a stored patch's rows or series, so that damage cannot ask for any amount of memory
 
 
@@ -62,6 +63,14 @@ class Patch:
         if chosen.all():
             return self
         return Patch(self.ticks[chosen], self.back[chosen], self.series, partial(_chosen_rows, self, chosen))
+
+    def split(self) -> list["Patch"]:
+        """In pieces that a chunk can hold."""
+        rows = len(self.ticks)
+        cells = self.panel.readings if isinstance(self.panel, SparsePanel) else rows * len(self.series)
+        count = max(-(-rows // MAX_ROWS), -(-cells // _PIECE_CELLS))
+        pieces = np.arange(rows) * count // rows
+        return [self.take(pieces == piece) for piece in np.unique(pieces).tolist()]
 
     def pack(self, encode: Callable[[AnyPanel, Ints], list[Part]] | None = None) -> bytes:
         """Exact, unless `encode` is given, which gets a panel and the positions of its series, all of one block."""
@@ -208,7 +217,7 @@ def joined(patches: Sequence[Patch], codes: Codes) -> list[Patch]:
     """The same rows in few patches. An integer series has no gaps, so patches that differ in those stay apart."""
     gapless = ~may_have_gaps(codes)
     runs = groupby(patches, key=lambda patch: patch.series[gapless[patch.series]].tobytes())
-    return [_joined(list(run), codes) for _, run in runs]
+    return [piece for _, run in runs for piece in _joined(list(run), codes).split()]
 
 
 def _joined(patches: list[Patch], codes: Codes) -> Patch:

@@ -42,6 +42,7 @@ class Snapshot:
         self.manifest = manifest
         self.stored = StoredWindows(storage, manifest)
         self.index = self.stored.index
+        self.patches = log  # the rows that are only in the log
         self.log = by_window(self.stored, log)
         self.amended = frozenset(manifest.amendments) | frozenset(self.log)
         self.windows = range(manifest.first_window, max([manifest.windows, *(window + 1 for window in self.amended)]))
@@ -53,6 +54,10 @@ class Snapshot:
     @classmethod
     def open(cls, storage: Storage) -> Self:
         return cls(storage, *root.load(storage))
+
+    def fresh(self) -> Self:
+        """The same moment, with no index pages remembered."""
+        return type(self)(self.storage, self.manifest, self.patches)
 
     def _inserted_rows(self, window: int) -> int:
         in_overlay = self.stored.amendment(window).rows
@@ -141,7 +146,8 @@ class Snapshot:
         if isinstance(window, Fetched):
             window, block, whole = window.window, window.block, True
         if self._merged(window):
-            return Chunk.parse(pack([exact_part(self.panel(window, block))]))
+            panel = self.panel(window, block)
+            return Chunk.parse(pack([exact_part(panel)]), max_rows=panel.rows)
         with self.blaming(window, block):
             return self.stored.chunk(window, block, whole=whole)
 

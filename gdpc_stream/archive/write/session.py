@@ -19,6 +19,7 @@ from gdpc_stream.archive.write.committer import Committer
 from gdpc_stream.archive.write.encoder import Encoder, blocks_of, unchecked
 from gdpc_stream.archive.write.garbage import delete_garbage
 from gdpc_stream.archive.write.summary import Summary, summary_of, totals_of
+from gdpc_stream.archive.write.trim import cost_of
 from gdpc_stream.codec.chunk import appended, exact_part
 from gdpc_stream.codec.stamps import encode_stamps
 from gdpc_stream.panel import AnyPanel, concatenate
@@ -89,9 +90,6 @@ class Session:
         manifest = self.manifest
         schema = {name: getattr(manifest, name) for name in ("table", "clock", "window", "identity")}
         return Snapshot(self.storage, replace(self.committed, **schema), [*self.log, *patches])
-
-    def stored(self) -> StoredWindows:
-        return StoredWindows(self.storage, self.committed)
 
     def summary(self) -> Summary:
         snapshot = Snapshot(self.storage, self.committed, self.log)
@@ -241,10 +239,9 @@ class Session:
     def trim(self, first_window: int) -> None:
         """Drop the windows before this one. The log must have no rows of theirs."""
         committed = self.committed
-        stored = self.stored()
+        stored = StoredWindows(self.storage, committed)
         for window in range(committed.first_window, first_window):
-            entry = stored.entry(window)
-            self.committer.deduct(_cost(entry.cost if entry else (), committed))
+            self.committer.deduct(cost_of(stored, window))
         amendments = {window: found for window, found in committed.amendments.items() if window >= first_window}
         self.change(replace(self.manifest, first_window=first_window, amendments=amendments))
         self.commit(keep_log=self.committer.log is not None)
@@ -262,12 +259,3 @@ class Session:
 
     def close(self) -> None:
         self._encoder.close()
-
-
-def _cost(recorded: tuple[int, ...], manifest: Manifest) -> Totals:
-    """What a full window adds to the totals. Where the index does not say, as in format 1, the average must do."""
-    totals, windows = manifest.totals, manifest.full_windows - manifest.first_window
-    size, refreshes, readings = recorded or (
-        part // windows for part in (totals.bytes, totals.refreshes, totals.readings)
-    )
-    return Totals(size, refreshes, readings=readings)

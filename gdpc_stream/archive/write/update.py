@@ -1,18 +1,22 @@
 """From rows that correct or insert readings to a patch. Nothing here has an effect, so a refusal changes nothing."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream.archive.input.batch import Batch
+from gdpc_stream.archive.input.conform import conform
 from gdpc_stream.archive.input.intake import admit
 from gdpc_stream.archive.metadata.manifest import Manifest
 from gdpc_stream.archive.metadata.patches import NEW_ROW, Ints, Patch, Piece, scatter
 from gdpc_stream.archive.read.snapshot import Snapshot
+from gdpc_stream.archive.schema.clock import NANOSECONDS, Clock, Stamps
 from gdpc_stream.archive.schema.names import occurrences, plain_name
+from gdpc_stream.archive.schema.series import SeriesTable
 from gdpc_stream.errors import InputError, OptionError
-from gdpc_stream.panel import FLOAT32, FLOAT64, SparsePanel, from_bits, may_have_gaps
+from gdpc_stream.panel import FLOAT32, FLOAT64, SparsePanel, concatenate, from_bits, may_have_gaps
 
 
 def check_updatable(manifest: Manifest, name: str, rows: int) -> None:
@@ -25,25 +29,45 @@ def check_updatable(manifest: Manifest, name: str, rows: int) -> None:
         raise OptionError(f"{name} has no time stamps, and an update finds its rows by them")
 
 
-def update_patch(snapshot: Snapshot, batch: Batch) -> tuple[Manifest, Patch | None]:
-    """The manifest with any new series or wider dtypes, and the batch's readings, if it has any."""
+def one_batch(batches: Iterable[Batch]) -> Batch | None:
+    """All their rows, with the series of them all. None if there are no rows."""
+    table = SeriesTable()
+    panels: list[AnyPanel] = []
+    stamps: list[Stamps] = []
+    for batch in batches:
+        if batch.panel.rows:
+            stamps.append(_stamps_of(batch))
+            table, panel = conform(table, batch, window=0, has_rows=bool(panels))
+            panels.append(panel.copy())
+    if not panels:
+        return None
+    if len({found.zone is None for found in stamps}) > 1:
+        raise InputError("some of the time stamps are naive and some zoned: the two cannot be mixed")
+    unit = min((found.unit for found in stamps), key=NANOSECONDS.__getitem__)
+    ticks = [found.ticks.view(f"M8[{found.unit}]").astype(f"M8[{unit}]").view(np.int64) for found in stamps]
+    joined = concatenate([panel.cast(table.codes[: panel.series]).widened(table.codes) for panel in panels])
+    return Batch(joined, table.types, table.names, replace(stamps[0], ticks=np.concatenate(ticks), unit=unit))
+
+
+def _stamps_of(batch: Batch) -> Stamps:
     if batch.stamps is None:
         raise InputError("these rows have no time stamps, and an update finds its rows by them")
-    batch = _in_order(batch)
+    return batch.stamps
+
+
+def update_patch(snapshot: Snapshot, manifest: Manifest, batch: Batch) -> tuple[Manifest, Patch | None]:
+    """The manifest with any new series or wider dtypes, and the batch's readings, if it has any."""
+    batch = _in_order(batch) if batch.panel.rows else batch
     if not batch.panel.readings:
-        return snapshot.manifest, None
-    assert batch.stamps is not None
-    manifest = snapshot.manifest
-    if not snapshot.rows and not manifest.rows:
-        ticks = None
-    else:
-        assert manifest.clock is not None
-        _, ticks = manifest.clock.accept(batch.stamps, after=None, first_row=0)
-    rows = _Rows(snapshot, batch.stamps.ticks if ticks is None else ticks)
+        return manifest, None
+    stamps = _stamps_of(batch)
+    stored_rows = snapshot.manifest.rows or snapshot.rows and 1  # only whether there are any matters for the log's
+    _, ticks = (manifest.clock or Clock.of(stamps)).accept(stamps, after=None, first_row=0)
+    rows = _Rows(snapshot, ticks)
     names = batch.names
     if not rows.inserts:
         batch = _with_integers(batch, manifest)
-    admitted = admit(manifest, batch, rows=manifest.rows or bool(snapshot.rows), last_tick=None)
+    admitted = admit(manifest, batch, rows=stored_rows, last_tick=None)
     assert admitted.ticks is not None
     panel, table = admitted.panel, admitted.manifest.table
     series = np.arange(len(table))
@@ -56,8 +80,8 @@ def update_patch(snapshot: Snapshot, batch: Batch) -> tuple[Manifest, Patch | No
 
 def _in_order(batch: Batch) -> Batch:
     """Sorted by time, and with every NaN as a gap, whatever its bits."""
-    assert batch.stamps is not None
-    order = np.argsort(batch.stamps.ticks, kind="stable")
+    stamps = _stamps_of(batch)
+    order = np.argsort(stamps.ticks, kind="stable")
     panel = batch.panel.sparse()
     codes = panel.codes[panel.series_numbers()]
     kept = np.ones(panel.readings, bool)
@@ -66,7 +90,7 @@ def _in_order(batch: Batch) -> Batch:
     starts = np.concatenate([[0], kept.cumsum()])[panel.starts]
     readings = SparsePanel(panel.rows, panel.codes, starts, panel.row_numbers[kept], panel.bits[kept], panel.words)
     sorted_panel = scatter([Piece(readings, np.arange(panel.series), order.argsort())], panel.rows, panel.codes)
-    return replace(batch, panel=sorted_panel, stamps=replace(batch.stamps, ticks=batch.stamps.ticks[order]))
+    return replace(batch, panel=sorted_panel, stamps=replace(stamps, ticks=stamps.ticks[order]))
 
 
 def _with_integers(batch: Batch, manifest: Manifest) -> Batch:

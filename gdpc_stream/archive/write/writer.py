@@ -6,7 +6,6 @@ import time as clocks
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from numbers import Integral
 from types import TracebackType
 from typing import Any, Literal, Self
 
@@ -21,6 +20,7 @@ from gdpc_stream.archive.schema.options import Bound, check_options
 from gdpc_stream.archive.write.session import Session
 from gdpc_stream.archive.write.site import lock_target
 from gdpc_stream.archive.write.summary import Summary
+from gdpc_stream.archive.write.trim import first_kept
 from gdpc_stream.archive.write.update import check_updatable, update_patch
 from gdpc_stream.codec.settings import Effort
 from gdpc_stream.errors import ArchiveError, OptionError
@@ -235,51 +235,35 @@ class Writer:
         if session.log:
             with self._fatal():
                 self._fold_log(before=self._present())
-        manifest, patch = update_patch(session.snapshot(), batch)
+        manifest, patch = update_patch(session.snapshot(), session.manifest, batch)
         if patch is not None:
             with self._fatal():
                 session.change(replace(manifest, latest=None))
-                session.fold([patch], before=max(self._present() or 0, int(patch.ticks.max()) + 1))
+                session.fold(patch.split(), before=max(self._present() or 0, int(patch.ticks.max()) + 1))
                 session.commit()
             self._last_tick = session.committed.last_tick
 
     def trim(self, before: Any) -> int:
-        """Drop the full windows that lie wholly before a time or a row position, and free their space.
+        """Drop the full windows that lie wholly before a time, and free their space.
 
-        Returns how many rows were dropped. The rows that remain count from 0 again. It flushes first, if there
-        is anything to drop.
+        In an archive without time, `before` is a row's position. Returns how many rows were dropped; those that
+        remain count from 0 again. It flushes first, unless there is nothing to drop.
         """
         self._check_open()
         session = self._session
         self._empty_buffer()
-        if not session.has_unpublished_window and self._first_kept(before) == session.committed.first_window:
+        first_window = first_kept(session.snapshot(), before)
+        if first_window == session.committed.first_window and not session.has_unpublished_window:
             return 0
         self.flush()
-        first_window = self._first_kept(before)
         with self._fatal():
             if session.log:
                 self._fold_for_trim()
             rows = session.published_rows
+            first_window = first_kept(session.snapshot(), before)
             if first_window > session.committed.first_window:
                 session.trim(first_window)
         return rows - session.published_rows
-
-    def _first_kept(self, before: Any) -> int:
-        """The first window that a trim would keep, of those that are published."""
-        session = self._session
-        manifest = session.committed
-        if isinstance(before, Integral) and not isinstance(before, bool):
-            if int(before) < 0:
-                raise OptionError(f"a trim takes a time, or a row position from 0 on, not {before}")
-            snapshot = session.snapshot()
-            window = snapshot.window_of(int(before)) if int(before) < snapshot.rows else manifest.full_windows
-        elif (clock := session.manifest.clock) is not None:
-            window = session.stored().first_window_reaching(clock.first_tick_from(before))
-        elif len(self):
-            raise OptionError(f"{session.storage.name} has no time stamps: give a row position, not {before!r}")
-        else:
-            window = 0
-        return max(min(window, manifest.full_windows), manifest.first_window)
 
     def _fold_for_trim(self) -> None:
         self._fold_log(before=self._present())

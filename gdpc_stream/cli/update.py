@@ -1,0 +1,57 @@
+"""`gdpc-stream update`."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from gdpc_stream.cli.options import reading_options, take_reading
+
+if TYPE_CHECKING:
+    from gdpc_stream.archive.input.batch import Batch
+
+
+@click.command("update", short_help="Correct or insert readings at past times.")
+@click.argument("archive")
+@click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
+@reading_options
+@click.option("--quiet", "-q", is_flag=True, help="Print errors only.")
+def command(archive: str, inputs: tuple[str, ...], quiet: bool, **flags: Any) -> None:
+    """Put the readings of the INPUT files into ARCHIVE, in one atomic step.
+
+    A reading replaces the one that its series has at its stamp, and a stamp that no row has becomes a new row.
+    Empty cells change nothing. An INPUT is any file that compress takes, or a rejects file of ingest.
+    """
+    from gdpc_stream.archive.read.snapshot import Snapshot
+    from gdpc_stream.archive.write.update import check_updatable, one_batch
+    from gdpc_stream.archive.write.writer import Writer
+    from gdpc_stream.store import storage_at
+
+    found = Snapshot.open(storage_at(archive))  # a Writer would create an archive that is not there
+    check_updatable(found.manifest, found.storage.name, found.rows)
+    batch = one_batch(_batches(inputs, take_reading(flags), quiet))
+    with Writer(archive) as writer:
+        rows, series = len(writer), len(writer.columns)
+        if batch is not None:
+            writer.update(batch)
+    if not quiet:
+        readings = 0 if batch is None else batch.panel.readings
+        click.echo(
+            f"{found.storage.name}: {readings:,} readings stored, with {len(writer) - rows:,} new rows "
+            f"and {len(writer.columns) - series:,} new series"
+        )
+
+
+def _batches(inputs: tuple[str, ...], reading: dict[str, Any], quiet: bool) -> Iterator["Batch"]:
+    from gdpc_stream._api import open_input
+    from gdpc_stream.archive.input.inputs import source_of
+    from gdpc_stream.sources.live.rejects import is_rejects_file, read_rejects
+
+    rejects = [name for name in inputs if is_rejects_file(name)]
+    if tables := [name for name in inputs if name not in rejects]:
+        given = open_input(tables, reading=reading)
+        if given.notes and not quiet:
+            click.echo("\n".join(given.notes), err=True)
+        yield from given.source
+    for name in rejects:
+        yield from source_of(read_rejects(name))
