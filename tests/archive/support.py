@@ -12,7 +12,7 @@ import gdpc_stream as gs
 from gdpc_stream.archive.input.rows import from_rows
 from gdpc_stream.store import disk
 from gdpc_stream.store.folder import Folder
-from gdpc_stream.store.remote.storage import StoreStorage
+from gdpc_stream.store.remote.storage import RemoteStorage
 
 WINDOW = 16
 
@@ -44,7 +44,9 @@ def files(path):
 def add(feed, table, **options):
     """Give a frame to a FeedWriter."""
     batch = from_rows(table, None, None, 0)
-    feed.add(batch.names, batch.panel, table.index.as_unit("ns").asi8, table.index.tz and str(table.index.tz), **options)
+    feed.add(
+        batch.names, batch.panel, table.index.as_unit("ns").asi8, table.index.tz and str(table.index.tz), **options
+    )
 
 
 class Killed(BaseException):
@@ -77,7 +79,7 @@ def killing(monkeypatch, at):
     with monkeypatch.context() as patch:
         patch.setattr(disk, "sync_file", lambda _: None)
         patch.setattr(Folder, "append", append)
-        for kind, writes in ((Folder, ("write", "write_unsynced")), (StoreStorage, ("write", "write_unchecked"))):
+        for kind, writes in ((Folder, ("write", "write_unsynced")), (RemoteStorage, ("write", "write_unchecked"))):
             for name in writes:
                 patch.setattr(kind, name, one_by_one(getattr(kind, name), lambda key, objects: {key: objects[key]}))
             for name in ("delete", "remove"):

@@ -121,7 +121,9 @@ class Trial:
         assert not dropped or len(kept) < 2 or kept[0].end_time >= START + pd.Timedelta(before, "s")
 
     def step(self, monkeypatch):
-        action = self.random.choice([self.append] * 3 + [self.ingest] * 6 + [self.update] * 2 + [self.trim, self.reopen])
+        action = self.random.choice(
+            [self.append] * 3 + [self.ingest] * 6 + [self.update] * 2 + [self.trim, self.reopen]
+        )
         earlier = gs.open(self.target) if action != self.trim else None
         before, self.outcomes = self.model, []
         try:

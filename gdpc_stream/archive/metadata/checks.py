@@ -11,7 +11,7 @@ from gdpc_stream.archive.metadata.index import Index
 from gdpc_stream.archive.metadata.layout import page_key
 from gdpc_stream.archive.metadata.manifest import ROOT, Manifest
 from gdpc_stream.errors import DamageError
-from gdpc_stream.store.storage import Storage
+from gdpc_stream.store import Storage
 
 
 def metadata_checks(storage: Storage, manifest: Manifest) -> Iterator[tuple[str, Callable[[], object]]]:

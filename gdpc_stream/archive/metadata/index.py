@@ -11,7 +11,7 @@ from operator import itemgetter
 
 from gdpc_stream.archive.metadata.layout import page_key, read_checked
 from gdpc_stream.archive.metadata.manifest import Entry, Manifest, Page, compact_json
-from gdpc_stream.store.storage import Storage
+from gdpc_stream.store import Storage
 
 FAN = 64  # entries in a page
 CACHED_PAGES = 1024

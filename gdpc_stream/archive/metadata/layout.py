@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from gdpc_stream.archive.metadata.manifest import ROOT, UNCHECKED
 from gdpc_stream.errors import DamageError
-from gdpc_stream.store.storage import Storage
+from gdpc_stream.store import Storage
 
 ENTRIES = (ROOT, "values", "time", "series", "meta")  # all that an archive has at its top level
 NAMES = "series/0"  # not c.0, where a format-1 archive that is being continued still has its own
@@ -76,18 +76,3 @@ class ChunkHeader(NamedTuple):
 def time_checksum(ticks: NDArray[np.int64], earlier: int = 0) -> int:
     """Of a window's stamps; or of further ones, given the checksum of the `earlier` ones."""
     return zlib.crc32(ticks.astype("<i8", copy=False).tobytes(), earlier)
-
-
-def __getattr__(name: str) -> object:
-    """Until verify uses `checks`."""
-    if name not in ("members", "root_document", "names_key", "check_names"):
-        raise AttributeError(name)
-    from gdpc_stream.archive.metadata.manifest import compact_json
-    from gdpc_stream.archive.metadata.zarr_documents import members, root_node
-
-    return {
-        "members": members,
-        "root_document": lambda manifest: compact_json(root_node(manifest, members(manifest), {})),
-        "names_key": lambda block: NAMES,
-        "check_names": lambda *arguments: None,
-    }[name]

@@ -65,14 +65,6 @@ class Entry(NamedTuple):
         return (*row, self.cost) if self.cost else row
 
 
-class Stored(NamedTuple):
-    """A window whose chunks have been written, or are about to be."""
-
-    rows: int
-    entry: Entry
-    totals: Totals
-
-
 class Amendment(NamedTuple):
     """What has been added to a window since its rows were published. Its index entry never changes."""
 
@@ -182,15 +174,3 @@ class Manifest:
 
 def compact_json(document: Any) -> bytes:
     return json.dumps(document, separators=(",", ":")).encode()
-
-
-def load(storage: Any) -> Manifest:
-    from gdpc_stream.archive.metadata import root
-
-    return root.load(storage).manifest
-
-
-def read_checkpoint(storage: Any, manifest: Manifest) -> dict[str, Any] | None:
-    from gdpc_stream.archive.metadata import root
-
-    return root.read_checkpoint(storage, manifest)

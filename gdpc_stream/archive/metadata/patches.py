@@ -37,6 +37,13 @@ class Piece(NamedTuple):
     series: Ints  # for each of the panel's series
     rows: Ints  # for each of its rows, or DROPPED
 
+    def narrowed(self, wanted: Ints) -> "Piece":
+        """Only these ascending series, numbered by their position among them."""
+        positions = wanted.searchsorted(self.series)
+        kept = np.flatnonzero(wanted[positions.clip(max=len(wanted) - 1)] == self.series)
+        panel = self.panel if len(kept) == len(self.series) else self.panel.take_series(kept)
+        return Piece(panel, positions[kept], self.rows)
+
 
 @dataclass(frozen=True, eq=False)
 class Patch:
@@ -162,30 +169,25 @@ def place(old_ticks: Ints, patches: Sequence[Patch]) -> Placement:
     return Placement(ticks[new], rows[: len(old_ticks)], rows[len(old_ticks) :])
 
 
-def gather(pieces: Iterable[Piece], rows: int, codes: Codes, first_series: int = 0) -> SparsePanel:
-    """The readings of the pieces for the series from `first_series` on, with later ones replacing earlier ones."""
-    readings = _Readings(pieces, codes, first_series)
-    return readings.sparse(rows)
+def gather(pieces: Iterable[Piece], rows: int, codes: Codes) -> SparsePanel:
+    """The readings of the pieces, with later ones replacing earlier ones."""
+    return _Readings(pieces, codes).sparse(rows)
 
 
-def scatter(pieces: Iterable[Piece], rows: int, codes: Codes, first_series: int = 0) -> AnyPanel:
+def scatter(pieces: Iterable[Piece], rows: int, codes: Codes) -> AnyPanel:
     """Like `gather`, for pieces that leave no gap in an integer series, and dense unless most cells are gaps."""
-    readings = _Readings(pieces, codes, first_series)
+    readings = _Readings(pieces, codes)
     return readings.sparse(rows) if len(readings.bits) < _SPARSE_BELOW * rows * len(codes) else readings.dense(rows)
 
 
 class _Readings:
     """Those of several pieces in one list, under one dtype and one list of words for each series."""
 
-    def __init__(self, pieces: Iterable[Piece], codes: Codes, first_series: int) -> None:
+    def __init__(self, pieces: Iterable[Piece], codes: Codes) -> None:
         self._codes = codes
         self._words: dict[int, dict[str, int]] = {index: {} for index in np.flatnonzero(codes == TEXT).tolist()}
         found = [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, np.uint64))]
-        for panel, series, rows in pieces:
-            start, stop = np.searchsorted(series, [first_series, first_series + len(codes)]).tolist()
-            if start < stop:
-                wanted = panel if stop - start == panel.series else panel.take_series(slice(start, stop))
-                found.append(self._of(wanted, series[start:stop] - first_series, rows))
+        found += [self._of(*piece) for piece in pieces if len(piece.series)]
         self.series, self.rows, self.bits = map(np.concatenate, zip(*found, strict=True))
 
     def _of(self, panel: AnyPanel, series: Ints, rows: Ints) -> tuple[Ints, Ints, NDArray[np.uint64]]:
@@ -226,6 +228,6 @@ def _joined(patches: list[Patch], codes: Codes) -> Patch:
     ticks = ticks_of(patches)
     series = np.unique(np.concatenate([patch.series for patch in patches]))
     pieces = Placement(ticks, ticks[:0], np.arange(len(ticks))).pieces(patches)
-    pieces = [piece._replace(series=np.searchsorted(series, piece.series)) for piece in pieces]
+    pieces = [piece.narrowed(series) for piece in pieces]
     back = np.concatenate([patch.back for patch in patches])
     return Patch.of(ticks, back, series, scatter(pieces, len(ticks), codes[series]))

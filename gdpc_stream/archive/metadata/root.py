@@ -28,7 +28,8 @@ from gdpc_stream.archive.schema.series import SeriesTable
 from gdpc_stream.codec.settings import BLOCK_SERIES, MAX_ROWS, MAX_SERIES, Effort
 from gdpc_stream.codec.varints import Cursor, blocks
 from gdpc_stream.errors import ArchiveError, DamageError, VersionError
-from gdpc_stream.store.storage import LOCK, Storage
+from gdpc_stream.store import Storage
+from gdpc_stream.store.storage import LOCK
 
 Fields = dict[str, Any]
 

@@ -16,7 +16,7 @@ from gdpc_stream.archive.metadata.patches import Ints, Patch
 from gdpc_stream.codec.chunk import Chunk, pack
 from gdpc_stream.codec.stamps import decode_stamps
 from gdpc_stream.errors import ArchiveError, DamageError
-from gdpc_stream.store.storage import Storage
+from gdpc_stream.store import Storage
 
 _UNAMENDED = Amendment()
 

@@ -8,7 +8,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import accumulate
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -21,23 +21,15 @@ from gdpc_stream.archive.metadata.stored import StoredWindows
 from gdpc_stream.codec.chunk import Chunk, exact_part, pack
 from gdpc_stream.errors import DamageError, VersionError
 from gdpc_stream.panel import AnyPanel
-from gdpc_stream.store.storage import Storage
+from gdpc_stream.store import Storage
 
 __all__ = ["TIME", "Snapshot", "key_of"]
-
-
-class Fetched(NamedTuple):
-    window: int
-    block: int
-    data: None = None
 
 
 class Snapshot:
     """Threads may share one, and it pickles. Windows keep their numbers through a trim, while rows count from 0."""
 
-    def __init__(self, storage: Storage, manifest: Manifest, log: Sequence[Patch] | None = None) -> None:
-        if log is None:
-            manifest, log = root.load(storage) if manifest.log else (manifest, ())
+    def __init__(self, storage: Storage, manifest: Manifest, log: Sequence[Patch] = ()) -> None:
         self.storage = storage
         self.manifest = manifest
         self.stored = StoredWindows(storage, manifest)
@@ -116,56 +108,57 @@ class Snapshot:
             return clock.stamp(first), clock.stamp(last)
         return None, None
 
-    def _merged(self, window: int) -> bool:
+    def is_merged(self, window: int) -> bool:
+        """Whether some of its rows or values lie outside its chunks."""
         return window in self.log or bool(self.stored.amendment(window).size)
 
     def _patches(self, window: int) -> list[Patch]:
         return self.stored.overlay(window) + self.log.get(window, [])
 
     def blocks(self, window: int) -> range:
-        return self.manifest.all_blocks if self._merged(window) else self.stored.blocks(window)
+        return self.manifest.all_blocks if self.is_merged(window) else self.stored.blocks(window)
 
     def width(self, window: int, block: int) -> int:
         """The most series that the chunk can have: any that it lacks are gaps. 0 if there is no chunk."""
         manifest = self.manifest
         return min(manifest.block, len(manifest.table) - block * manifest.block) if block in self.blocks(window) else 0
 
-    def fetch(self, places: Any) -> Iterator[Fetched]:
-        return (Fetched(*place) for place in places)
-
-    def ticks(self, window: Any) -> Ints:
+    def ticks(self, window: int) -> Ints:
         """The stamps of the window's rows."""
-        if isinstance(window, Fetched):
-            window = window.window
         with self.blaming(window, TIME):
             ticks = self.stored.ticks(window)
-            return place(ticks, self._patches(window)).ticks if self._merged(window) else ticks
+            return place(ticks, self._patches(window)).ticks if self.is_merged(window) else ticks
 
-    def chunk(self, window: Any, block: int = 0, whole: bool = False) -> Chunk:
+    def chunk(self, window: int, block: int, whole: bool = False) -> Chunk:
         """The values of a block, perhaps with further rows after the window's. `whole` fetches them at once."""
-        if isinstance(window, Fetched):
-            window, block, whole = window.window, window.block, True
-        if self._merged(window):
+        if self.is_merged(window):
             panel = self.panel(window, block)
             return Chunk.parse(pack([exact_part(panel)]), max_rows=panel.rows)
         with self.blaming(window, block):
             return self.stored.chunk(window, block, whole=whole)
 
-    def panel(self, window: int, block: int) -> AnyPanel:
-        """The window's rows of all the block's series, in the dtypes that they have now."""
+    def panel(self, window: int, block: int, series: Ints | None = None, *, residuals: bool = True) -> AnyPanel:
+        """The window's rows, in the dtypes that the series have now. `series` are ascending positions in the block.
+
+        Without `residuals`, the stored rows are previews, while merged readings are as they are.
+        """
         manifest = self.manifest
-        series = manifest.series_of(block)
-        codes = manifest.table.codes[series]
+        first = block * manifest.block
+        wanted = (
+            np.arange(len(manifest.table.codes[manifest.series_of(block)])) if series is None else np.asarray(series)
+        )
         with self.blaming(window, TIME):
             patches = self._patches(window)
             placement = place(self.stored.ticks(window), patches)
         with self.blaming(window, block):
-            pieces = placement.pieces(patches)
+            pieces = [piece.narrowed(first + wanted) for piece in placement.pieces(patches)]
             if block in self.stored.blocks(window):
-                chunk = self.stored.chunk(window, block)
-                panel = chunk.decode(sparse=chunk.sparse).take_rows(0, manifest.rows_in(window))
-                pieces.insert(0, Piece(panel, series.start + np.arange(panel.series), placement.old_rows))
-            return scatter(pieces, len(placement.ticks), codes, series.start)
+                chunk = self.stored.chunk(window, block, whole=series is None)
+                if len(held := wanted[wanted < chunk.series]):
+                    panel = chunk.decode(held, residuals=residuals, sparse=chunk.sparse)
+                    rows = panel.take_rows(0, manifest.rows_in(window))
+                    pieces.insert(0, Piece(rows, np.arange(len(held)), placement.old_rows))
+            return scatter(pieces, len(placement.ticks), manifest.table.codes[first + wanted])
 
     @contextmanager
     def blaming(self, window: int, block: int) -> Iterator[None]:

@@ -31,7 +31,7 @@ from gdpc_stream.archive.write.encoder import gaps
 from gdpc_stream.codec.chunk import Chunk, Part, exact_part, pack
 from gdpc_stream.codec.settings import Fidelity
 from gdpc_stream.panel import AnyPanel, SparsePanel
-from gdpc_stream.store.storage import Outbox
+from gdpc_stream.store import Outbox
 from gdpc_stream.stream.corrections import corrected
 from gdpc_stream.stream.engine import Engine
 
@@ -74,8 +74,8 @@ def _correct(snapshot: Snapshot, window: int, pieces: list[Piece], outbox: Outbo
     last_block = max(int(piece.series[-1]) for piece in pieces) // manifest.block
     counts = [*amendment.corrections, *[0] * (last_block + 1 - len(amendment.corrections))]
     for block in range(last_block + 1):
-        series = manifest.series_of(block)
-        changes = gather(pieces, rows, manifest.table.codes[series], series.start)
+        series = np.arange(len(manifest.table))[manifest.series_of(block)]
+        changes = gather([piece.narrowed(series) for piece in pieces], rows, manifest.table.codes[series])
         exists = block in stored.blocks(window)
         if exists and not changes.readings:
             continue

@@ -14,11 +14,11 @@ from gdpc_stream.archive.input.batch import Batch, from_array
 from gdpc_stream.archive.input.conform import huge_series
 from gdpc_stream.archive.input.inputs import Frames, Grid, Source, survey
 from gdpc_stream.archive.input.intake import admit, check_named_bounds, new_manifest, with_table
-from gdpc_stream.archive.metadata.manifest import Manifest, Stored, Totals
+from gdpc_stream.archive.metadata.manifest import Manifest, Totals
 from gdpc_stream.archive.schema.clock import Clock
 from gdpc_stream.archive.schema.options import Options
 from gdpc_stream.archive.write.committer import Committer
-from gdpc_stream.archive.write.encoder import Encoder
+from gdpc_stream.archive.write.encoder import Encoder, Stored
 from gdpc_stream.archive.write.site import NewArchive
 from gdpc_stream.archive.write.summary import Summary, summary_of, totals_of
 from gdpc_stream.errors import InputError

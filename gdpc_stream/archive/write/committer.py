@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from gdpc_stream.archive.metadata import format1_names, index, root, zarr_documents
+from gdpc_stream.archive.metadata import format1_names, index, root, summaries, zarr_documents
 from gdpc_stream.archive.metadata.layout import NAMES
-from gdpc_stream.archive.metadata.manifest import FORMAT, ROOT, Manifest, Stored, Totals, compact_json
+from gdpc_stream.archive.metadata.manifest import FORMAT, ROOT, Manifest, Totals, compact_json
 from gdpc_stream.archive.metadata.patches import Patch
 from gdpc_stream.archive.schema.packing import pack_names
+from gdpc_stream.archive.write.encoder import Stored
 from gdpc_stream.archive.write.log_writer import LogWriter
-from gdpc_stream.store.storage import Outbox, Storage
+from gdpc_stream.store import Outbox, Storage
 
 LOG_RECORDS = 1024  # a reader goes through all of them when it opens the archive
 
@@ -29,13 +30,14 @@ class Committer:
         self._index = start.index
         # Rows that are taken over keep their error, which the encoder can no longer see.
         self._totals = start.totals.plus(Totals(worst_error=start.tail_totals.worst_error))
+        self._summarizer = summaries.Summarizer(storage, start)
         self._log_number = start.log
         self._rooted = start  # as of the last `commit`, which stored the large fields and the names
         self._rooted_fields: root.Fields = {}
         self._logged_fields: root.Fields = {}
         self._documents = {} if committed is None else _found_documents(storage, committed)
         self._node_attributes = {key.partition("/")[0]: _attributes(found) for key, found in self._documents.items()}
-        self._sizes: dict[str, int] = {}  # of the root document, the names and the side objects
+        self._sizes: dict[str, int] = {}  # of the root document, the names, the side objects and the summaries
         if committed is not None:
             keys = [ROOT, NAMES, *committed.side_keys]
             self._sizes = {key: len(data) for key, data in zip(keys, storage.read(keys), strict=True) if data}
@@ -56,7 +58,25 @@ class Committer:
         """Record the next full window."""
         self._totals = self._totals.plus(stored.totals)
         self._index = index.appended(self._index, self.full_windows, stored.entry, self._put_page)
+        self._summarize(stored)
         self.full_windows += 1
+
+    def _summarize(self, stored: Stored | None) -> None:
+        if stored is not None and stored.summary is not None:
+            self._summarizer.add(self.full_windows, stored.summary, self._put_counted)
+
+    def _put_counted(self, key: str, data: bytes) -> None:
+        """For an object that may be replaced, so that its bytes cannot simply be added to the totals."""
+        self.outbox.put(key, data)
+        self._sizes[key] = len(data)
+
+    def _store_summaries(self, manifest: Manifest) -> None:
+        """After the commit, and with no sync: without them, a chart is only slower."""
+        pages: dict[str, bytes] = {}
+        self._summarizer.publish(manifest, pages.__setitem__)
+        if pages:
+            self.storage.write_unsynced(pages)
+            self._sizes |= {key: len(data) for key, data in pages.items()}
 
     def _put_page(self, key: str, page: bytes) -> None:
         self._totals = self._totals.plus(Totals(len(page)))
@@ -88,6 +108,7 @@ class Committer:
         fields = root.small_fields(manifest) | large
         superseded = [*(self._rooted.side_keys - manifest.side_keys), *(self.log.keys if self.log else ())]
         self._put_side_objects(manifest, side_objects)
+        self._summarize(tail)
         if log is None:
             self.log = None
         else:
@@ -116,6 +137,7 @@ class Committer:
         self._documents = documents
         self._sizes = {key: size for key, size in self._sizes.items() if key not in superseded}
         self._sizes[ROOT] = len(root_document)
+        self._store_summaries(self.committed)
 
     def _put_side_objects(self, manifest: Manifest, side_objects: dict[str, bytes]) -> None:
         """Those that are not stored yet. Names are only ever added, so their chunk is replaced in place."""
@@ -127,8 +149,7 @@ class Committer:
         if not isinstance(names, range) and not known:
             objects[NAMES] = pack_names(names)
         for key, data in objects.items():
-            self.outbox.put(key, data)
-            self._sizes[key] = len(data)
+            self._put_counted(key, data)
 
     def _changed(self, documents: dict[str, bytes]) -> dict[str, bytes]:
         return {key: document for key, document in documents.items() if document != self._documents.get(key)}
@@ -170,6 +191,7 @@ class Committer:
         self.storage.write_unsynced(self._changed(documents))
         self._documents = documents
         self._sizes[ROOT] = len(root_document)
+        self._store_summaries(self.committed)
 
 
 def _documents(manifest: Manifest, fields: root.Fields) -> tuple[bytes, dict[str, bytes]]:

@@ -11,16 +11,33 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream._threads import Pool, default_threads, limit_own_blas
-from gdpc_stream.archive.metadata import layout
+from gdpc_stream.archive.metadata import layout, summaries
 from gdpc_stream.archive.metadata.layout import TIME, ChunkHeader
-from gdpc_stream.archive.metadata.manifest import UNCHECKED, Entry, Manifest, Stored, Totals
+from gdpc_stream.archive.metadata.manifest import UNCHECKED, Entry, Manifest, Totals
 from gdpc_stream.archive.read.snapshot import Snapshot
 from gdpc_stream.codec.chunk import Chunk, Part, pack
 from gdpc_stream.codec.stamps import encode_stamps
 from gdpc_stream.errors import DamageError
 from gdpc_stream.panel import AnyPanel, Panel
-from gdpc_stream.store.storage import Outbox
+from gdpc_stream.store import Outbox
 from gdpc_stream.stream.engine import Engine
+
+
+class Stored(NamedTuple):
+    """A window whose chunks have been written, or are about to be."""
+
+    rows: int
+    entry: Entry
+    totals: Totals
+    summary: summaries.WindowSummary | None = None
+
+
+class _Stamps(NamedTuple):
+    """A window whose stamps have been stored, while its values may still be on their way."""
+
+    rows: int
+    ticks: NDArray[np.int64] | None
+    totals: Totals
 
 
 class _Coded(NamedTuple):
@@ -29,14 +46,16 @@ class _Coded(NamedTuple):
     data: bytes
     checksum: int
     totals: Totals
+    summary: summaries.EntrySummary | None
     provisional: bytes | None = None  # stored in its place until all its rows are published
 
 
-def _coded(parts: Sequence[Part], header: ChunkHeader) -> _Coded:
+def _coded(parts: Sequence[Part], header: ChunkHeader, *, summarize: bool) -> _Coded:
     data = pack(parts, header.pack())
     chunk = Chunk.parse(data, rows=sum(part.rows for part in parts if not part.corrects))
     refreshed = chunk.record().origin == "refreshed"
-    return _Coded(data, chunk.checksum, Totals(len(data), int(refreshed), max(part.worst_error for part in parts)))
+    totals = Totals(len(data), int(refreshed), max(part.worst_error for part in parts))
+    return _Coded(data, chunk.checksum, totals, summaries.summarize(parts) if summarize else None)
 
 
 class Encoder:
@@ -69,7 +88,7 @@ class Encoder:
         self._engines: list[Engine] = []
         self._ticks: list[NDArray[np.int64]] = []  # of the open window
         self._readings = 0  # likewise
-        self._pending: deque[tuple[str, Future[_Coded], Stored | None]] = deque()  # a window ends with its last block
+        self._pending: deque[tuple[str, Future[_Coded], _Stamps | None]] = deque()  # a window ends with its last block
         self._collected: list[_Coded] = []
         self._add_engines()
 
@@ -160,7 +179,7 @@ class Encoder:
         job = engine.seal()
 
         def task() -> _Coded:
-            coded = _coded(job(), header)
+            coded = _coded(job(), header, summarize=draft is None)  # after a crash the provisional chunk may stay
             if draft is None:
                 return coded
             return coded._replace(provisional=pack(draft, header._replace(stands_for=coded.checksum).pack()))
@@ -186,16 +205,14 @@ class Encoder:
                 self._on_window(_with_values(ending, self._collected))
                 self._collected = []
 
-    def _store_time(self, rows: int) -> Stored:
-        """The window's record so far, with no values in it."""
+    def _store_time(self, rows: int) -> _Stamps:
         if not self._ticks:
-            return Stored(rows, Entry(0, 0, 0, ()), Totals(readings=self._readings))
+            return _Stamps(rows, None, Totals(readings=self._readings))
         ticks = np.concatenate(self._ticks)
         self._ticks = [ticks]
         chunk = encode_stamps(ticks)
         self._outbox.put(layout.time_key(self.rows // self.manifest.window), chunk)
-        entry = Entry(int(ticks[-1]), int(ticks[0]), layout.time_checksum(ticks), ())
-        return Stored(rows, entry, Totals(len(chunk), readings=self._readings))
+        return _Stamps(rows, ticks, Totals(len(chunk), readings=self._readings))
 
     def drain(self) -> None:
         """Wait for every sealed window."""
@@ -209,15 +226,15 @@ class Encoder:
 
         def task(block: int) -> _Coded:
             engine = self._caught_up(block)
-            return _coded(engine.park() if park else engine.draft(), self._header(block))
+            return _coded(engine.park() if park else engine.draft(), self._header(block), summarize=park)
 
         blocks = list(self._pool.map(task, range(len(self._engines))))
         for block, coded in enumerate(blocks):
             self._outbox.put(layout.values_key(self.rows // self.manifest.window, block), coded.data)
-        stored = self._store_time(self.open_rows)
+        stamps = self._store_time(self.open_rows)
         self.open_sizes = {block: len(coded.data) for block, coded in enumerate(blocks)}
-        self.open_sizes[TIME] = stored.totals.bytes
-        stored = _with_values(stored, blocks)
+        self.open_sizes[TIME] = stamps.totals.bytes
+        stored = _with_values(stamps, blocks)
         return stored if park else unchecked(stored)
 
     def close(self) -> None:
@@ -226,7 +243,8 @@ class Encoder:
 
 def unchecked(tail: Stored) -> Stored:
     """The open window's record while its chunks may be replaced, or grow."""
-    return tail._replace(entry=tail.entry._replace(checksums=(UNCHECKED,) * len(tail.entry.checksums), cost=()))
+    entry = tail.entry._replace(checksums=(UNCHECKED,) * len(tail.entry.checksums), cost=())
+    return Stored(tail.rows, entry, tail.totals)
 
 
 def blocks_of(panel: AnyPanel, manifest: Manifest) -> Iterable[AnyPanel]:
@@ -239,9 +257,13 @@ def gaps(rows: int, codes: NDArray[np.uint8]) -> AnyPanel:
     return Panel.from_array(np.empty((rows, 0))).sparse().widened(codes)
 
 
-def _with_values(stored: Stored, blocks: list[_Coded]) -> Stored:
-    totals = reduce(Totals.plus, (coded.totals for coded in blocks), stored.totals)
+def _with_values(stamps: _Stamps, blocks: list[_Coded]) -> Stored:
+    totals = reduce(Totals.plus, (coded.totals for coded in blocks), stamps.totals)
     totals = totals._replace(refreshes=min(totals.refreshes, 1))
-    checksums = tuple(coded.checksum for coded in blocks)
-    cost = (totals.bytes, totals.refreshes, totals.readings)
-    return Stored(stored.rows, stored.entry._replace(checksums=checksums, cost=cost), totals)
+    ticks = stamps.ticks
+    times = (0, 0, 0) if ticks is None else (int(ticks[-1]), int(ticks[0]), layout.time_checksum(ticks))
+    entry = Entry(*times, tuple(coded.checksum for coded in blocks), (totals.bytes, totals.refreshes, totals.readings))
+    found = [coded.summary for coded in blocks if coded.summary is not None]
+    return Stored(
+        stamps.rows, entry, totals, summaries.stamped(entry, ticks, found, stamps.totals.bytes) if found else None
+    )

@@ -86,7 +86,7 @@ class FeedWriter(Writer):
             count = int.from_bytes(saved[:4], "little")
             latest[:count] = decode_stamps(saved[4:], count)
         elif session.manifest.clock is not None:
-            _search_latest(Snapshot(session.storage, session.committed, ()), latest)
+            _search_latest(Snapshot(session.storage, session.committed), latest)
         for patch in session.log:
             latest[patch.series] = np.maximum(latest[patch.series], _last_ticks(patch.panel, patch.ticks))
         return latest

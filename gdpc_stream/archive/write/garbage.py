@@ -4,7 +4,7 @@ import re
 
 from gdpc_stream.archive.metadata import index, layout
 from gdpc_stream.archive.metadata.manifest import Manifest
-from gdpc_stream.store.storage import Storage
+from gdpc_stream.store import Storage
 
 _CHUNK = re.compile(r"c\.(\d+)(?:\.\d+)?")
 _PAGE = re.compile(r"(?:index|summary)\.(\d+)\.(\d+)(?:\.\d+)?")

@@ -2,7 +2,7 @@
 
 from gdpc_stream.archive.metadata.layout import log_key
 from gdpc_stream.archive.metadata.log import framed
-from gdpc_stream.store.storage import Outbox, Storage
+from gdpc_stream.store import Outbox, Storage
 
 # Where objects cannot grow, a segment is written again with each of its records, and deleted in the end. With three,
 # a flush costs twice its bytes and 4/3 requests.

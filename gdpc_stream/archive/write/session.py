@@ -9,21 +9,21 @@ from gdpc_stream._threads import serial_blas
 from gdpc_stream.archive.input.intake import new_manifest, resumed_manifest
 from gdpc_stream.archive.metadata import layout, root
 from gdpc_stream.archive.metadata.layout import TIME
-from gdpc_stream.archive.metadata.manifest import FORMAT, Amendment, Manifest, Stored, Totals
+from gdpc_stream.archive.metadata.manifest import FORMAT, Amendment, Manifest, Totals
 from gdpc_stream.archive.metadata.patches import Ints, Patch, chosen_rows, joined, place, scatter, ticks_of
 from gdpc_stream.archive.metadata.stored import StoredWindows
 from gdpc_stream.archive.read.snapshot import Snapshot
 from gdpc_stream.archive.schema.options import Options
 from gdpc_stream.archive.write.amend import amend
 from gdpc_stream.archive.write.committer import Committer
-from gdpc_stream.archive.write.encoder import Encoder, blocks_of, unchecked
+from gdpc_stream.archive.write.encoder import Encoder, Stored, blocks_of, unchecked
 from gdpc_stream.archive.write.garbage import delete_garbage
 from gdpc_stream.archive.write.summary import Summary, summary_of, totals_of
 from gdpc_stream.archive.write.trim import cost_of
 from gdpc_stream.codec.chunk import appended, exact_part
 from gdpc_stream.codec.stamps import encode_stamps
 from gdpc_stream.panel import AnyPanel, concatenate
-from gdpc_stream.store.storage import Storage
+from gdpc_stream.store import Storage
 
 
 class Session:
@@ -51,7 +51,7 @@ class Session:
         committer = self.committer
         encoder = Encoder(manifest, committer.outbox, committer.add, threads=self._threads, first_row=manifest.rows)
         if manifest.kept_rows:
-            encoder.resume(Snapshot(self.storage, manifest, ()), warm=warm)
+            encoder.resume(Snapshot(self.storage, manifest), warm=warm)
         return encoder
 
     @property

@@ -16,7 +16,7 @@ from gdpc_stream.archive.schema.clock import NANOSECONDS, Clock, Stamps
 from gdpc_stream.archive.schema.names import occurrences, plain_name
 from gdpc_stream.archive.schema.series import SeriesTable
 from gdpc_stream.errors import InputError, OptionError
-from gdpc_stream.panel import FLOAT32, FLOAT64, SparsePanel, concatenate, from_bits, may_have_gaps
+from gdpc_stream.panel import FLOAT32, FLOAT64, AnyPanel, SparsePanel, concatenate, from_bits, may_have_gaps
 
 
 def check_updatable(manifest: Manifest, name: str, rows: int) -> None:
@@ -61,7 +61,7 @@ def update_patch(snapshot: Snapshot, manifest: Manifest, batch: Batch) -> tuple[
     if not batch.panel.readings:
         return manifest, None
     stamps = _stamps_of(batch)
-    stored_rows = snapshot.manifest.rows or snapshot.rows and 1  # only whether there are any matters for the log's
+    stored_rows = snapshot.manifest.rows or (snapshot.rows and 1)  # only whether there are any matters for the log's
     _, ticks = (manifest.clock or Clock.of(stamps)).accept(stamps, after=None, first_row=0)
     rows = _Rows(snapshot, ticks)
     names = batch.names
