@@ -1,14 +1,16 @@
 """Names of columns, series and files, as people type them and as spreadsheets take them."""
 
 import re
+import shlex
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 from gdpc_stream.errors import OptionError
+from gdpc_stream.store.urls import is_url as is_url
 
 # What a spreadsheet would run as a formula, behind any number of the apostrophes that keep it text.
-_FORMULA = re.compile(r"'*(?![-+][0-9.]+$)[-+=@\t\r]")
+_FORMULA = re.compile(r"'*+(?![-+][0-9.]++$)[-+=@\t\r]")
 
 
 def split(wanted: Iterable[str], known: Iterable[str]) -> list[str]:
@@ -18,10 +20,11 @@ def split(wanted: Iterable[str], known: Iterable[str]) -> list[str]:
     ['a', 'b,c', 'd']
     """
     names, known = [], set(known)
+    most = 1 + max((name.count(",") for name in known), default=0) if wanted else 1
     for text in wanted:
         pieces = text.split(",")
         while pieces:
-            count = next((n for n in range(len(pieces), 0, -1) if ",".join(pieces[:n]) in known), 0)
+            count = next((n for n in range(min(len(pieces), most), 0, -1) if ",".join(pieces[:n]) in known), 0)
             names.append(",".join(pieces[:count]) if count else pieces[0].strip())
             del pieces[: count or 1]
     return names
@@ -33,7 +36,7 @@ def select(wanted: Iterable[str], known: Sequence[str], *, flag: str) -> list[st
     for name in names:
         if name not in present:
             folded = {other.casefold(): other for other in known}
-            close = [folded[match] for match in get_close_matches(name.casefold(), folded)]
+            close = [folded[match] for match in get_close_matches(name[:100].casefold(), list(folded)[:10_000])]
             hint = f"Did you mean {listed(close, 'or')}?" if close else f"There are {listed(known)}."
             raise OptionError(f"{flag}: there is no {name!r}. {hint}")
     return names
@@ -64,8 +67,14 @@ def distinct(names: Sequence[str]) -> list[str]:
     return out
 
 
-def is_url(name: str) -> bool:
-    return re.match(r"[a-z][a-z0-9+]+://", name) is not None
+def flag(option: str, *values: str) -> str:
+    """A flag for a message, as it must be typed.
+
+    >>> flag("exclude", "a", "b c"), flag("missing", "-9")
+    ("--exclude 'a,b c'", '--missing=-9')
+    """
+    value = ",".join(values)
+    return f"--{option}{'=' if value.startswith('-') else ' '}{shlex.quote(value)}"
 
 
 def guard(name: str) -> str:

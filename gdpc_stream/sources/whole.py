@@ -10,7 +10,7 @@ from gdpc_stream.archive.metadata.manifest import ATTRIBUTE, ROOT
 from gdpc_stream.errors import InputError
 from gdpc_stream.sources.files import Tables
 from gdpc_stream.sources.names import select
-from gdpc_stream.store.storage import storage_at
+from gdpc_stream.store import storage_at
 
 
 def is_archive(name: str) -> bool:

@@ -1,16 +1,26 @@
+"""Paths and URLs go in, and tables in order of time come out, with notes on what was understood.
+
+The stages are `fetch` (bytes and text), `formats` (cells; by way of `layout` for CSV and sheets), `survey` (parses and
+checks all of it, once) and `output` (sorts, and lays out long form). Each imports only those before it, and `parse`.
+"""
+
 import os
 from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
 from gdpc_stream.errors import OptionError
-from gdpc_stream.sources.files.parsed import ParsedTables
-from gdpc_stream.sources.files.reading import Notes, Reading
-from gdpc_stream.sources.files.sources import Sources
-from gdpc_stream.sources.files.tables import ArrayTables, Tables
+from gdpc_stream.sources.files.fetch.inputs import expanded, is_zarr
+from gdpc_stream.sources.files.formats.sources import Sources
+from gdpc_stream.sources.files.notes import Notes
+from gdpc_stream.sources.files.output.long import LongTables
+from gdpc_stream.sources.files.output.tables import NO_TIME, ArrayTables, Tables
+from gdpc_stream.sources.files.output.wide import WideTables
+from gdpc_stream.sources.files.survey.survey import Survey
 from gdpc_stream.sources.names import listed
+from gdpc_stream.sources.parse import Reading
 
-__all__ = ["Tables", "read_files"]
+__all__ = ["NO_TIME", "ArrayTables", "Notes", "Tables", "expanded", "is_zarr", "read_files"]
 
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
@@ -38,4 +48,5 @@ def read_files(paths: Paths, **options: Any) -> Tables:
     sources = Sources(names, reading, notes := Notes())
     if sources.only_array and ArrayTables.suits(sources.only_array, reading):
         return ArrayTables(sources, notes)
-    return ParsedTables(sources, reading, notes)
+    survey = Survey(sources, reading, notes)
+    return LongTables(survey) if survey.keys.names else WideTables(survey)

@@ -1,7 +1,10 @@
 import pandas as pd
 import pytest
 
-from gdpc_stream.sources.files import encodings, ordering, read_files
+from gdpc_stream.sources.files import read_files
+from gdpc_stream.sources.files.fetch import encodings
+from gdpc_stream.sources.files.output import ordering
+from gdpc_stream.sources.files.survey import spool
 
 
 @pytest.fixture
@@ -32,5 +35,6 @@ def read(save):
 def small_blocks(monkeypatch):
     """Makes a file of a few thousand lines as many blocks and runs as one of millions."""
     monkeypatch.setattr(encodings, "BLOCK_BYTES", 8192)
+    monkeypatch.setattr(spool, "IN_MEMORY_BYTES", 8192)
     monkeypatch.setattr(ordering, "RUN_BYTES", 8192)
     monkeypatch.setattr(ordering, "_PAGES_A_RUN", 16)

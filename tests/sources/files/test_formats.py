@@ -16,9 +16,7 @@ from hypothesis import strategies as st
 
 from gdpc_stream.errors import InputError
 from gdpc_stream.sources.files import read_files
-from gdpc_stream.sources.files.cells import Cells
-from gdpc_stream.sources.files.numbers import parse_numbers
-from gdpc_stream.sources.files.reading import Reading
+from gdpc_stream.sources.parse import Cells, Reading, parse_numbers
 
 DAYS = pd.date_range("2024-03-01", periods=4, name="time")
 VALUES = np.arange(12, dtype=np.float32).reshape(4, 3) / 7
@@ -34,7 +32,8 @@ def test_numbers_are_rounded_correctly(numbers, layout):
     texts = [layout.format(number) for number in numbers]
     expected = np.array([float(text.replace(",", "")) for text in texts])
     columns = {"point": pa.array(texts), "comma": pa.array([t.translate({44: 46, 46: 44}) for t in texts])}
-    parsed = parse_numbers(Cells("", columns, np.arange(len(texts))), list(columns), Reading(), {"comma"})
+    parsed = parse_numbers(Cells("", columns, np.arange(len(texts))), list(columns), Reading())
+    parsed.settled(Reading(), [False, True])
     assert parsed.values[0].tobytes() == parsed.values[1].tobytes() == expected.tobytes()
 
 

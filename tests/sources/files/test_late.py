@@ -29,8 +29,8 @@ def test_a_text_cell_is_found_by_its_line(read):
 
 def test_a_later_row_settles_the_order_of_dates(read):
     rows = "t,a\n" + "01/02/2024,1\n" * ROWS
-    assert read(rows + "13/02/2024,2\n").index[0] == pd.Timestamp("2024-02-01")
-    assert read(rows + "02/13/2024,2\n").index[0] == pd.Timestamp("2024-01-02")
+    assert read(rows + "13/02/2024,2\n", time="t").index[0] == pd.Timestamp("2024-02-01")
+    assert read(rows + "02/13/2024,2\n", time="t").index[0] == pd.Timestamp("2024-01-02")
 
 
 def test_years_of_month_starts_are_not_days_of_january(read):

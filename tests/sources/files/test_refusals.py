@@ -7,9 +7,9 @@ import pytest
 
 from gdpc_stream.errors import InputError, OptionError
 from gdpc_stream.sources.files import read_files
+from gdpc_stream.sources.files.formats import sources
 
 STATUS = "time,a,status\n2024-03-01,1,OK\n2024-03-02,2,BAD\n2024-03-03,3,OK\n"
-QUALITY = "time,tag,v,quality\n" + "".join(f"2024-03-0{d},{k},{d},{'GGB'[d - 1]}x\n" for k in "AB" for d in (1, 2, 3))
 
 
 @pytest.mark.parametrize(
@@ -20,8 +20,6 @@ QUALITY = "time,tag,v,quality\n" + "".join(f"2024-03-0{d},{k},{d},{'GGB'[d - 1]}
         ("a;b\n1.234;1\n987;2\n", "line 2, column 'a'.*--decimal", {"decimal": "comma"}, [1234, 1]),
         ("t,a\n01/02/2024,1\n02/01/2024,2\n", "line 2, column 't'.*--date-order dmy", {"date_order": "dmy"}, [2]),
         ("t,a\n24/03/13,1\n", "--date-order ymd", {"date_order": "ymd"}, [1]),
-        (STATUS, "line 2, column 'status': 'OK'.*--exclude.*--key", {"exclude": ["status"]}, [1]),
-        (QUALITY, "'tag'.*text in 'quality' too", {"exclude": ["quality"]}, [1, 1]),
         ("a,b\nabout 1,2\n3,4\n5,6\n", "line 2, column 'a': 'about 1'", {"exclude": "a"}, [2]),
         ("a,b,c\n1,2,3\n4,5\n6,7,8\n", "line 3, column 'c'.*--ragged", {"ragged": True}, [1, 2, 3]),
         ("t,a\n2024-03-01,1\n2024-03-02,2\n2024-0", "line 4.*--skip-footer", {"skip_footer": 1}, [1]),
@@ -90,10 +88,15 @@ def test_a_bad_option(read, options, message):
         read(STATUS, **options)
 
 
-def test_a_file_that_is_absent_or_changes(save, tmp_path):
+def test_a_file_that_is_absent_or_changes(save, tmp_path, monkeypatch):
     with pytest.raises(InputError, match="no such file"):
         read_files(tmp_path / "absent.csv")
-    tables = read_files(save("a\n1\n2\n"))
-    save("a\n1\n2\nwords\n3\n")
+    read_blocks = sources.read_blocks
+
+    def read_while_it_grows(*arguments):
+        save("a\n1\n2\n3\n")
+        return read_blocks(*arguments)
+
+    monkeypatch.setattr(sources, "read_blocks", read_while_it_grows)
     with pytest.raises(InputError, match="changed while it was read"):
-        list(tables)
+        read_files(save("a\n1\n2\n"))

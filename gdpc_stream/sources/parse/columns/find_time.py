@@ -185,7 +185,7 @@ def _clock_beside(cells: Cells, date: list[str]) -> list[str]:
     regular = np.median(steps) > 0 and np.mean(steps == np.median(steps)) > 0.8
     # Depths of 100, 200 and 300 step as hours do, but do not fill a day.
     like_a_clock = (hours.any() and minutes.any() and len(steps) > 3) or len(set(hours.tolist())) > 20
-    return [name] if _ZONE_NAME.fullmatch(name) or (regular and like_a_clock) else []
+    return [name] if (_ZONE_NAME.fullmatch(name) and hours.any()) or (regular and like_a_clock) else []
 
 
 def _after_clock(cells: Cells, clock: str, parts: dict[str, str]) -> dict[str, str]:

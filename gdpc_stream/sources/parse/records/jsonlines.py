@@ -116,7 +116,7 @@ def _is_regular(text: bytes, count: int) -> bool:
         return False
     sampled = text[: 1 << 13] + text[-(1 << 13) :]
     names = set(re.findall(rb'"([^"\n]*+)" ?:', sampled))
-    return len(names) <= 8 * np.count_nonzero(data == ord(":")) / count
+    return len(names) <= 8 * int(np.count_nonzero(data == ord(":"))) / count
 
 
 def _may_be_stamp(name: str) -> bool:

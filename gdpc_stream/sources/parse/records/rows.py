@@ -63,9 +63,8 @@ def split_rows(lines: Sequence[bytes], dialect: Dialect, header: Sequence[str]) 
     cells = Cells("", by_name, np.array(positions, np.int64), unnamed=unnamed, delimiter=dialect.delimiter)
     starts = cells.text(names[0])
     suspects = mask(pc.or_(pc.starts_with(starts, "#"), pc.is_in(starts, pa.array(["", header[0].strip()]))))
-    skipped = [
-        row for row in np.flatnonzero(suspects) if _is_remark([column[row].as_py() for column in columns], header)
-    ]
+    fields_of = {row: [column[row].as_py() for column in columns] for row in np.flatnonzero(suspects)}
+    skipped = [row for row, fields in fields_of.items() if _is_remark(fields, header)]
     if skipped:
         cells = cells.take(np.delete(np.arange(len(cells)), skipped))
     return Split([cells] if len(cells) else [], faults)

@@ -96,7 +96,8 @@ def words_of(column: pa.Array, reading: Reading) -> pa.Array:
     """The cells of a column as states, with null for a gap."""
     texts = pc.utf8_trim_whitespace(as_text(column))
     gaps = pc.is_in(pc.utf8_lower(texts), pa.array([*_NULLS, *reading.missing_words], pa.string()))
-    return pc.if_else(gaps, None, pc.utf8_ltrim(texts, LITERAL))
+    unguarded = pc.replace_substring_regex(texts, r"^'('*[-+=@])", r"\1")  # as `decode` guards formulas
+    return pc.if_else(gaps, None, pc.utf8_ltrim(unguarded, LITERAL))
 
 
 def parse_numbers(cells: Cells, names: Sequence[str], reading: Reading) -> Numbers:
