@@ -11,7 +11,7 @@ import click
 def command(archive: str, as_json: bool) -> None:
     """Show what ARCHIVE holds, what it promises and how large it is."""
     from gdpc_stream.archive.check.describe import describe, describe_in_words
-    from gdpc_stream.archive.read.reader import Archive
+    from gdpc_stream.archive.query.archive import Archive
 
     opened = Archive(archive)
     click.echo(json.dumps(describe(opened), indent=2) if as_json else describe_in_words(opened))

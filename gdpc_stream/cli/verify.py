@@ -6,7 +6,6 @@ from typing import Any
 import click
 
 from gdpc_stream.cli.options import reading_options, take_reading
-from gdpc_stream.cli.terminal import read_inputs
 
 
 @click.command("verify")
@@ -31,13 +30,17 @@ def command(
     reading = take_reading(flags)
     if not against and (more_inputs or reading):
         raise click.UsageError("input files, and the flags for reading them, need --against")
-    from gdpc_stream.archive.check.describe import findings, findings_in_words
-    from gdpc_stream.archive.read.reader import Archive
+    from gdpc_stream._api import open_input
+    from gdpc_stream.archive.check.findings import findings, findings_in_words
+    from gdpc_stream.archive.query.archive import Archive
 
-    opened, tables = Archive(archive, threads=threads), None
-    if against:
-        tables = read_inputs(against + more_inputs, reading, quiet=as_json)
-    found = findings(opened, tables)
+    opened = Archive(archive, threads=threads)
+    given = open_input(against + more_inputs, reading=reading) if against else None
+    if given and given.files and not as_json:
+        click.echo("\n".join(given.files.notes), err=True)
+    found = findings(opened, given.source if given else None)
+    if given:
+        found["against"]["left_out"] = given.omissions
     click.echo(json.dumps(found, indent=2) if as_json else findings_in_words(found))
     if not found["ok"]:
         raise SystemExit(1)

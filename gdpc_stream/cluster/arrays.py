@@ -1,7 +1,6 @@
 """An array or a DataFrame, as rows for workers."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from typing import Any
@@ -10,14 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream.archive.input.batch import Batch
-from gdpc_stream.archive.input.inputs import Grid, Tables, extremes_of, merged_extremes, survey
+from gdpc_stream.archive.input.inputs import Frames, Grid, survey
 from gdpc_stream.archive.input.intake import admit, with_table
 from gdpc_stream.archive.metadata.manifest import Manifest
-from gdpc_stream.archive.schema.clock import Clock, Stamps
+from gdpc_stream.archive.schema.clock import Clock
+from gdpc_stream.archive.schema.series import SeriesTable
 from gdpc_stream.cluster.runs import RUN_WINDOWS, Span
 from gdpc_stream.cluster.slices import check_shared, dask_array_in, local_stores, row_slices
 from gdpc_stream.cluster.tasks import Recipe, as_finished
-from gdpc_stream.errors import InputError
+from gdpc_stream.panel import merged_extremes
 
 RUN_BYTES = 256 << 20  # of a Dask array, whose run a worker holds whole; other arrays are read a window at a time
 
@@ -29,10 +29,6 @@ def with_first_row(blank: Manifest, sample: Batch) -> Manifest:
 @dataclass(frozen=True)
 class ArrayRows:
     grid: Grid
-
-    def __post_init__(self) -> None:
-        if any(math.isnan(size) for size in self.grid.array.shape):
-            raise InputError("the Dask array's shape is not known: call its compute_chunk_sizes() first")
 
     @property
     def count(self) -> int:
@@ -53,43 +49,53 @@ class ArrayRows:
         return min(max(RUN_BYTES // max(window_bytes, 1), 1), RUN_WINDOWS)
 
     def sources(self, spans: Sequence[Span]) -> list[Recipe]:
-        stamps, names = self.grid.stamps, self.grid.names
+        stamps = self.grid.stamps
+        grid = partial(Grid, names=self.grid.names, attributes=self.grid.attributes)
         return [
-            rows.then(partial(Grid, stamps=None if stamps is None else stamps.take(*span), names=names))
+            rows.then(partial(grid, stamps=None if stamps is None else stamps.take(*span)))
             for span, rows in zip(spans, row_slices(self.grid.array, spans), strict=True)
         ]
 
     def extremes(self, client: Any, manifest: Manifest, spans: Sequence[Span]) -> NDArray[np.float64]:
-        tasks = [source.then(extremes_of) for source in self.sources(spans)]
+        tasks = [source.then(_extremes_of) for source in self.sources(spans)]
         return reduce(merged_extremes, as_finished(client, "range", tasks))
 
 
-class FrameRows:
-    """One DataFrame. It is in the client's memory already, so it is surveyed there and sent with the tasks."""
+def _extremes_of(grid: Grid) -> NDArray[np.float64]:
+    return survey(grid, SeriesTable())[1]
 
-    def __init__(self, source: Tables) -> None:
-        [self._frame], self._source = source.tables, source
-        self.count = len(self._frame)
+
+class FrameRows:
+    """One table. It is in the client's memory already, so it is surveyed there and sent with the tasks."""
+
+    def __init__(self, source: Frames) -> None:
+        self._batches = list(source)
+        self.count = sum(map(len, self._batches))
 
     def planned(self, client: Any, blank: Manifest) -> Manifest:
-        manifest = with_first_row(blank, next(iter(self._source)))
-        table, self._extremes = survey(self._source, manifest.table)
+        if not self._batches:
+            return blank
+        manifest = with_first_row(blank, self._batches[0])
+        table, self._extremes = survey(Frames(self._batches, None, None, borrowed=False), manifest.table)
         return with_table(manifest, table)
 
     def run_windows(self, manifest: Manifest, slots: int) -> int:
         return RUN_WINDOWS
 
     def sources(self, spans: Sequence[Span]) -> list[Recipe]:
-        return [
-            Recipe.of(
-                replace(self._source, tables=[self._frame.iloc[slice(*span)]], time=time_of(self._source.time, span))
-            )
-            for span in spans
-        ]
+        pieces = (list(between(self._batches, *span)) for span in spans)
+        return [Recipe.of(Frames(batches, None, None, borrowed=False)) for batches in pieces]
 
     def extremes(self, client: Any, manifest: Manifest, spans: Sequence[Span]) -> NDArray[np.float64]:
         return self._extremes
 
 
-def time_of(time: Stamps | str | None, span: Span) -> Stamps | str | None:
-    return time.take(*span) if isinstance(time, Stamps) else time
+def between(batches: Iterable[Batch], start: int, stop: int) -> Iterator[Batch]:
+    """The rows from `start` up to `stop`. No batch after them is read."""
+    row = 0
+    for batch in batches:
+        if row + len(batch) > start:
+            yield batch.take_rows(max(start - row, 0), stop - row)
+        row += len(batch)
+        if row >= stop:
+            return

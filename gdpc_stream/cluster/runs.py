@@ -14,12 +14,12 @@ from gdpc_stream.archive.input.intake import check_named_bounds, new_manifest
 from gdpc_stream.archive.metadata.manifest import Manifest
 from gdpc_stream.archive.schema.options import Options
 from gdpc_stream.archive.write.bulk import Bulk, Plan, Progress, Run
-from gdpc_stream.archive.write.ledger import Summary
+from gdpc_stream.archive.write.summary import Summary
+from gdpc_stream.cluster.fencing import FencingToken, issued
 from gdpc_stream.cluster.heap import reusing_memory
-from gdpc_stream.cluster.permit import Permit, issued
 from gdpc_stream.cluster.tasks import Recipe, as_finished
 from gdpc_stream.errors import InputError
-from gdpc_stream.store.storage import Target
+from gdpc_stream.store import Target
 
 # A run pays for one cold search, and is what a dead worker's successor has to repeat.
 RUN_WINDOWS = 32
@@ -62,11 +62,11 @@ def write_runs(
     spans = cut(rows.count, max(manifest.window, 1), longest=rows.run_windows(manifest, slots), slots=slots)
     runs: list[Run] = []
     with Bulk(target, manifest, options=options, overwrite=overwrite) as bulk:
-        with issued(bulk.plan.storage) as permit:
+        with issued(bulk.plan.storage) as token:
             if options.kind == "range_error" and spans:
                 bulk.plan = replace(bulk.plan, extremes=rows.extremes(client, manifest, spans))
             sources = zip(spans, rows.sources(spans), strict=True)
-            tasks = [source.then(partial(_write, bulk.plan, permit, span)) for span, source in sources]
+            tasks = [source.then(partial(_write, bulk.plan, token, span)) for span, source in sources]
             done = 0
             with closing(as_finished(client, "write", tasks)) as finished:
                 for run in finished:
@@ -77,11 +77,11 @@ def write_runs(
         return bulk.publish(runs)
 
 
-def _write(plan: Plan, permit: Permit, span: Span, source: Source) -> Run:
+def _write(plan: Plan, token: FencingToken, span: Span, source: Source) -> Run:
     start, stop = span
-    permit.check(plan.storage)
+    token.check(plan.storage)
     with reusing_memory():
-        run = replace(plan, storage=permit.guarding(plan.storage)).write(start // plan.window, source)
+        run = replace(plan, storage=token.guarding(plan.storage)).write(start // plan.window, source)
     if sum(window.rows for window in run.windows) != stop - start:
         raise InputError(f"the input changed while it was read: rows {start} to {stop} are not all there")
     return run

@@ -15,7 +15,7 @@ from gdpc_stream.archive.input.batch import as_array
 from gdpc_stream.cluster.runs import Span
 from gdpc_stream.cluster.tasks import Recipe
 from gdpc_stream.errors import InputError
-from gdpc_stream.store.storage import reporting
+from gdpc_stream.store.failures import reporting
 
 
 def dask_array_in(array: Any) -> Any:

@@ -1,4 +1,4 @@
-"""The checks of the options that archives and the Zarr and numcodecs adapters share. Each gives a plain Python value."""
+"""The checks of the options that archives share with the Zarr and numcodecs adapters. Each gives a plain value."""
 
 import math
 from numbers import Integral, Real

@@ -12,12 +12,17 @@ import zarr
 
 import gdpc_stream as gs
 from gdpc_stream.archive.input import inputs, slabs
+from gdpc_stream.archive.schema.series import SeriesTable
 from gdpc_stream.store import storage
 from tests.archive.support import WINDOW, assert_same, frame, stored, walks
 
 BASE = walks(40, 6)
 READ_ONLY = BASE.copy()
 READ_ONLY.flags.writeable = False
+
+
+def extremes_of(source):
+    return inputs.survey(source, SeriesTable())[1]
 
 
 @pytest.mark.parametrize(
@@ -147,14 +152,14 @@ def test_range_error_goes_by_the_whole_finite_range(wrap):
     finite = np.where(np.isfinite(values), values, np.nan)
     bounds = 0.01 * (np.nanmax(finite, axis=0) - np.nanmin(finite, axis=0))
     expected = np.array([np.nanmin(finite, axis=0), np.nanmax(finite, axis=0)])
-    np.testing.assert_array_equal(inputs.extremes_of(inputs.source_of(wrap(values))), expected)
+    np.testing.assert_array_equal(extremes_of(inputs.source_of(wrap(values))), expected)
     found = stored(wrap(values), range_error=0.01)[:]
     np.testing.assert_array_equal(np.isfinite(found), np.isfinite(values))
     assert (np.nanmax(np.abs(found - finite), axis=0) <= bounds).all()
 
 
 def test_the_range_of_huge_integers_is_never_overstated():
-    low, high = inputs.extremes_of(inputs.source_of(np.array([2**60 + 127, 2**60 + 129])))
+    low, high = extremes_of(inputs.source_of(np.array([2**60 + 127, 2**60 + 129])))
     assert 0 <= high - low <= 2
 
 
@@ -184,10 +189,10 @@ def test_an_archive_pickles(tmp_path):
         (np.zeros((2, 2, 2)), {}, "time x series"),
         (np.zeros((3, 0)), {}, "no series"),
         (np.zeros((2, 2), complex), {}, "complex128"),
-        (np.array([["a"]]), {}, "dtype"),
+        (np.array([[b"a"]]), {}, "dtype"),
         (3.5, {}, "not float"),
         ([[1, 2], [3]], {}, "differ in length"),
-        (frame(3).assign(note="x"), {}, "column 'note'"),
+        (frame(3).assign(note=1j), {}, "column 'note'"),
         (pd.DataFrame({"a": [1.0, 2]}, ["x", "y"]), {}, "would be lost"),
         (pd.DataFrame({"n": pd.array([2**60 + 1, None], "Int64")}), {}, "series 'n'"),
         (walks(3), {"columns": ["a"]}, "3 series but 1 names"),

@@ -18,6 +18,8 @@ import gdpc_stream as gs
 from gdpc_stream.cluster.runs import cut
 from gdpc_stream.models.simulate import sensor_panel
 
+pytestmark = pytest.mark.slow
+
 FRAME = sensor_panel(1000, 6)
 VALUES = FRAME.to_numpy()
 

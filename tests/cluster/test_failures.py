@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 
 import gdpc_stream as gs
-from gdpc_stream.cluster.permit import issued
+from gdpc_stream.cluster.fencing import issued
 from gdpc_stream.models.simulate import sensor_panel
 from gdpc_stream.store.folder import SCRATCH, Folder
+
+pytestmark = pytest.mark.slow
 
 VALUES = sensor_panel(4096, 3).to_numpy()
 
@@ -65,8 +67,8 @@ def test_a_failed_task_leaves_the_old_archive(client, tmp_path):
 
 def test_a_straggler_cannot_write_once_its_backfill_is_over(tmp_path):
     storage = Folder(tmp_path)
-    with issued(storage) as permit:
-        straggler = permit.guarding(storage)
+    with issued(storage) as token:
+        straggler = token.guarding(storage)
         straggler.write({"values/c.0.0": b"in time"})
     with pytest.raises(gs.ArchiveError, match="does not see"):
         straggler.write({"values/c.0.0": b"after the end"})
@@ -76,6 +78,6 @@ def test_a_straggler_cannot_write_once_its_backfill_is_over(tmp_path):
 
 
 def test_a_worker_with_another_disk_under_the_same_path_writes_nothing(tmp_path):
-    with issued(Folder(tmp_path / "client")) as permit, pytest.raises(gs.ArchiveError, match="share"):
-        permit.guarding(Folder(tmp_path / "worker")).write({"values/c.0.0": b"lost"})
+    with issued(Folder(tmp_path / "client")) as token, pytest.raises(gs.ArchiveError, match="share"):
+        token.guarding(Folder(tmp_path / "worker")).write({"values/c.0.0": b"lost"})
     assert not (tmp_path / "worker").exists()

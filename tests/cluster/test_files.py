@@ -13,6 +13,8 @@ import gdpc_stream as gs
 from gdpc_stream.cli.main import main
 from gdpc_stream.models.simulate import sensor_panel
 
+pytestmark = pytest.mark.slow
+
 FRAME = sensor_panel(600, 3).assign(count=np.arange(600, dtype="i4")).tz_localize("Europe/Oslo")
 LONG = FRAME.drop(columns="count").rename_axis(columns="series").stack().rename("value").reset_index()
 

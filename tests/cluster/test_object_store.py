@@ -9,6 +9,8 @@ import gdpc_stream as gs
 from gdpc_stream.models.simulate import sensor_panel
 from tests.archive.conftest import s3_server, s3_url  # noqa: F401
 
+pytestmark = pytest.mark.slow
+
 
 def swap_environment(new):
     old = dict(os.environ)

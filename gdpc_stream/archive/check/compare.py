@@ -1,19 +1,23 @@
-"""Holding an archive against its input: is the promise kept for every value?"""
+"""Holding an archive against its input: is the promise kept for every value?
 
-from collections.abc import Callable, Container, Iterator
+Both sides are compared as readings, so an event feed is never made dense.
+"""
+
+from collections.abc import Callable, Container
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gdpc_stream.archive.input.batch import Batch, from_frame
+from gdpc_stream.archive.input.batch import Batch
 from gdpc_stream.archive.input.conform import conform
-from gdpc_stream.archive.input.inputs import Source, extremes_in, merged_extremes
-from gdpc_stream.archive.read.reader import Archive
+from gdpc_stream.archive.input.inputs import Source
+from gdpc_stream.archive.query.archive import Archive
+from gdpc_stream.archive.read.selection import Selection
 from gdpc_stream.errors import DamageError, InputError
-from gdpc_stream.panel import Panel
+from gdpc_stream.panel import FLOAT32, FLOAT64, NO_WORD, TEXT, AnyPanel, SparsePanel, from_bits, merged_extremes
 
 FAULTS_LISTED = 20
 ROUNDING = 1e-9  # of a sum of squares taken in another order than the encoder's
@@ -25,161 +29,247 @@ class Comparison:
     worst_error: float = 0.0
     faults: int = 0
     examples: list[str] = field(default_factory=list)
+    unchecked: list[str] = field(default_factory=list)  # what of the archive the input says nothing about
 
     def fault(self, message: str, count: int = 1) -> None:
         self.faults += count
         if len(self.examples) < FAULTS_LISTED:
             self.examples.append(message)
 
+    def pass_over(self, what: str) -> None:
+        if what not in self.unchecked:
+            self.unchecked.append(what)
+
 
 def compare(
     archive: Archive,
     source: Source,
     *,
-    watch: Callable[[int, Panel], None] | None = None,
+    watch: Callable[[int, AnyPanel], None] | None = None,
     only: Container[int] | None = None,
 ) -> Comparison:
     """Passes over damaged windows, which `verify` lists, and over those not in `only`.
 
     `watch` is shown the input piece by piece, in the archive's order of series, with each piece's first row.
     """
-    return _Comparer(archive, only).run(source, watch)
+    return _Comparer(archive, only, watch).run(source)
 
 
-class _Comparer:
-    def __init__(self, archive: Archive, only: Container[int] | None) -> None:
-        self._archive, self._manifest, self._only = archive, archive._snapshot.manifest, only
-        series = len(self._manifest.table)
-        self._result = Comparison()
-        self._levels = np.broadcast_to(self._manifest.fidelity.level, series)
-        self._worst = np.zeros(series)
-        self._extremes = np.full((2, series), np.nan)
-        self._moments = np.zeros((4, series))  # of the window so far: count, mean, sum of squares, squared error
-        self._decoded: tuple[int, Panel | None, Any] = (-1, None, None)
+class _Pairs(NamedTuple):
+    """Readings that both sides have in the same cells. Each side is of one dtype."""
 
-    def run(self, source: Source, watch: Callable[[int, Panel], None] | None) -> Comparison:
-        manifest, result, row = self._manifest, self._result, 0
-        try:
-            for batch in source:
-                for window, start, stop, panel, ticks in self._pieces(batch, row):
-                    self._compare(window, start, stop, panel, ticks)
-                    if watch is not None:
-                        watch(start, panel)
-                row += batch.panel.rows
-        except _Unlike as error:
-            result.fault(str(error))
-            return result
-        if row != manifest.rows:
-            result.fault(f"the input has {row:,} rows and the archive {manifest.rows:,}")
-        if manifest.kind == "range_error":
-            with np.errstate(over="ignore"):
-                bounds = np.nan_to_num(self._levels * (self._extremes[1] - self._extremes[0]), posinf=np.inf)
-            for series in np.flatnonzero(self._worst > bounds).tolist():
-                name = manifest.table.names[series]
-                result.fault(f"series {name!r} is off by up to {self._worst[series]:.6g}, beyond {bounds[series]:.6g}")
-        result.worst_error = float(self._worst.max(initial=0))
-        return result
-
-    def _pieces(self, batch: Batch, row: int) -> Iterator[tuple[int, int, int, Panel, Any]]:
-        """The batch in the archive's order of series, cut at its windows."""
-        manifest, table = self._manifest, self._manifest.table
-        if not batch.panel.rows or row >= manifest.rows:
-            return
-        if batch.panel.series == len(table) and (isinstance(table.names, range) or isinstance(batch.names, range)):
-            batch = replace(batch, names=None)
-        try:
-            grown, panel = conform(table, batch, window=0, has_rows=False)
-            ticks = None
-            if manifest.clock is not None and batch.stamps is not None:
-                ticks = manifest.clock.accept(batch.stamps, after=None, first_row=row)[1]
-        except InputError as error:
-            raise _Unlike(str(error)) from error
-        if len(grown) > len(table):
-            raise _Unlike(f"the input's series {grown.names[len(table)]!r} is not in the archive")
-        if batch.stamps is not None and manifest.clock is None:
-            raise _Unlike("the input has time stamps and the archive has none")
-        start, end = row, min(row + panel.rows, manifest.rows)
-        while start < end:
-            window = start // manifest.window
-            stop = min(end, manifest.span(window)[1])
-            inner = slice(start - row, stop - row)
-            yield window, start, stop, panel.take_rows(inner.start, inner.stop), None if ticks is None else ticks[inner]
-            start = stop
-
-    def _window(self, window: int) -> tuple[Panel | None, Any]:
-        if self._decoded[0] != window:
-            self._moments[:] = 0
-            self._decoded = (window, None, None)
-            if self._only is None or window in self._only:
-                with suppress(DamageError):
-                    frame = self._archive.read(*self._manifest.span(window))
-                    self._decoded = (window, from_frame(frame, None, None).panel, frame.index)
-        return self._decoded[1:]
-
-    def _compare(self, window: int, start: int, stop: int, given: Panel, ticks: Any) -> None:
-        manifest, result = self._manifest, self._result
-        self._extremes = merged_extremes(self._extremes, extremes_in(given))
-        decoded, index = self._window(window)
-        if decoded is None:
-            return
-        first, end = manifest.span(window)
-        decoded, index = decoded.take_rows(start - first, stop - first), index[start - first : stop - first]
-        result.rows += stop - start
-        if ticks is not None and manifest.clock is not None:
-            stamps = replace(manifest.clock, unit=manifest.clock.tick).index(ticks)
-            if len(wrong := np.flatnonzero(stamps != index)):
-                at = wrong[0]
-                result.fault(f"row {start + at} is stamped {stamps[at]} in the input but {index[at]} here", len(wrong))
-        for codes in set(zip(given.codes.tolist(), decoded.codes.tolist(), strict=True)):
-            which = np.flatnonzero((given.codes == codes[0]) & (decoded.codes == codes[1]))
-            with np.errstate(all="ignore"):
-                self._compare_values(start, which, given.take_series(which).cells, decoded.take_series(which).cells)
-        if manifest.kind == "explained_variance" and stop == end:
-            _, _, squares, errors = self._moments
-            varying = squares > 0
-            lost = float(np.mean(errors[varying] / squares[varying])) if varying.any() else 0.0
-            if lost > 1 - manifest.level + ROUNDING:
-                result.fault(f"window {window} explains {1 - lost:.6g} of the variance, not {manifest.level}")
-
-    def _compare_values(self, start: int, which: NDArray[np.intp], given: NDArray[Any], decoded: NDArray[Any]) -> None:
-        kind, levels = self._manifest.kind, self._levels[which]
-        finite = np.isfinite(given) & np.isfinite(decoded)
-        errors = np.where(finite, _distance(given, decoded), 0.0)
-        self._worst[which] = np.maximum(self._worst[which], errors.max(axis=0))
-        wrong = ~finite & (given != decoded) & ~(np.isnan(given) & np.isnan(decoded))
-        if kind == "explained_variance":
-            self._add_moments(which, given.astype(np.float64), errors, finite)
-        elif kind == "lossless":
-            wrong |= finite & ((errors > 0) | (np.signbit(given) != np.signbit(decoded)))
-        elif kind != "range_error":
-            wrong |= errors > (levels if kind == "abs_error" else levels * np.abs(given.astype(np.float64)))
-        if wrong.any():
-            row, column = np.argwhere(wrong)[0]
-            self._result.fault(
-                f"row {start + row} of series {self._manifest.table.names[which[column]]!r} is "
-                f"{given[row, column]} in the input but {decoded[row, column]} here",
-                int(wrong.sum()),
-            )
-
-    def _add_moments(
-        self,
-        which: NDArray[np.intp],
-        given: NDArray[np.float64],
-        errors: NDArray[np.float64],
-        finite: NDArray[np.bool_],
-    ) -> None:
-        """Chan's update, about each series' first value so that a constant one sums to exactly 0."""
-        count, mean, squares, lost = self._moments[:, which]
-        origin = np.where(count > 0, mean, given[finite.argmax(axis=0), np.arange(len(which))])
-        origin = np.where(np.isfinite(origin), origin, 0.0)
-        offsets, count = np.where(finite, given - origin, 0.0), count + finite.sum(axis=0)
-        shift = offsets.sum(axis=0) / np.maximum(count, 1)
-        squares += (offsets**2).sum(axis=0) - count * shift**2
-        self._moments[:, which] = count, origin + shift, squares, lost + (errors**2).sum(axis=0)
+    rows: NDArray[np.int64]
+    series: NDArray[np.int64]
+    given: NDArray[Any]
+    decoded: NDArray[Any]
 
 
 class _Unlike(Exception):
     """The input is not of the archive's kind, so comparing values has no sense."""
+
+
+class _Comparer:
+    def __init__(
+        self, archive: Archive, only: Container[int] | None, watch: Callable[[int, AnyPanel], None] | None
+    ) -> None:
+        self._selection = Selection(archive._source)
+        self._snapshot = self._selection.snapshot
+        self._manifest = self._snapshot.manifest
+        self._only = only
+        self._watch = watch
+        self._result = Comparison()
+        series = len(self._manifest.table)
+        self._levels = np.broadcast_to(self._manifest.fidelity.level, series)
+        self._worst = np.zeros(series)
+        self._extremes = np.full((2, series), np.nan)
+        self._variance = _Variance(series)
+        self._window: int | None = None
+        self._decoded: tuple[AnyPanel, NDArray[np.int64]] | None = None  # that window's values and stamps
+
+    def run(self, source: Source) -> Comparison:
+        result = self._result
+        row = 0
+        try:
+            for batch in source:
+                if len(batch) and row < self._snapshot.rows:
+                    self._compare_batch(row, *self._conformed(batch, row))
+                row += len(batch)
+        except _Unlike as error:
+            result.fault(str(error))
+            return result
+        if row != self._snapshot.rows:
+            result.fault(f"the input has {row:,} rows and the archive {self._snapshot.rows:,}")
+        if self._manifest.kind == "range_error":
+            with np.errstate(over="ignore"):
+                bounds = np.nan_to_num(self._levels * (self._extremes[1] - self._extremes[0]), posinf=np.inf)
+            for series in np.flatnonzero(self._worst > bounds).tolist():
+                name = self._manifest.table.names[series]
+                result.fault(f"series {name!r} is off by up to {self._worst[series]:.6g}, beyond {bounds[series]:.6g}")
+        result.worst_error = float(self._worst.max(initial=0))
+        return result
+
+    def _conformed(self, batch: Batch, row: int) -> tuple[AnyPanel, NDArray[np.int64] | None]:
+        """The batch in the archive's order of series, and its stamps as the archive would store them."""
+        table = self._manifest.table
+        clock = self._manifest.clock
+        unnamed = batch.names is None or isinstance(batch.names, range)
+        if batch.panel.series == len(table) and (unnamed or isinstance(table.names, range)):
+            if unnamed != isinstance(table.names, range):
+                side = "input" if unnamed else "archive"
+                self._result.pass_over(f"the names of the series, which the {side} lacks, so they went by position")
+            batch = replace(batch, names=None)
+        if clock is not None and batch.stamps is None:
+            self._result.pass_over("the time stamps, which the input lacks")
+        if clock is None and batch.stamps is not None:
+            raise _Unlike("the input has time stamps and the archive has none")
+        try:
+            grown, panel = conform(table, batch, window=0, has_rows=False)
+            ticks = clock.accept(batch.stamps, after=None, first_row=row)[1] if clock and batch.stamps else None
+        except InputError as error:
+            raise _Unlike(str(error)) from error
+        if len(grown) > len(table):
+            raise _Unlike(f"the input's series {grown.names[len(table)]!r} is not in the archive")
+        if row == 0 and table.units and batch.attributes.units != table.units:
+            self._result.pass_over("the units, which the input lacks or gives otherwise")
+        return panel, ticks
+
+    def _compare_batch(self, row: int, panel: AnyPanel, ticks: NDArray[np.int64] | None) -> None:
+        self._extremes = merged_extremes(self._extremes, panel.extremes())
+        start = row
+        while start < min(row + panel.rows, self._snapshot.rows):
+            window = self._snapshot.window_of(start)
+            first, end = self._snapshot.span(window)
+            stop = min(row + panel.rows, end)
+            given = panel.take_rows(start - row, stop - row)
+            if self._watch is not None:
+                self._watch(start, given)
+            if (decoded := self._decode(window)) is not None:
+                self._result.rows += stop - start
+                if ticks is not None:
+                    self._compare_stamps(
+                        start, ticks[start - row : stop - row], decoded[1][start - first : stop - first]
+                    )
+                self._compare_readings(start, given, decoded[0].take_rows(start - first, stop - first))
+                if self._manifest.kind == "explained_variance" and stop == end:
+                    self._check_variance(window)
+            start = stop
+
+    def _decode(self, window: int) -> tuple[AnyPanel, NDArray[np.int64]] | None:
+        if window != self._window and (self._only is None or window in self._only):
+            self._decoded = None
+            with suppress(DamageError):
+                rows = range(*self._snapshot.span(window))
+                self._decoded = self._selection.panel(rows), self._selection.ticks(rows)
+            if self._decoded is None:
+                self._result.pass_over("the windows that are damaged")
+            self._window = window
+        return self._decoded if window == self._window else None
+
+    def _compare_stamps(self, start: int, given: NDArray[np.int64], decoded: NDArray[np.int64]) -> None:
+        wrong = np.flatnonzero(given != decoded)
+        if len(wrong) and self._manifest.clock is not None:
+            theirs, ours = (self._manifest.clock.stamp(ticks[wrong[0]]) for ticks in (given, decoded))
+            self._result.fault(f"row {start + wrong[0]} is stamped {theirs} in the input but {ours} here", len(wrong))
+
+    def _compare_readings(self, start: int, given: AnyPanel, decoded: AnyPanel) -> None:
+        def report(rows: NDArray[np.int64], series: NDArray[np.int64]) -> None:
+            if len(rows):
+                row = int(rows.min())
+                column = int(series[rows.argmin()])
+                self._result.fault(
+                    f"row {start + row} of series {self._manifest.table.names[column]!r} is "
+                    f"{_shown(given, row, column)} in the input but {_shown(decoded, row, column)} here",
+                    len(rows),
+                )
+
+        cells, given_bits = _readings(_in_words_of(decoded, given.sparse()))
+        decoded_cells, decoded_bits = _readings(decoded.sparse())
+        if not np.array_equal(cells, decoded_cells):
+            series, rows = np.divmod(np.setxor1d(cells, decoded_cells, assume_unique=True), given.rows)
+            report(rows, series)
+            cells, ours, theirs = np.intersect1d(cells, decoded_cells, assume_unique=True, return_indices=True)
+            given_bits, decoded_bits = given_bits[ours], decoded_bits[theirs]
+        series, rows = np.divmod(cells, given.rows)
+        for given_code, decoded_code in set(zip(given.codes.tolist(), decoded.codes.tolist(), strict=True)):
+            chosen = ((given.codes == given_code) & (decoded.codes == decoded_code))[series]
+            values = from_bits(given_bits[chosen], given_code), from_bits(decoded_bits[chosen], decoded_code)
+            pairs = _Pairs(rows[chosen], series[chosen], *values)
+            with np.errstate(all="ignore"):
+                wrong = pairs.given != pairs.decoded if given_code == TEXT else self._beyond_bound(pairs)
+            report(pairs.rows[wrong], pairs.series[wrong])
+
+    def _beyond_bound(self, pairs: _Pairs) -> NDArray[np.bool_]:
+        """The bounds that need the whole input or window are checked at its end."""
+        _, series, given, decoded = pairs
+        kind = self._manifest.kind
+        finite = np.isfinite(given) & np.isfinite(decoded)
+        errors = np.where(finite, _distance(given, decoded), 0.0)
+        np.maximum.at(self._worst, series, errors)
+        wrong: NDArray[np.bool_] = ~finite & (given != decoded)
+        if kind == "lossless":
+            wrong |= (errors > 0) | (np.signbit(given) != np.signbit(decoded))
+        elif kind == "explained_variance":
+            self._variance.add(series[finite], given[finite].astype(np.float64), errors[finite])
+        else:
+            wrong |= self._manifest.table.disguised[series] & (errors > 0)
+            if kind != "range_error":
+                wrong |= errors > self._levels[series] * (1 if kind == "abs_error" else np.abs(given, dtype=np.float64))
+        return wrong
+
+    def _check_variance(self, window: int) -> None:
+        lost = self._variance.share_lost()
+        self._variance = _Variance(len(self._worst))
+        if lost > 1 - self._manifest.level + ROUNDING:
+            self._result.fault(f"window {window} explains {1 - lost:.6g} of the variance, not {self._manifest.level}")
+
+
+class _Variance:
+    """Sums over one window. They are taken about a value of each series, so that a constant one gives exactly 0."""
+
+    def __init__(self, series: int) -> None:
+        self._origins = np.full(series, np.nan)
+        self._sums = np.zeros((4, series))  # count, offsets, their squares, and squared errors
+
+    def add(self, series: NDArray[np.int64], values: NDArray[np.float64], errors: NDArray[np.float64]) -> None:
+        new = np.isnan(self._origins[series])
+        self._origins[series[new]] = values[new]
+        offsets = values - self._origins[series]
+        for sums, weights in zip(self._sums, (None, offsets, offsets**2, errors**2), strict=True):
+            sums += np.bincount(series, weights, len(sums))
+
+    def share_lost(self) -> float:
+        """The mean of MSE / variance over the series that vary."""
+        count, offsets, squares, errors = self._sums
+        with np.errstate(all="ignore"):
+            squares = squares - offsets**2 / np.maximum(count, 1)
+            varying = squares > 0
+            return float(np.mean(errors[varying] / squares[varying])) if varying.any() else 0.0
+
+
+def _readings(panel: SparsePanel) -> tuple[NDArray[np.int64], NDArray[np.uint64]]:
+    """Each reading's cell, counted series by series, and its bits. A NaN is a gap here, whatever its bits."""
+    series = panel.series_numbers()
+    kept = np.ones(panel.readings, bool)
+    for code in {FLOAT64, FLOAT32}.intersection(panel.codes.tolist()):
+        kept &= ~(np.isnan(from_bits(panel.bits, code)) & (panel.codes == code)[series])
+    return (series * panel.rows + panel.row_numbers)[kept], panel.bits[kept]
+
+
+def _in_words_of(decoded: AnyPanel, given: SparsePanel) -> SparsePanel:
+    """With each state numbered as `decoded` numbers it. A word that is not there gets a number that none has."""
+    bits = given.bits.copy() if given.words else given.bits
+    for index, words in given.words.items():
+        known = {word: position for position, word in enumerate(decoded.words.get(index, ()))}
+        bits[given.entries(index)] = [known.get(words[cell], len(known)) for cell in given.values(index).tolist()]
+    return replace(given, bits=bits)
+
+
+def _shown(panel: AnyPanel, row: int, series: int) -> str:
+    cell = panel.take_series(np.array([series])).take_rows(row, row + 1).dense()
+    [value] = cell.column(0)
+    if not cell.words:
+        return str(value)
+    return "missing" if value == NO_WORD else f"{cell.words[0][value]!r:.60}"
 
 
 def _distance(a: NDArray[Any], b: NDArray[Any]) -> NDArray[np.float64]:

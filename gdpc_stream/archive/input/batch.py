@@ -42,11 +42,14 @@ class Batch:
 
     def take_series(self, which: Sequence[int]) -> Self:
         names = range(self.panel.series) if self.names is None else self.names
+        picked = tuple(names[index] for index in which)
+        units = {name: self.attributes.units[name] for name in picked if name in self.attributes.units}
         return replace(
             self,
+            attributes=replace(self.attributes, units=units),
             panel=self.panel.take_series(np.array(which, np.intp)),
             types=tuple(self.types[index] for index in which),
-            names=tuple(names[index] for index in which),
+            names=picked,
         )
 
 
@@ -117,12 +120,3 @@ def as_array(values: Any) -> NDArray[Any]:
         got = f"{array.ndim} dimensions" if array.ndim else type(values).__name__
         raise InputError(f"rows must be a DataFrame or an array of time x series, not {got}")
     return array
-
-
-def __getattr__(name: str) -> Any:
-    """These have moved, and stay until their users have followed."""
-    if name not in ("from_row", "from_rows", "split_stamp", "from_frame", "split_time"):
-        raise AttributeError(name)
-    from gdpc_stream.archive.input import rows
-
-    return getattr(rows, name)

@@ -61,6 +61,27 @@ def with_series(
     )
 
 
+def union(tables: Sequence[SeriesTable]) -> SeriesTable:
+    """The series of inputs that follow each other, each in a type that holds the values and gaps of them all."""
+    found: defaultdict[tuple[Hashable, int], list[SeriesType]] = defaultdict(list)
+    for table in tables:
+        for key, kind in zip(table.positions, table.types, strict=True):
+            found[key].append(kind)
+    types = []
+    for (name, _), kinds in found.items():
+        used = [kind for kind in dict.fromkeys(kinds) if not kind.blank] or kinds[:1]
+        kind = used[0]
+        for later in used[1:]:
+            if later.family != kind.family:
+                raise _other_family(name, kind, later)
+            kind = kind.merged(later) if kind.is_state else _promoted(kind.merged(later), later)
+        gappy = len(kinds) < len(tables) or any(kind.blank for kind in kinds)
+        types.append(kind.with_gaps() if gappy else kind)
+    unnamed = all(isinstance(table.names, range) for table in tables)
+    names = range(len(types)) if unnamed else tuple(name for name, _ in found)
+    return with_series(SeriesTable(), names, tuple(types), window=0)
+
+
 def levels_by_name(bounds: Mapping[Hashable, float], names: Sequence[Hashable]) -> NDArray[np.float64]:
     """A series with no bound of its own is kept exact."""
     otherwise = bounds.get(OTHERS, 0.0)
@@ -113,12 +134,10 @@ def _retype(
         gappy[places[indices]] |= (_counts(values) < values.rows) | kept.blank
         for place, kind in zip(places[indices].tolist(), _types_for(values, given, kept), strict=True):
             if kind is None:
-                raise InputError(f"series {table.names[place]!r} holds {kept.family}, so it cannot take {given.family}")
+                raise _other_family(table.names[place], kept, given)
             types[place] = kind
     for place in np.flatnonzero(gappy).tolist():
-        kind = types[place]
-        if kind.stored.kind != "f" and not kind.is_state:
-            types[place] = SeriesType(kind.name, FLOAT64) if kind.nullable else PLAIN_TYPES[FLOAT64]
+        types[place] = types[place].with_gaps()
     for place in table.huge:
         if types[place].stored.kind == "f":
             raise gap_among_huge(table.names[place])
@@ -134,9 +153,17 @@ def _types_for(values: AnyPanel, given: SeriesType, kept: SeriesType) -> list[Se
     kept = kept.merged(given)
     if kept.is_state:
         return [kept] * values.series
-    wider = dtype_code(np.promote_types(kept.stored, given.stored))
-    promoted = PLAIN_TYPES[wider] if kept.family == "numbers" else kept._replace(code=wider)
+    promoted = _promoted(kept, given)
     return [kept if fits else promoted for fits in _fits(values, kept.natural).tolist()]
+
+
+def _promoted(kept: SeriesType, given: SeriesType) -> SeriesType:
+    wider = dtype_code(np.promote_types(kept.stored, given.stored))
+    return kept._replace(code=wider) if kept.is_time else PLAIN_TYPES[wider]
+
+
+def _other_family(name: Hashable, kept: SeriesType, given: SeriesType) -> InputError:
+    return InputError(f"series {name!r} holds {kept.family}, so it cannot take {given.family}")
 
 
 def _count_where(panel: AnyPanel, test: Callable[[NDArray[Any]], NDArray[np.bool_]]) -> NDArray[np.int64]:

@@ -16,16 +16,17 @@ from gdpc_stream.archive.input.conform import conform
 from gdpc_stream.archive.input.frames import PIECE_CELLS, as_pandas, batches_of, is_table, is_time, split_time
 from gdpc_stream.archive.input.long import long_batches
 from gdpc_stream.archive.input.xarrays import DatasetFrames, from_data_array
-from gdpc_stream.archive.read.reader import Archive
+from gdpc_stream.archive.query.archive import Archive
 from gdpc_stream.archive.schema.attributes import Attributes
 from gdpc_stream.archive.schema.clock import Stamps, stamps_from
 from gdpc_stream.archive.schema.names import unknown_series
 from gdpc_stream.archive.schema.series import SeriesTable
+from gdpc_stream.archive.schema.types import PLAIN_TYPES
 from gdpc_stream.codec.settings import BLOCK_SERIES, default_window
 from gdpc_stream.errors import InputError, OptionError
 from gdpc_stream.panel import AnyPanel, Panel, merged_extremes
 
-__all__ = ["Frames", "Grid", "Source", "Tables", "merged_extremes", "paths_in", "source_of", "survey"]
+__all__ = ["Frames", "Grid", "Source", "merged_extremes", "paths_in", "source_of", "source_of_files", "survey"]
 
 
 @dataclass(frozen=True)
@@ -142,7 +143,6 @@ class Frames:
             self._omit(f"Left out the index{name}, which is not time: reset_index() would keep it as a series.")
 
 
-Tables = Frames
 Source = Grid | Frames
 
 
@@ -197,6 +197,21 @@ def source_of(data: Any, *, time: Any = None, columns: Iterable[Hashable] | None
     return Frames(data, _stamps_or_name(time), names, True, keys, omissions)
 
 
+def source_of_files(
+    found: Mapping[str, Any], *, stamps: Any = None, columns: Iterable[Hashable] | None = None
+) -> Source:
+    """`found` are the keywords for `compress` that reading files gave. `stamps` and `columns` are the caller's own."""
+    names = names_from(columns)
+    time = found.get("time") if stamps is None else stamps
+    own_names = names_from(found.get("columns"))
+    source = source_of(found["data"], time=time, columns=names if own_names is None else own_names)
+    if isinstance(source, Grid):
+        given = {**(found.get("attrs") or {}), "units": found.get("units") or {}}
+        attributes = Attributes.of(given, source.names or range(source.series))
+        source = replace(source, attributes=attributes) if attributes != Attributes() else source
+    return source if own_names is None or names is None else Frames(source, None, names, borrowed=False)
+
+
 def _stamps_or_name(time: Any) -> Stamps | str | None:
     return time if time is None or isinstance(time, str) else stamps_from(time)
 
@@ -204,7 +219,7 @@ def _stamps_or_name(time: Any) -> Stamps | str | None:
 def _as_table_or_array(data: Any) -> Any:
     """Or as an iterable of them."""
     if isinstance(data, Archive):  # slicing it would lose its names, stamps and dtypes
-        return _Repeated(data.batches)
+        return _Repeated(lambda: _decoded(data))
     if hasattr(type(data), "collect_schema") and hasattr(type(data), "collect"):  # a LazyFrame of polars
         return _Repeated(lambda: _collected(data))
     if isinstance(data, pd.Series):
@@ -217,6 +232,18 @@ def _as_table_or_array(data: Any) -> Any:
     if isinstance(data, list | tuple) and data and isinstance(data[0], Number | list | tuple | None):
         return as_array(data)
     return data
+
+
+def _decoded(archive: Archive) -> Iterator[Batch]:
+    manifest = archive._source.snapshot.manifest
+    table = manifest.table
+    types = tuple(PLAIN_TYPES[kind.code] if manifest.by_variance and kind.disguised else kind for kind in table.types)
+    attributes = Attributes.of({"units": table.units}, table.names)
+    attributes = replace(attributes, attrs=manifest.attributes)
+    no_rows = np.empty(0, np.int64), Panel.from_bits(np.empty((0, 0), np.uint64), table.codes[:0]).widened(table.codes)
+    for ticks, panel in archive._panels() if len(archive) else [no_rows]:
+        stamps = None if manifest.clock is None else manifest.clock.stamps(ticks)
+        yield Batch(panel, types, table.names, stamps, table.axis_names, attributes)
 
 
 def _collected(query: Any) -> Iterator[Any]:
@@ -267,10 +294,6 @@ def survey(source: Source, table: SeriesTable) -> tuple[SeriesTable, NDArray[np.
             extremes = merged_extremes(extremes, panel.extremes())
             rows += panel.rows
     return table, extremes
-
-
-def extremes_of(source: Source) -> NDArray[np.float64]:
-    return survey(source, SeriesTable())[1]
 
 
 def extremes_in(panel: AnyPanel) -> NDArray[np.float64]:

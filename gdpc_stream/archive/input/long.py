@@ -21,7 +21,7 @@ from gdpc_stream.archive.input.frames import as_pandas, is_table, split_time
 from gdpc_stream.archive.schema.attributes import Attributes
 from gdpc_stream.archive.schema.clock import Stamps
 from gdpc_stream.archive.schema.names import name_as_text
-from gdpc_stream.archive.schema.types import BLANK, PLAIN_TYPES, SeriesType
+from gdpc_stream.archive.schema.types import BLANK, SeriesType
 from gdpc_stream.errors import InputError, OptionError
 from gdpc_stream.panel import FLOAT64, SparsePanel, raw_view
 
@@ -223,7 +223,7 @@ def _with_gaps(values: Any, name: Hashable) -> Column:
         raise gap_among_huge(name)
     if kind.name == "bool":
         return Column(cells.astype(np.float64), SeriesType("boolean", FLOAT64))
-    return Column(cells.astype(np.float64), kind._replace(code=FLOAT64) if kind.nullable else PLAIN_TYPES[FLOAT64])
+    return Column(cells.astype(np.float64), kind.with_gaps())
 
 
 def _attributes(frame: Any, names: Sequence[Hashable], columns: Sequence[Hashable]) -> Attributes:

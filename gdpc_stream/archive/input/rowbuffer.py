@@ -10,7 +10,7 @@ import pandas as pd
 
 from gdpc_stream.archive.input.batch import SPARSE_SHARE, Batch, from_panel
 from gdpc_stream.archive.metadata.manifest import Manifest
-from gdpc_stream.archive.schema.clock import LARGEST_TICK, NANOSECONDS, Stamps
+from gdpc_stream.archive.schema.clock import LARGEST_TICK, NANOSECONDS
 from gdpc_stream.archive.schema.states import MAX_WORD
 from gdpc_stream.panel import EXACT_IN_FLOAT64, FLOAT64, NO_WORD, TEXT, SparsePanel
 
@@ -101,11 +101,7 @@ class RowBuffer:
         return tick if self.last_tick is not None and self.last_tick <= tick <= LARGEST_TICK else None
 
     def batch(self) -> Batch:
-        clock = self._clock
-        stamps = None
-        if clock is not None:
-            ticks = np.array(self._ticks, np.int64) // (NANOSECONDS[clock.unit] // NANOSECONDS[clock.tick])
-            stamps = Stamps(ticks, clock.unit, clock.zone)
+        stamps = None if self._clock is None else self._clock.stamps(np.array(self._ticks, np.int64))
         codes = np.full(len(self._table), FLOAT64, np.uint8)
         codes[list(self._words)] = TEXT
         series = np.array(self._series, np.intp)

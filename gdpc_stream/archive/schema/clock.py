@@ -156,10 +156,13 @@ class Clock:
             raise InputError(f"the time stamp {wild} cannot be stored: this archive's stamps lie within {span}")
         return stamps.ticks * factor
 
+    def stamps(self, ticks: NDArray[np.int64]) -> Stamps:
+        """Stored ticks as they were given."""
+        return Stamps(ticks // (NANOSECONDS[self.unit] // NANOSECONDS[self.tick]), self.unit, self.zone, self.name)
+
     def index(self, ticks: NDArray[np.int64]) -> Any:
         """Stored ticks as a DatetimeIndex."""
-        coarse = ticks // (NANOSECONDS[self.unit] // NANOSECONDS[self.tick])
-        index = pd.DatetimeIndex(coarse.view(f"M8[{self.unit}]"), name=self.name)
+        index = pd.DatetimeIndex(self.stamps(ticks).ticks.view(f"M8[{self.unit}]"), name=self.name)
         return index if self.zone is None else index.tz_localize("UTC").tz_convert(self.zone)
 
     def stamp(self, tick: int) -> Any:

@@ -93,14 +93,11 @@ def _compact(document: Any) -> str:
     return json.dumps(document, separators=(",", ":"))
 
 
-def pack_table(table: SeriesTable, *, with_names: bool = False) -> bytes:
-    names: Any = None
-    if not isinstance(table.names, range):
-        names = list(map(name_to_json, table.names)) if with_names else _names_checksum(table.names)
+def pack_table(table: SeriesTable) -> bytes:
     types = {kind: number for number, kind in enumerate(dict.fromkeys(kind for kind, _ in table.runs))}
     present = set(table.names) if table.units else set()
     fields = {
-        "names": names,
+        "names": None if isinstance(table.names, range) else _names_checksum(table.names),
         "types": list(map(_type_to_json, types)),
         "runs": [number for kind, count in table.runs for number in (types[kind], count)],
         "growth": None if table.growth == ((0, len(table)),) else table.growth,

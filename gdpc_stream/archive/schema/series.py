@@ -137,16 +137,3 @@ class SeriesTable:
             raise InputError("some rows have other series or dtypes than the first rows")
         types = self.types if other.types == self.types else tuple(map(SeriesType.merged, self.types, other.types))
         return replace(self, types=types, huge=self.huge | other.huge, units={**other.units, **self.units})
-
-    @cached_property
-    def packed(self) -> bytes:
-        """With its names inside."""
-        from gdpc_stream.archive.schema.packing import pack_table
-
-        return pack_table(self, with_names=True)
-
-    @classmethod
-    def unpack(cls, data: bytes) -> "SeriesTable":
-        from gdpc_stream.archive.schema.packing import unpack_table
-
-        return unpack_table(data, None)
