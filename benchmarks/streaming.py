@@ -1,9 +1,8 @@
-"""A live feed of 100 series, beside Parquet with zstd written by pyarrow: `python -m benchmarks.streaming`."""
+"""A live feed of 100 series, beside Parquet with zstd written by pyarrow."""
 
 import os
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -19,7 +18,8 @@ import pyarrow.parquet as pq
 
 import gdpc_stream as gs
 from benchmarks.harness.clocks import in_fresh_process, peak_memory, timed
-from benchmarks.harness.tables import figure, space, table, times
+from benchmarks.harness.context import Context, Row, Suite
+from benchmarks.harness.tables import figure, table, times
 from gdpc_stream.codec.settings import default_window
 from gdpc_stream.models.simulate import sensor_panel
 
@@ -98,20 +98,44 @@ def through_pipe(arguments: list[str], text: bytes, rows: int) -> float:
     return rows / timed(subprocess.run, [sys.executable, *arguments], input=text, check=True)[1]
 
 
-def rates(folder: Path, rows: int) -> Iterator[tuple[str, int, float, float]]:
+def spellings(panel: pd.DataFrame) -> Iterator[tuple[str, bytes]]:
+    yield "CSV", panel.to_csv(index_label="time").encode()
+    records = panel.rename_axis("time").reset_index().to_json(orient="records", lines=True, date_format="iso")
+    yield "JSON Lines", records.encode()
+    point = "plant " + ",".join(f"{name}=%r" for name in panel) + " %d\n"
+    rows = zip(panel.to_numpy().tolist(), panel.index.as_unit("ns").asi8.tolist(), strict=True)
+    yield "Line protocol", "".join(point % (*values, stamp) for values, stamp in rows).encode()
+
+
+def rates(folder: Path, rows: int) -> Iterator[Row]:
     panel = feed(rows)
-    for name, target, append, part in (
-        (f"`append`, batches of {BATCH:,} rows", 50_000, in_batches, panel),
-        ("`append`, single dicts", 20_000, as_dicts, panel[: rows // 4]),
+    for name, append, part in (
+        (f"`append`, batches of {BATCH:,} rows", in_batches, panel),
+        ("`append`, single dicts", as_dicts, panel[: rows // 4]),
     ):
         path = folder / append.__name__
-        yield name, target, append(ours(path), part), append(Parquet(folder / "peer"), part)
+        yield {"case": name, "ours": append(ours(path), part), "peer": append(Parquet(folder / "peer"), part)}
         check(path, part)
-    text = panel.to_csv(index_label="time").encode()
-    command = ["-m", "gdpc_stream", "ingest", "-", str(folder / "pipe"), "--abs-error", str(BOUND), "--quiet"]
-    peer = through_pipe(["-c", PIPE_PEER, str(folder / "peer")], text, rows)
-    yield "CSV through a pipe, with start-up", 20_000, through_pipe(command, text, rows), peer
-    check(folder / "pipe", panel)
+    peer = None
+    for name, text in spellings(panel):
+        peer = peer or through_pipe(["-c", PIPE_PEER, str(folder / "peer")], text, rows)
+        command = ["-m", "gdpc_stream", "ingest", "-", str(folder / name), "--abs-error", str(BOUND), "--quiet"]
+        yield {"case": f"{name} through a pipe", "ours": through_pipe(command, text, rows), "peer": peer}
+        check(folder / name, panel)
+
+
+def own_clocks(folder: Path, readings: int) -> Iterator[Row]:
+    """CPU time for the same number of single readings, from few sensors and from many."""
+    rng = np.random.default_rng(0)
+    for sensors in (100, 10_000):
+        names = rng.integers(sensors, size=readings)
+        frame = pd.DataFrame({"series": [f"s{name}" for name in names], "value": rng.normal(size=readings).round(2)})
+        frame.index = pd.date_range("2026-01-01", periods=readings, freq="7ms")
+        frame.to_csv(source := folder / f"{sensors}.csv", index_label="time")
+        start = time.process_time()
+        if gs.ingest(source, folder / f"{sensors}.zarr", follow=False, abs_error=BOUND).rows != readings:
+            raise click.ClickException(f"the archive of {sensors} sensors lacks readings")
+        yield {"case": f"{sensors:,}", "ours": readings / (time.process_time() - start)}
 
 
 @contextmanager
@@ -134,9 +158,9 @@ def beyond_fsync(seconds: list[float]) -> Iterator[None]:
     seconds.append(total)
 
 
-def flushes(folder: Path, windows: int) -> tuple[list[float], list[float]]:
+def flushes(folder: Path, rows: int) -> tuple[list[float], list[float]]:
     """A flush after each 100 rows. The peer makes them readable by writing the open window's file again."""
-    panel = feed(windows * WINDOW)
+    panel = feed(rows)
     our_seconds: list[float] = []
     peer_seconds: list[float] = []
     with ours(folder / "flushed") as writer:
@@ -171,34 +195,40 @@ def _milliseconds(seconds: float) -> str:
     return f"{figure(1000 * seconds)} ms"
 
 
-@click.command()
-@click.option("--rows", default=400_000, show_default=True, help="Rows for each rate.")
-@click.option("--long-rows", default=10_000_000, show_default=True, help="Rows of the long run; it needs 3 GB of disk.")
-def main(rows: int, long_rows: int) -> None:
-    """Print the tables of docs/streaming.md."""
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        with ours(folder / "warm") as writer:  # compiles, or loads what is compiled
-            writer.append(feed(3 * WINDOW + 100))
-            writer.flush()
-        lines = [
-            (name, f"{target:,}", figure(a), figure(b), times(a / b)) for name, target, a, b in rates(folder, rows)
-        ]
-        click.echo(table(["Rows a second", "Target", "gdpc-stream", "Parquet", "Ratio"], lines) + "\n")
-
-        both = flushes(folder, 3)
-        ranks = {"median": 50, "99th percentile": 99, "slowest": 100}
-        pairs = {name: [np.percentile(seconds, rank) for seconds in both] for name, rank in ranks.items()}
-        lines = [(name, "50 ms", _milliseconds(a), _milliseconds(b), times(a / b)) for name, (a, b) in pairs.items()]
-        click.echo(table(["A flush, beyond its fsyncs", "Target", "gdpc-stream", "Parquet", "Ratio"], lines) + "\n")
-
-        lines = []
-        for name, make in (("gdpc-stream", ours), ("Parquet", Parquet)):
-            _, early, *_, late = in_fresh_process(long_run, make, folder / name, long_rows)
-            for at, (what, shown) in enumerate((("CPU time a window", _milliseconds), ("peak memory", space))):
-                lines.append((name, what, shown(early[at]), shown(late[at]), times(late[at] / early[at])))
-        click.echo(table([f"{long_rows:,} rows", "", "Second tenth", "Last tenth", "Growth"], lines, labels=2))
+def _measure(context: Context) -> Iterator[Row]:
+    folder = context.scratch
+    with ours(folder / "warm") as writer:  # compiles, or loads what is compiled
+        writer.append(feed(context.pick(3 * WINDOW, 0) + 100))
+        writer.flush()
+    yield from ({"table": "rates", **row} for row in rates(folder, context.pick(200_000, 400)))
+    yield from ({"table": "clocks", **row} for row in own_clocks(folder, context.pick(300_000, 500)))
+    our_seconds, peer_seconds = flushes(folder, context.pick(2 * WINDOW, 300))
+    for name, rank in {"Median": 50, "99th percentile": 99, "Slowest": 100}.items():
+        ranked = {"ours": np.percentile(our_seconds, rank), "peer": np.percentile(peer_seconds, rank)}
+        yield {"table": "flushes", "case": name, **ranked}
+    rows = context.pick(2_000_000, 10 * BATCH)
+    (_, our_early, *_, our_late), (_, peer_early, *_, peer_late) = (
+        in_fresh_process(long_run, make, folder / make.__name__, rows) for make in (ours, Parquet)
+    )
+    for at, name in enumerate(("CPU time a window", "Peak memory")):
+        growth = {"ours": our_late[at] / our_early[at], "peer": peer_late[at] / peer_early[at]}
+        yield {"table": "growth", "case": f"{name}, over {rows:,} rows", **growth}
 
 
-if __name__ == "__main__":
-    main(prog_name="python -m benchmarks.streaming")
+def _tables(rows: pd.DataFrame) -> dict[str, str]:
+    def beside_peer(name: str, title: str, shown: Callable[[float], str]) -> str:
+        runs = rows[rows.table == name].itertuples()
+        lines = [(run.case, shown(run.ours), shown(run.peer), times(run.ours / run.peer)) for run in runs]
+        return table([title, "gdpc-stream", "Parquet", "Ratio"], lines)
+
+    clocks = [(run.case, figure(run.ours)) for run in rows[rows.table == "clocks"].itertuples()]
+    growth = [(run.case, times(run.ours), times(run.peer)) for run in rows[rows.table == "growth"].itertuples()]
+    return {
+        "feed-rates": beside_peer("rates", "Rows a second", figure),
+        "feed-clocks": table(["Sensors on their own clocks", "Readings a CPU second"], clocks),
+        "feed-flushes": beside_peer("flushes", "A flush of 100 rows, beyond its fsyncs", _milliseconds),
+        "feed-growth": table(["The last tenth over the second", "gdpc-stream", "Parquet"], growth),
+    }
+
+
+SUITE = Suite("a live feed: rates, the time of a flush, and growth over a long run", _measure, _tables)

@@ -1,4 +1,11 @@
-"""Live feeds into an archive."""
+"""Live feeds into an archive: `ingest`.
+
+    transports -> records -> ordering -> sink -> the archive's writer
+      lines       readings     rows
+
+`feed` and `sequencer` drive these stages, and `run` commits them together. What cannot be stored goes to `rejects`.
+Imports `sources.parse`, `archive` and what lies below them, and nothing of `sources.files`.
+"""
 
 import os
 import signal
@@ -7,20 +14,13 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from typing import Any, Literal
 
-from gdpc_stream.archive.write.writer import Writer
-from gdpc_stream.sources.live.fields import Format, Reading
-from gdpc_stream.sources.live.options import (
-    Duration,
-    Names,
-    check_reading,
-    choose_source,
-    names,
-    nanoseconds,
-    rejects_path,
-)
-from gdpc_stream.sources.live.rejects import Rejects
-from gdpc_stream.sources.live.run import Ingested, Run, Timing
-from gdpc_stream.sources.stamps import DateOrder
+from gdpc_stream._warmup import prepare_to_write
+from gdpc_stream.archive.write.feed import FeedWriter
+from gdpc_stream.sources.live.options import Duration, Names, Settings, choose_source, names, nanoseconds, rejects_path
+from gdpc_stream.sources.live.records.formats import Format
+from gdpc_stream.sources.live.run import Ingested, Run
+from gdpc_stream.sources.live.transports.source import log
+from gdpc_stream.sources.parse import DateOrder, Reading
 
 __all__ = ["ingest"]
 
@@ -31,6 +31,7 @@ def ingest(
     *,
     every: Duration | None = None,
     lateness: Duration = 0,
+    keep: Duration | None = None,
     flush_every: Duration = 1,
     log_every: Duration = 10,
     rejects: str | os.PathLike[str] | None = None,
@@ -40,12 +41,15 @@ def ingest(
     header: Names = None,
     time: Names = None,
     time_unit: Literal["s", "ms", "us", "ns"] | None = None,
+    time_format: str | None = None,
     date_order: DateOrder | None = None,
     timezone: str | None = None,
     key: Names = None,
     exclude: Names = None,
+    text: Names = None,
     missing: Names = None,
     decimal: Literal["point", "comma"] | None = None,
+    delimiter: str | None = None,
     encoding: str = "utf-8",
     client_id: str | None = None,
     tls_ca: str | None = None,
@@ -56,10 +60,11 @@ def ingest(
     """Keep the archive `target` current from a feed, until the feed ends, `stop` is set, or SIGINT or SIGTERM comes.
 
     `source` is "-" for standard input, a file to follow, an mqtt:// or mqtts:// URL, an open stream, or an iterable
-    of lines or dicts. Records are CSV, JSON Lines or line protocol. Those that are malformed, or more than
-    `lateness` behind the newest, go to the `rejects` file. `every` puts readings on a grid. A duration is seconds, a
-    timedelta or text such as "250ms". Further keywords, such as `abs_error`, go to the `Writer`. Progress goes to the
-    logger "gdpc_stream.ingest". docs/streaming.md has every option and the guarantees.
+    of lines or dicts. Records are CSV, JSON Lines or line protocol. What is malformed, or more than `lateness` behind
+    its own series, goes to the `rejects` file. `every` puts readings on a grid, and `keep` drops the windows that are
+    older than that. A duration is seconds, a timedelta or text such as "250ms". Further keywords, such as
+    `abs_error`, go to the `Writer`. Progress goes to the logger "gdpc_stream.ingest".
+    docs/streaming.md has every option and the guarantees.
 
     >>> import tempfile, gdpc_stream as gs
     >>> feed = ["time,series,value", "2026-03-01 10:00,a,1.5", "2026-03-01 10:00,b,7", "2026-03-01 10:01,b,8"]
@@ -69,32 +74,43 @@ def ingest(
     2
     [[1.5, 7.0], [nan, 8.0]]
     """
-    timing = Timing(
-        lateness=nanoseconds("lateness", lateness, least=0),
-        every=None if every is None else nanoseconds("every", every),
-        flush_every=nanoseconds("flush_every", flush_every),
-        log_every=nanoseconds("log_every", log_every),
-    )
     reading = Reading(
-        format=format,
-        header=names(header),
         time=names(time),
         time_unit=time_unit,
+        time_format=time_format,
         date_order=date_order,
         timezone=timezone,
         key=names(key),
         exclude=names(exclude),
+        text=names(text),
         missing=names(missing),
         decimal=decimal,
+        delimiter=delimiter,
         encoding=encoding,
     )
-    check_reading(reading)
-    kept = Rejects(rejects_path(target, rejects))
-    lines = choose_source(source, follow=follow, client_id=client_id, tls_ca=tls_ca, tls_cert=tls_cert, tls_key=tls_key)
+    settings = Settings(
+        reading=reading,
+        format=format,
+        header=",".join(names(header)) or None,
+        rejects=rejects_path(target, rejects),
+        lateness=nanoseconds("lateness", lateness, least=0),
+        every=None if every is None else nanoseconds("every", every),
+        keep=None if keep is None else nanoseconds("keep", keep),
+        flush_every=nanoseconds("flush_every", flush_every),
+        log_every=nanoseconds("log_every", log_every),
+    )
+    lines = choose_source(
+        source, target, follow=follow, client_id=client_id, tls_ca=tls_ca, tls_cert=tls_cert, tls_key=tls_key
+    )
     stop = stop or threading.Event()
     # The writer's lock comes first: a second run must be refused before it takes anything from the source.
-    with _stopping_on_signals(stop), Writer(target, **writing) as writer, closing(lines):
-        return Run(lines, writer, kept, reading, timing).until(stop)
+    with _stopping_on_signals(stop), FeedWriter(target, **writing) as writer, closing(lines):
+        prepare_to_write()  # compiling in the middle of a feed would stall it
+        run = Run(lines, writer, target, settings)
+        run.until(stop)
+    summary = run.summary()  # only now is the last window compressed
+    log.info("%s", summary)
+    return summary
 
 
 @contextmanager

@@ -1,163 +1,178 @@
-"""From lines to rows in a writer, with all that is on its way kept in a state that can be saved."""
+"""From lines to records: each line is rejected with its reason, or its readings are handed on."""
 
-from bisect import bisect_left
-from collections.abc import Iterator, Sequence
-from itertools import islice
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from operator import attrgetter
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from gdpc_stream.archive.write.writer import Writer
 from gdpc_stream.errors import InputError
-from gdpc_stream.sources.live.clock import Clock
-from gdpc_stream.sources.live.columns import Columns
-from gdpc_stream.sources.live.fields import Block, Draft, Reading
-from gdpc_stream.sources.live.jumps import Gate
-from gdpc_stream.sources.live.parser import Parser
-from gdpc_stream.sources.live.record import Record, Reject, pack, unpack
-from gdpc_stream.sources.live.rows import Rows
-from gdpc_stream.sources.live.source import Lines, log
+from gdpc_stream.sources.live.options import Settings
+from gdpc_stream.sources.live.ordering.record import Record, Value
+from gdpc_stream.sources.live.records.clock import Clock
+from gdpc_stream.sources.live.records.formats import Arrivals, Formats, Syntax
+from gdpc_stream.sources.live.records.layouts import MAX_ARRAY, Layouts
+from gdpc_stream.sources.live.records.tables import Row, Table
+from gdpc_stream.sources.live.rejects import Rejects
+from gdpc_stream.sources.live.sequencer import Sequencer
+from gdpc_stream.sources.live.sink import Sink
+from gdpc_stream.sources.live.transports.source import Lines, log
+from gdpc_stream.sources.names import split
+from gdpc_stream.sources.parse import Cells
 
-MAX_GAP = 100_000  # empty cells of a grid in a row that are still written, as NaN
-_FRAME = 1 << 20  # values appended at a time
+_BURST_OVER = 1.0  # seconds without a delayed record, after which their count is told
 
 
 class Feed:
-    def __init__(self, writer: Writer, reading: Reading, reject: Reject, *, lateness: int, every: int | None) -> None:
-        self._writer = writer
-        self._reject = reject
-        self._lateness, self._every = lateness, every
-        last = writer.last_time
-        written = None if last is None else last.as_unit("ns").value
-        self._parser = Parser(reading)
-        self._clock = Clock(reading, last=last, untimed=last is None and len(writer) > 0)
-        dtypes = writer.dtypes
-        self._columns = Columns(writer.columns, {at: dtypes[at] for at in writer._encoder.manifest.table.huge})
-        self._rows = Rows(written=written, lateness=lateness, every=every)
-        self._gate = Gate(newest=written, lateness=lateness, accept=self._accept, reject=reject)
+    def __init__(self, sink: Sink, rejects: Rejects, settings: Settings) -> None:
+        self._sink = sink
+        self._rejects = rejects
+        reading = settings.reading
+        self._text_fields = set(split(reading.text, ())) | set(reading.text)
+        self._formats = Formats(reading, settings.format, settings.header)
+        bare = replace(reading, key=("topic",), time=("none",), exclude=())
+        self._layouts = {
+            "csv": Layouts("CSV", reading),
+            "jsonl": Layouts("JSON", reading),
+            "influx": Layouts("line protocol", reading),
+            "bare": Layouts("bare values", bare),
+        }
+        self._marks = 0  # the decimal marks that CSV has shown
+        self._clock = Clock(reading.zone, last=sink.last_time, untimed=sink.untimed)
+        self.sequencer = Sequencer(sink, self._clock, rejects, settings)
         self.records = 0  # read, whether in time or not
-        self.appended = 0
-
-    @property
-    def merged(self) -> int:
-        return self._rows.merged
-
-    @property
-    def waiting(self) -> int:
-        """Rows that are saved by a flush, but not readable yet."""
-        return len(self._rows) + len({record.stamp for record in self._gate.suspects})
+        self._delayed = 0
+        self._delayed_at: float | None = None  # when the last one came, until it has been told
 
     def take(self, batch: Sequence[Lines]) -> None:
-        parsed = [each for lines in batch for each in self._parser.parse(lines)]
-        stamps = iter(self._clock.stamps([time for _, _, found in parsed for time in _times(found)]))
-        for lines, at, found in parsed:
-            if isinstance(found, str):
-                self._reject(lines.where(at), lines.lines[at], found)
-            elif isinstance(found, Draft):
-                self._offer(lines, at, found, next(stamps))
-            else:
-                own = list(islice(stamps, len(found.times)))
-                for row in range(self._append_final(found, own), len(own)):
-                    self._offer(lines, at + row, Draft(None, found.names, found.values[row], False), own[row])
-        self.release()
+        arrivals = Arrivals(batch)
+        tables = [self._table(syntax, cells, arrivals) for syntax, cells in self._formats.split(arrivals)]
+        while self._formats.false_headers:
+            origin = self._formats.false_headers.pop(0)
+            self._rejects.add(origin, "it is neither a record nor the header of those that follow")
+        appended = self._append_block(tables[0]) if len(tables) == 1 else 0
+        rows = [row for table in tables for row in table.rows(appended)]
+        faults = sorted(arrivals.faults.items(), reverse=True)
+        for row in sorted(rows, key=attrgetter("position")):
+            while faults and faults[-1][0] <= row.position:
+                self._rejects.add(arrivals.origin(faults[-1][0]), faults.pop()[1])
+            self._offer(row, arrivals)
+        for position, reason in reversed(faults):
+            self._rejects.add(arrivals.origin(position), reason)
+        self.sequencer.release()
 
-    def _offer(self, lines: Lines, at: int, draft: Draft, stamp: int | str) -> None:
-        where, line = lines.where(at), draft.line or lines.lines[at]
-        if isinstance(stamp, str):
-            self._reject(where, line, stamp)
-        else:
-            self.records += 1
-            self._gate.offer(Record(stamp, draft.names, draft.values, draft.partial, where, line))
+    def _table(self, syntax: Syntax, cells: Cells, arrivals: Arrivals) -> Table:
+        layouts = self._layouts[syntax if isinstance(syntax, str) else "csv"]
+        table = Table(syntax, cells, arrivals, layouts, self._marks)
+        self._marks = table.marks
+        return table
 
-    def _append_final(self, block: Block, found: list[int | str]) -> int:
-        """Append at once the first rows of a steady block, which its last makes final. Returns how many."""
-        if self._every or self._columns.integers or str in map(type, found):
+    def _append_block(self, table: Table) -> int:
+        """Let the first rows of a plain table go to the archive at once, if they can. Returns how many did."""
+        block = None if self._text_fields else table.block()
+        stamps = self._clock.all_at_once(table.stamps) if block else None
+        if block is None or stamps is None:
             return 0
-        stamps = np.array(found, np.int64)
-        if not self._gate.is_steady(stamps) or not self._rows.all_before(int(stamps[0])):
-            return 0
-        count = bisect_left(stamps.tolist(), int(stamps[-1]) - self._lateness)
-        try:
-            self._columns.admit(Record(int(stamps[0]), block.names, block.values[0]))
-        except InputError:  # each row is rejected in its turn
-            return 0
-        if count:
-            self.release(everything=True)
-            for start in range(0, count, self._frame_rows):
-                rows = slice(start, min(start + self._frame_rows, count))
-                index = self._clock.index(stamps[rows])
-                self._writer.append(self._columns.block_frame(block.names, block.values[rows], index))
-            self._gate.skip(stamps[:count])
-            self._rows.written = int(stamps[count - 1])
-            self.records, self.appended = self.records + count, self.appended + count
+        count = self.sequencer.append_block(*block, stamps)
+        self.records += count
         return count
 
-    @property
-    def _frame_rows(self) -> int:
-        return max(1, _FRAME // max(1, len(self._columns)))
-
-    def _accept(self, record: Record) -> None:
+    def _offer(self, row: Row, arrivals: Arrivals) -> None:
+        table = row.table
+        origin = partial(table.origin, row.number)
+        if row.layout is None:
+            self._rejects.add(origin(), table.faults[row.number])
+            return
+        names = table.names(row.layout, row.number)
         try:
-            if (delay := self._rows.delay(record.stamp)) is not None:
-                raise InputError(f"it is late: {delay / 1e9:g} s behind the newest stamp (see --lateness)")
-            self._columns.admit(record)
+            stamp, delayed = self._stamp(row, names, arrivals)
         except InputError as error:
-            self._reject(record.where, record.line, str(error))
-        else:
-            self._rows.add(record)
+            self._rejects.add(origin(), str(error))
+            return
+        record = Record(stamp, names, row.values, origin, bool(row.layout.roles.keys), delayed)
+        if row.odd or self._text_fields or not self._sink.floats.issuperset(names):
+            faults = self._admit(row, names, row.layout.values)
+            for name in row.layout.long_arrays:
+                faults[name] = f"{name[:80]!r} is an array of more than {MAX_ARRAY} (see --exclude)"
+            if not faults.keys().isdisjoint(self._sink.integers):  # large integers cannot have a gap
+                self._rejects.add(origin(), next(iter(faults.values())))
+                return
+            if faults:
+                self._rejects.add(origin(), next(iter(faults.values())), fields=list(faults))
+                record = record.without(faults)
+                if not record.readings():
+                    return
+        self.records += 1
+        self.sequencer.offer(record)
 
-    def settle(self, *, final: bool) -> None:
-        """Decide on jumps in time, without waiting for further records."""
-        self._gate.settle(final=final)
-        self.release()
+    def _stamp(self, row: Row, names: tuple[str, ...], arrivals: Arrivals) -> tuple[int, bool]:
+        """The stamp, and whether it is only the arrival of a message that had waited at the broker."""
+        table = row.table
+        topic = table.topics[row.number]
+        if table.stamps.valid[row.number]:
+            if table.syntax == "jsonl":
+                self._clock.note_timed(topic, names)
+            return self._clock.given(table.stamps, row.number, names[:1], on_topic=topic is not None), False
+        if table.syntax == "jsonl" and self._clock.expects_time(topic, names):
+            raise InputError("it has no time, unlike the records of its series before it")
+        lines = arrivals.lines_at(row.position)
+        if lines.delayed:
+            self._delayed += 1
+            self._delayed_at = time.monotonic()
+        return self._clock.arrival(lines.arrived), lines.delayed
 
-    def release(self, *, everything: bool = False) -> None:
-        """Append the rows that are final, or all of them."""
-        previous = self._rows.written
-        rows = iter(self._rows.release(series=len(self._columns), everything=everything))
-        if self._every and not self._columns.integers:
-            rows = _with_gaps(rows, previous, self._every)
-        while some := list(islice(rows, self._frame_rows)):
-            self._writer.append(self._columns.frame(some, self._clock.index([row.stamp for row in some])))
-            self.appended += len(some)
-
-    def state(self) -> dict[str, Any]:
-        return {
-            "parser": self._parser.state(),
-            "clock": self._clock.state(),
-            "gate": self._gate.state(),
-            "held": pack(list(self._rows.records())),
-        }
-
-    def restore(self, state: dict[str, Any]) -> None:
-        self._parser.restore(state["parser"])
-        if state["held"] or state["gate"]["suspects"]:
-            self._clock.restore(state["clock"])
-        for record in unpack(state["held"]):
-            try:  # they were accepted when they came, but another program may have written since
-                if self._rows.overtaken(record.stamp):
-                    raise InputError("later rows have been written since")
-                self._columns.admit(record)
+    def _admit(self, row: Row, names: tuple[str, ...], fields: list[str]) -> dict[str, str]:
+        """Put words and large integers among the row's values. Returns, by series, why a value cannot be stored."""
+        sink = self._sink
+        faults = {}
+        for at, name in enumerate(names):
+            value: Value = row.values[at]
+            if value == value and name in sink.floats:
+                continue
+            as_state = name in sink.states or (fields[at] in self._text_fields and name not in sink.floats)
+            try:
+                row.values[at] = row.table.cell(row.columns[at], row.number, as_state=as_state)
+                sink.admit(name, row.values[at])
             except InputError as error:
-                line = f"{pd.Timestamp(record.stamp)} {dict(zip(record.names, map(str, record.values), strict=True))}"
-                self._reject("a row that the last run held", line.encode(), str(error))
-            else:
-                self._rows.add(record)
-        self._gate.restore(state["gate"])
+                faults[name] = str(error)
+        return faults
+
+    def report_delayed(self, *, final: bool) -> None:
+        if self._delayed_at is not None and (final or time.monotonic() - self._delayed_at > _BURST_OVER):
+            self._delayed_at = None
+            log.warning(
+                "%s records without a time were queued or retained by the broker: they are stamped as they arrived, "
+                "which is later than they were measured",
+                f"{self._delayed:,}",
+            )
+
+    def state(self, *, final: bool) -> dict[str, Any]:
+        learned = {
+            "formats": self._formats.state(),
+            "collisions": {name: layouts.state() for name, layouts in self._layouts.items() if layouts.state()},
+            "marks": self._marks,
+            "clock": self._clock.state(),
+        }
+        return learned | self.sequencer.state(final=final)
+
+    def restore(self, state: dict[str, Any], *, on_topics: bool) -> None:
+        if "parser" in state:
+            state = _upgraded(state, on_topics=on_topics)
+        self._formats.restore(state["formats"])
+        for name, collisions in state["collisions"].items():
+            self._layouts[name].restore(collisions)
+        self._marks = state["marks"]
+        self._clock.restore(state["clock"], held=bool(state["held"] or state["gate"]["suspects"]))
+        self.sequencer.restore(state)
 
 
-def _times(found: Draft | Block | str) -> Sequence[str | int | None]:
-    return () if isinstance(found, str) else found.times if isinstance(found, Block) else (found.time,)
-
-
-def _with_gaps(rows: Iterator[Record], previous: int | None, every: int) -> Iterator[Record]:
-    for row in rows:
-        if previous is not None and row.stamp - previous > every:
-            empty = range(previous - previous % every + every, row.stamp, every)
-            if len(empty) <= MAX_GAP:
-                yield from (Record(stamp, (), []) for stamp in empty)
-            else:
-                log.warning("a gap of %s cells of the grid is left without rows", f"{len(empty):,}")
-        previous = row.stamp
-        yield row
+def _upgraded(state: dict[str, Any], *, on_topics: bool) -> dict[str, Any]:
+    """Format 1 kept one CSV header for all topics. It still serves them, if rows were ever read under it."""
+    header = state["parser"]["header"]
+    confirmed = state["parser"]["settled"]
+    formats = {
+        "headers": [[None, header, confirmed]] if header and not on_topics else [],
+        "common": header if on_topics and confirmed else None,
+    }
+    return state | {"formats": formats, "collisions": {}, "marks": 0, "clock": [*state["clock"], False], "grid": None}

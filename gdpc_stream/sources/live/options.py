@@ -4,37 +4,61 @@ import os
 import re
 import sys
 from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
 from datetime import timedelta
-from decimal import Decimal
 from numbers import Real
 from pathlib import Path
 from typing import Any, get_args
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
 from gdpc_stream.errors import InputError, OptionError
-from gdpc_stream.sources.live.broker import parse_broker
-from gdpc_stream.sources.live.csv_rows import CsvRows
-from gdpc_stream.sources.live.fields import Format, Reading
-from gdpc_stream.sources.live.follow import FollowedFile
-from gdpc_stream.sources.live.mqtt import Subscription
-from gdpc_stream.sources.live.pipe import Pipe, stream_chunks
-from gdpc_stream.sources.live.source import Source
-from gdpc_stream.sources.stamps import NANOS, SECOND, DateOrder
+from gdpc_stream.sources.live.records.formats import Format
+from gdpc_stream.sources.live.records.headers import Header
+from gdpc_stream.sources.live.transports.broker import parse_broker
+from gdpc_stream.sources.live.transports.follow import FollowedFile
+from gdpc_stream.sources.live.transports.mqtt import Subscription
+from gdpc_stream.sources.live.transports.pipe import Pipe, stream_chunks
+from gdpc_stream.sources.live.transports.source import Source
+from gdpc_stream.sources.names import split
+from gdpc_stream.sources.parse import Dialect, Reading
+from gdpc_stream.store import urls
 
 Duration = str | float | timedelta
 Names = str | Iterable[str] | None
 
-_UNITS = {**NANOS, "": SECOND, "m": 60 * SECOND, "min": 60 * SECOND, "h": 3600 * SECOND, "d": 86_400 * SECOND}
-_SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9+]+):/")
-_CHOICES = {
-    "format": get_args(Format),
-    "time_unit": tuple(NANOS),
-    "date_order": get_args(DateOrder),
-    "decimal": ("point", "comma"),
-}
+_SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9+]++):/")
+_LONGEST = 1 << 62  # nanoseconds, or 146 years: a stamp plus a duration must fit 64 bits
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The options of `ingest` of the same names. Durations are in nanoseconds."""
+
+    reading: Reading
+    format: Format | None
+    header: str | None
+    rejects: Path
+    lateness: int
+    every: int | None
+    keep: int | None
+    flush_every: int
+    log_every: int
+
+    def __post_init__(self) -> None:
+        reading = self.reading
+        if self.format not in (None, *get_args(Format)):
+            raise OptionError(f"format must be one of {', '.join(get_args(Format))}, not {self.format!r}")
+        if b"0,\n".decode(reading.encoding or "utf-8", "replace") != "0,\n":
+            raise OptionError(f"a feed in {reading.encoding} cannot be cut into lines as it comes: convert it to UTF-8")
+        if reading.delimiter:
+            Dialect.given(reading.delimiter)
+        if self.header:
+            names = Header.given(self.header, reading).names
+            for name in set(split([*reading.time, *reading.key], names)) - {*names, "none", "topic"}:
+                raise OptionError(f"--header: it has no {name!r}")
 
 
 def nanoseconds(name: str, duration: Duration, *, least: int = 1) -> int:
@@ -43,17 +67,18 @@ def nanoseconds(name: str, duration: Duration, *, least: int = 1) -> int:
     >>> nanoseconds("every", "1.5ms"), nanoseconds("every", 2)
     (1500000, 2000000000)
     """
-    nanos: int | None = None
-    if isinstance(duration, timedelta | np.timedelta64):
-        nanos = int(pd.Timedelta(duration).as_unit("ns").value)
-    elif isinstance(duration, Real):
-        nanos = round(Decimal(str(float(duration))) * SECOND) if np.isfinite(float(duration)) else None
-    elif (parts := re.fullmatch(r"(\d+\.?\d*|\.\d+) *([a-z]*|D)", str(duration))) and parts[2].lower() in _UNITS:
-        nanos = round(Decimal(parts[1]) * _UNITS[parts[2].lower()])
-    if nanos is None or not least <= nanos < 1 << 62:
-        kind = "a positive" if least else "zero or a"
-        raise OptionError(f"{name} must be {kind} duration such as 250ms, 5s, 10min, 1h or 1d, not {duration!r}")
-    return nanos
+    text = str(duration).strip().lower()
+    with suppress(ValueError, OverflowError):
+        if isinstance(duration, timedelta | np.timedelta64):
+            span = pd.Timedelta(duration)
+        elif isinstance(duration, Real) or not text.strip("0123456789."):
+            span = pd.Timedelta(round(float(text) * 1e9))
+        else:  # pandas spells days and weeks in upper case
+            span = pd.Timedelta(re.sub(r"(?<![a-z])[dw]\b", lambda unit: unit[0].upper(), text))
+        if span is not pd.NaT and least <= (nanos := int(span.as_unit("ns").value)) < _LONGEST:
+            return nanos
+    kind = "a positive" if least else "zero or a"
+    raise OptionError(f"{name} must be {kind} duration such as 250ms, 5s, 10min, 1h or 1d, not {duration!r}")
 
 
 def names(given: Names) -> tuple[str, ...]:
@@ -62,31 +87,10 @@ def names(given: Names) -> tuple[str, ...]:
     return () if given is None else (str(given),)
 
 
-def check_reading(reading: Reading) -> None:
-    for name, choices in _CHOICES.items():
-        if getattr(reading, name) not in (None, *choices):
-            raise OptionError(f"{name} must be one of {', '.join(choices)}, not {getattr(reading, name)!r}")
-    try:
-        compatible = b"0,\n".decode(reading.encoding, "replace") == "0,\n"
-    except LookupError:
-        raise OptionError(f"there is no text encoding {reading.encoding!r}") from None
-    if not compatible:
-        raise OptionError(f"a feed in {reading.encoding} cannot be cut into lines as it comes: convert it to UTF-8")
-    try:
-        if reading.timezone:
-            ZoneInfo(reading.timezone)
-    except (KeyError, ValueError, OSError):
-        raise OptionError(f"there is no time zone {reading.timezone!r}: name one such as Europe/Oslo or UTC") from None
-    try:
-        CsvRows(reading)
-    except InputError as error:
-        raise OptionError(f"--header: {error}") from None
-
-
-def choose_source(source: Any, *, follow: bool, client_id: str | None, **tls: str | None) -> Source:
+def choose_source(source: Any, target: Any, *, follow: bool, client_id: str | None, **tls: str | None) -> Source:
     scheme = _SCHEME.match(source) if isinstance(source, str) else None
     if scheme and scheme[1].lower() in ("mqtt", "mqtts"):
-        return Subscription(parse_broker(source, **tls), client_id=client_id)
+        return Subscription(parse_broker(source, **tls), client_id=client_id, target=target)
     if scheme:  # the rest of it may hold a password
         raise OptionError(f"{scheme[1]}:// is not a source: give -, a file, mqtt:// or mqtts://, or pipe a client in")
     if client_id or any(tls.values()):
@@ -100,7 +104,7 @@ def choose_source(source: Any, *, follow: bool, client_id: str | None, **tls: st
     if source == "-":
         # Unbuffered, or a thread that waits on the buffer's lock would abort the interpreter's exit.
         return Pipe("standard input", stream_chunks(getattr(sys.stdin.buffer, "raw", sys.stdin.buffer)))
-    path = Path(source)
+    path = Path(source).expanduser()
     if path.is_dir():
         raise InputError(f"{path} is a folder: the source comes first and the archive second")
     if path.suffix in (".gz", ".zst"):
@@ -114,10 +118,11 @@ def rejects_path(target: Any, given: str | os.PathLike[str] | None) -> Path:
     if scheme and scheme[1].lower().startswith("mqtt"):
         raise OptionError("the source comes first and the archive second")
     if given is not None:
-        path = Path(given).absolute()
+        path = Path(given).expanduser().absolute()
         if path.is_dir() or not path.parent.is_dir():
             raise OptionError(f"--rejects: {given} is not a file in a folder that exists")
         return path
     if scheme:
-        target = target.rstrip("/").rpartition("/")[2]
-    return Path(os.path.abspath(target if isinstance(target, str | os.PathLike) else "gdpc-stream") + ".rejects.jsonl")
+        target = urls.file_name(target.rstrip("/"))
+    name = os.path.expanduser(target) if isinstance(target, str | os.PathLike) else "gdpc-stream"
+    return Path(f"{os.path.abspath(name)}.rejects.jsonl")

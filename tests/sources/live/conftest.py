@@ -1,4 +1,5 @@
 import json
+import logging
 import subprocess
 import sys
 import threading
@@ -78,6 +79,9 @@ class Store:
     def column(self, name="a"):
         return self.frame()[name].tolist()
 
+    def readings(self):
+        return {name: series.dropna().tolist() for name, series in self.frame().items()}
+
     def seconds(self):
         return (self.frame().index - START).total_seconds().tolist()
 
@@ -102,3 +106,13 @@ def compiled(tmp_path_factory):
 @pytest.fixture
 def store(tmp_path):
     return Store(tmp_path)
+
+
+@pytest.fixture
+def broker(tmp_path, caplog):
+    from tests.sources.live.mosquitto import Mosquitto
+
+    caplog.set_level(logging.INFO)
+    server = Mosquitto(tmp_path)
+    yield server
+    server.stop()

@@ -4,13 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import gdpc_stream as gs
-from gdpc_stream.sources.live import feed as feeds
-from gdpc_stream.sources.live.fields import Reading
-from gdpc_stream.sources.live.source import Lines
-from tests.sources.live.conftest import stamp
-
-SECOND = 10**9
+from gdpc_stream.sources.live.sequencer import Sequencer
+from gdpc_stream.sources.live.transports.pipe import Pipe
+from gdpc_stream.sources.live.transports.source import Lines
+from tests.sources.live.conftest import Store, stamp
 
 
 def batches(seed):
@@ -31,29 +28,30 @@ def batches(seed):
         yield [line.encode() for line in lines]
 
 
-def run(path, seed, lateness):
-    rejects, states = [], []
-    with gs.Writer(path, effort="fast") as writer:
-        feed = feeds.Feed(writer, Reading(), lambda *reject: rejects.append(reject), lateness=lateness, every=None)
-        for number, lines in enumerate(batches(seed)):
-            feed.take([Lines("feed", lines, 1 + 100 * number)])
-            state = feed.state()
-            del state["gate"]["arrived"]
-            states.append((state, feed.records, feed.appended, len(writer)))
-    return gs.open(path).read(), rejects, states
+def run(folder, monkeypatch, seed, lateness):
+    """With the same batches each time, which a pipe would not give."""
+    reads = [Lines("feed", lines, 1 + 100 * number) for number, lines in enumerate(batches(seed))]
+
+    def read(pipe, timeout):
+        pipe.ended = len(reads) == 1
+        return [reads.pop(0)]
+
+    monkeypatch.setattr(Pipe, "read", read)
+    folder.mkdir()
+    store = Store(folder)
+    store.ingest([], lateness=lateness, effort="fast", flush_every="1h")
+    return store.frame(), [{**reject, "arrived": None} for reject in store.rejects()]
 
 
-@pytest.mark.parametrize("lateness", [0, 5 * SECOND, 2000 * SECOND])
-@pytest.mark.parametrize("seed", range(3))
-def test_blocks_give_the_rows_rejects_and_checkpoints_of_single_records(tmp_path, monkeypatch, seed, lateness):
-    append, counts = feeds.Feed._append_final, []
-    monkeypatch.setattr(feeds, "_FRAME", 64)
-    monkeypatch.setattr(feeds.Feed, "_append_final", lambda *given: counts.append(append(*given)) or counts[-1])
-    frame, *rest = run(tmp_path / "blocks", seed, lateness)
+@pytest.mark.parametrize(("seed", "lateness"), [(0, 0), (1, 0), (2, 5), (3, 2000)])
+def test_blocks_give_the_rows_and_rejects_of_single_records(tmp_path, monkeypatch, seed, lateness):
+    append, counts = Sequencer.append_block, []
+    monkeypatch.setattr(Sequencer, "append_block", lambda *given: counts.append(append(*given)) or counts[-1])
+    frame, rejects = run(tmp_path / "blocks", monkeypatch, seed, lateness)
     assert any(counts)
     assert not all(counts)
 
-    monkeypatch.setattr(feeds.Feed, "_append_final", lambda *_: 0)
-    expected, *expected_rest = run(tmp_path / "records", seed, lateness)
+    monkeypatch.setattr(Sequencer, "append_block", lambda *_: 0)
+    expected, expected_rejects = run(tmp_path / "records", monkeypatch, seed, lateness)
     pd.testing.assert_frame_equal(frame, expected)
-    assert rest == expected_rest
+    assert rejects == expected_rejects

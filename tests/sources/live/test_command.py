@@ -43,10 +43,12 @@ def test_quiet_says_nothing_when_all_is_well(store):
     [
         ("--every 0", "every must be a positive duration"),
         ("--lateness -1s", "lateness must be"),
+        ("--keep 0", "keep must be"),
+        ("--every 1e400", "every must be"),
         ("--flush-every soon", "flush_every must be"),
-        ("--timezone Mars/Base", "no time zone"),
+        ("--timezone Mars/Base", "not a zone"),
         ("--encoding utf-16", "convert it to UTF-8"),
-        ("--encoding nothing", "no text encoding"),
+        ("--encoding nothing", "not a text encoding"),
         ("--header time,a --key b", "it has no 'b'"),
         ("--tls-ca ca.pem", "for an MQTT source only"),
         ("--rejects no/such/folder", "--rejects"),
@@ -73,6 +75,7 @@ def test_an_archive_may_be_any_store_and_its_rejects_go_to_the_working_folder(tm
     assert os.listdir() == ["gdpc-stream.rejects.jsonl"]
 
 
+@pytest.mark.slow
 def test_a_followed_file_resumes_into_an_object_store(s3_url, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for seconds in ([0, 1], [0, 1, 0.5, 2]):
@@ -87,3 +90,16 @@ def test_a_named_pipe_is_read_to_its_end(store, tmp_path):
     threading.Thread(target=fifo.write_text, args=("time,a\n" + csv_rows(range(3)),), daemon=True).start()
     assert ingest(store, source=fifo).exit_code == 0
     assert store.column() == [0, 1, 2]
+
+
+@pytest.mark.parametrize(("duration", "seconds"), [("90d", 90 * 86_400), ("5m", 300), ("1H", 3600), ("1h30min", 5400)])
+def test_units(duration, seconds):
+    assert nanoseconds("keep", duration) == seconds * 10**9
+
+
+def test_a_tilde_is_the_home_folder_in_every_path(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "plant.csv").write_text("time,a\n" + csv_rows([1, 0]))
+    gs.ingest("~/plant.csv", "~/one.zarr", follow=False)
+    gs.ingest("~/plant.csv", "~/two.zarr", follow=False, rejects="~/late")
+    assert sorted(os.listdir(tmp_path)) == ["late", "one.zarr", "one.zarr.rejects.jsonl", "plant.csv", "two.zarr"]

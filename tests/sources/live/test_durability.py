@@ -12,8 +12,9 @@ import pandas as pd
 import pytest
 
 import gdpc_stream as gs
-from gdpc_stream.sources.live import follow, pipe
+from gdpc_stream.archive.write.feed import FeedWriter
 from gdpc_stream.sources.live.rejects import Rejects
+from gdpc_stream.sources.live.transports import follow, pipe
 from tests.sources.live.conftest import Store, csv_rows, eventually, stamp
 
 
@@ -33,6 +34,7 @@ def assert_each_line_once(store, lines, seconds):
     assert [reject["record"] for reject in store.rejects()] == [line.strip() for line in lines if "bad" in line]
 
 
+@pytest.mark.slow
 def test_real_kills_lose_and_double_nothing(store, tmp_path):
     log, lines = tmp_path / "plant.csv", untidy_feed(5000)
     log.touch()
@@ -71,6 +73,7 @@ def test_a_stop_in_the_middle_of_a_backlog_makes_no_line_late(store, tmp_path, m
     assert_each_line_once(store, lines, 30)
 
 
+@pytest.mark.slow
 def test_a_full_disk_at_each_sync_in_turn_loses_and_doubles_nothing(tmp_path, monkeypatch):
     log, lines = tmp_path / "plant.csv", untidy_feed(14)
     log.write_text("".join(lines))
@@ -115,6 +118,7 @@ def test_rejects_are_completed_after_a_death_while_writing_them(store, monkeypat
     assert (store.column(), store.rejects()) == ([0, 1, 2], [])
 
 
+@pytest.mark.slow
 def test_a_silent_pipe_is_flushed_and_sigterm_flushes_the_rest(store):
     with store.process("-") as process:
         process.stdin.write(f"time,a\n{csv_rows(range(3))}".encode())
@@ -152,8 +156,9 @@ def test_rows_are_flushed_before_a_failure_of_the_source_is_raised(store):
     assert store.column() == [0, 1, 2]
 
 
+@pytest.mark.slow
 def test_a_stalled_disk_holds_the_source_back_and_is_no_silence(store, monkeypatch):
-    taken, ahead, append = itertools.count(), [], gs.Writer.append
+    taken, ahead, append = itertools.count(), [], FeedWriter.add
 
     def lines():
         yield "time,a"
@@ -161,16 +166,16 @@ def test_a_stalled_disk_holds_the_source_back_and_is_no_silence(store, monkeypat
             next(taken)
             yield csv_rows([second ^ 1])
 
-    def stalling(writer, rows):
+    def stalling(*given, **options):
         if not ahead:
             time.sleep(0.1)
             first = next(taken)
             time.sleep(0.4)
             ahead.extend([first, next(taken) - 1])
-        append(writer, rows)
+        append(*given, **options)
 
     monkeypatch.setattr(pipe, "BLOCK", 200)
-    monkeypatch.setattr(gs.Writer, "append", stalling)
+    monkeypatch.setattr(FeedWriter, "add", stalling)
     store.ingest(lines(), lateness="1s", flush_every="10ms")
     assert ahead[0] <= ahead[1] < 100
     assert store.column() == list(range(400))

@@ -1,77 +1,31 @@
 """MQTT, against a real Mosquitto on loopback."""
 
-import getpass
 import json
-import logging
-import os
-import shutil
+import re
 import socket
+import ssl
 import subprocess
 import threading
 from contextlib import contextmanager, suppress
 
 import pytest
 from click.testing import CliRunner
-from paho.mqtt import publish
 
 import gdpc_stream as gs
+from gdpc_stream.archive.write.feed import FeedWriter
 from gdpc_stream.cli.main import main
-from gdpc_stream.sources.live.mqtt import Subscription
-from tests.conftest import unavailable
-from tests.sources.live.conftest import eventually, stamp
+from gdpc_stream.sources.live.transports.mqtt import Subscription
+from tests.sources.live.conftest import stamp
+from tests.sources.live.mosquitto import binary, subscribed
+
+pytestmark = pytest.mark.slow
 
 PASSWORD = "s3cr/et@x#9"
 PUBLISH, PUBACK = 3, 4
 
 
-def binary(name):
-    return shutil.which(name, path=os.pathsep.join([*os.get_exec_path(), "/usr/sbin"])) or unavailable(f"needs {name}")
-
-
-class Mosquitto:
-    def __init__(self, folder):
-        self.folder, self.process = folder, None
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            self.port = probe.getsockname()[1]
-        self.url = f"mqtt://127.0.0.1:{self.port}/plant/#"
-
-    def start(self, *settings):
-        config = self.folder / "mosquitto.conf"
-        common = [f"user {getpass.getuser()}", f"listener {self.port} 127.0.0.1", "max_queued_messages 0"]
-        saving = ["persistence true", f"persistence_location {self.folder}/"]
-        config.write_text("\n".join([*common, *saving, *(settings or ["allow_anonymous true"]), ""]))
-        self.process = subprocess.Popen([binary("mosquitto"), "-c", config], stderr=subprocess.DEVNULL)
-        eventually(self._listening)
-
-    def _listening(self):
-        assert self.process.poll() is None
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", self.port)) == 0
-
-    def stop(self):
-        if self.process:
-            self.process.terminate()
-            self.process.wait()
-
-    def send(self, payloads, topic="plant/a", retain=False, **options):
-        messages = [(topic, payload, 1, retain) for payload in payloads]
-        publish.multiple(messages, "127.0.0.1", self.port, **options)
-
-
-@pytest.fixture
-def broker(tmp_path, caplog):
-    caplog.set_level(logging.INFO)
-    server = Mosquitto(tmp_path)
-    yield server
-    server.stop()
-
-
 def rows(seconds):
     return [json.dumps({"time": stamp(second), "a": second}) for second in seconds]
-
-
-def subscribed(caplog, times=1):
-    eventually(lambda: caplog.text.count("subscribed to") >= times)
 
 
 def test_the_feed_survives_a_broker_restart_and_our_own(store, broker, caplog):
@@ -89,7 +43,7 @@ def test_the_feed_survives_a_broker_restart_and_our_own(store, broker, caplog):
     assert (store.column(), store.rejects()) == (list(range(100)), [])
 
 
-@pytest.mark.parametrize(("victim", "step"), [(gs.Writer, "flush"), (Subscription, "acknowledge")])
+@pytest.mark.parametrize(("victim", "step"), [(FeedWriter, "flush"), (Subscription, "acknowledge")])
 def test_a_death_either_side_of_the_flush_loses_and_doubles_nothing(store, broker, caplog, monkeypatch, victim, step):
     broker.start()
     with store.running(broker.url):
@@ -151,7 +105,9 @@ def old_broker(port, limit):
 
 def test_a_limit_of_five_in_flight_neither_throttles_nor_blocks_rows_of_twenty(store, broker, caplog, monkeypatch):
     real, prompt = Subscription.acknowledge, []
-    monkeypatch.setattr(Subscription, "acknowledge", lambda self: (prompt.append(self._at_limit()), real(self)))
+    monkeypatch.setattr(
+        Subscription, "acknowledge", lambda self: (prompt.append(self._in_flight.at_limit()), real(self))
+    )
     broker.start("allow_anonymous true", "max_inflight_messages 0")
     with old_broker(broker.port, 5) as port, store.running(f"mqtt://127.0.0.1:{port}/plant/+", flush_every="1h"):
         subscribed(caplog)
@@ -169,18 +125,6 @@ def test_an_mqtt_5_broker_sends_on_without_acknowledgements(store, broker, caplo
         broker.send(rows(range(200)))
         store.wait_for(200)
     assert store.column() == list(range(200))
-
-
-def test_topics_name_series(store, broker, caplog):
-    broker.start()
-    with store.running(broker.url, key="topic"):
-        subscribed(caplog)
-        broker.send(["online"], "plant/status")
-        broker.send(["21.5"], "plant/hall")
-        broker.send([json.dumps({"rpm": 900}, indent=2)], "plant/pump")
-        store.wait_for(2)
-    assert store.frame().max().to_dict() == {"plant/hall": 21.5, "plant/pump.rpm": 900}
-    assert [(reject["where"], reject["record"]) for reject in store.rejects()] == [("topic plant/status", "online")]
 
 
 def test_topics_that_share_a_series_are_pointed_out(store, broker, caplog):
@@ -235,3 +179,31 @@ def test_tls_and_a_password_that_shows_nowhere(store, broker, caplog, tmp_path, 
         said += json.dumps(writer.checkpoint) + store.rejects_path.read_text()
     said += "".join(file.read_bytes().decode("latin-1") for file in store.path.rglob("*") if file.is_file())
     assert "s3cr" not in said
+
+
+def test_a_ca_that_fails_the_strict_checks_is_explained_and_the_remedy_works(store, broker, caplog, monkeypatch):
+    def openssl(arguments):
+        subprocess.run([binary("openssl"), *arguments.split()], check=True, capture_output=True)
+
+    def as_in_python_3_13(**options):
+        context = create(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    create = ssl.create_default_context
+    monkeypatch.setattr(ssl, "create_default_context", as_in_python_3_13)
+    monkeypatch.chdir(broker.folder)
+    new_key = "-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes"
+    openssl(f"req -x509 {new_key} -subj /CN=ca -keyout ca.key -out ca.pem")
+    openssl(f"req {new_key} -subj /CN=b -keyout b.key -out b.csr")
+    (broker.folder / "b.ext").write_text("subjectAltName=IP:127.0.0.1\nauthorityKeyIdentifier=keyid\n")
+    openssl("x509 -req -in b.csr -CA ca.pem -CAkey ca.key -CAcreateserial -extfile b.ext -out b.pem")
+    broker.start("allow_anonymous true", "certfile b.pem", "keyfile b.key")
+    url = broker.url.replace("mqtt:", "mqtts:")
+    with pytest.raises(gs.InputError, match=r"strict checks.*key usage") as refusal:
+        store.ingest(url, tls_ca="ca.pem")
+
+    remedy = " ".join(re.findall(r"-addext [^ ;]+", str(refusal.value)))
+    openssl(f"req -x509 -key ca.key -subj /CN=ca -out ca.pem {remedy}")
+    with store.running(url, tls_ca="ca.pem"):
+        subscribed(caplog)

@@ -1,5 +1,6 @@
 """Readings become rows in order of time, and each is either stored or rejected."""
 
+import json
 import math
 import queue
 
@@ -8,9 +9,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gdpc_stream.sources.live import feed, rows
-from gdpc_stream.sources.live.jumps import Gate
-from gdpc_stream.sources.live.record import Record, pack, unpack
+from gdpc_stream.sources.live.ordering import grid, rows
+from gdpc_stream.sources.live.ordering.jumps import Gate
+from gdpc_stream.sources.live.ordering.record import Record, held_origin, pack, unpack
 from tests.sources.live.conftest import csv_rows, eventually, stamp
 
 NAN = math.nan
@@ -32,18 +33,20 @@ def test_equal_stamps_make_a_row_and_a_repeat_begins_another(store):
 
 def test_a_grid_keeps_the_latest_reading_counts_the_merged_and_fills_gaps(store):
     feed = readings(
-        (0.7, "a", 1), (0.2, "a", 2), (0.8, "a", ""), (0.9, "b", 3), (3.1, "a", 4), (3.2, "a", 5), (2.5, "b", 6)
+        (0.7, "a", 1), (0.2, "a", 2), (0.8, "a", ""), (0.9, "b", 3), (3.1, "a", 4), (3.2, "a", 5), (2.5, "a", 6)
     )
     result = store.ingest(feed, every="1s")
     assert (result.merged, result.rejects, store.seconds()) == (2, 1, [0, 1, 2, 3])
     assert "2 readings merged" in str(result)
     store.ingest(readings((3.5, "b", 7), (5, "b", 8)), every="1s")
-    np.testing.assert_equal(store.frame().to_dict("list"), {"a": [1, NAN, NAN, 5, NAN, NAN], "b": [3, *[NAN] * 4, 8]})
-    assert len(store.rejects()) == 2
+    np.testing.assert_equal(
+        store.frame().to_dict("list"), {"a": [1, NAN, NAN, 5, NAN, NAN], "b": [3, NAN, NAN, 7, NAN, 8]}
+    )
+    assert len(store.rejects()) == 1
 
 
 def test_a_very_long_gap_gets_no_rows(store):
-    store.ingest(readings((0, "a", 1), (feed.MAX_GAP + 2, "a", 2)), every="1s")
+    store.ingest(readings((0, "a", 1), (grid.MAX_GAP + 2, "a", 2)), every="1s")
     assert store.column() == [1, 2]
 
 
@@ -89,7 +92,7 @@ def test_a_lone_jump_is_believed_once_that_much_time_has_passed(monkeypatch):
     monkeypatch.setattr("time.time_ns", lambda: now[0])
     gate = Gate(newest=0, lateness=0, accept=accepted.append, reject=pytest.fail)
     for second in (1, 2, 3600):
-        gate.offer(Record(second * 10**9, ("a",), [1.0]))
+        gate.offer(Record(second * 10**9, ("a",), [1.0], held_origin))
     gate.settle(final=False)
     assert len(accepted) == 2
     now[0] += 3600 * 10**9
@@ -105,7 +108,7 @@ def test_past_the_limit_on_held_values_the_oldest_rows_go_early(store, monkeypat
         eventually(lambda: len(store) == 3)
         lines.put(csv_rows([1.5, 3.5]))
         lines.put(None)
-    assert store.column() == [0, 1, 2, 3, 3.5, 4, 5, 6, 7]
+    assert store.column() == [0, 1, 1.5, 2, 3, 3.5, 4, 5, 6, 7]
 
 
 @settings(max_examples=150)
@@ -116,17 +119,17 @@ def test_past_the_limit_on_held_values_the_oldest_rows_go_early(store, monkeypat
 )
 def test_saving_and_restoring_held_rows_at_any_point_changes_nothing(arrivals, lateness, every):
     def play(interrupt):
-        held, out = rows.Rows(written=None, lateness=lateness, every=every), []
-        for value, (time, names, restart) in enumerate(arrivals):
-            if held.delay(time) is None:
-                held.add(Record(time, tuple(names), [float(value)] * len(names)))
+        held, out, newest = rows.Rows(lateness=lateness, every=every), [], 0
+        for number, (time, names, restart) in enumerate(arrivals):
+            newest = max(newest, time)
+            held.add(Record(time, tuple(names), [str(number) if name == "b" else number / 2 for name in names], None))
+            out += held.release(newest, series=2)
             if restart and interrupt:
-                out += held.release(series=2)
-                saved = pack(list(held.records()))
-                held = rows.Rows(written=held.written, lateness=lateness, every=every)
-                for record in unpack(saved):
+                saved = json.dumps(pack(list(held.records())))
+                held = rows.Rows(lateness=lateness, every=every)
+                for record in unpack(json.loads(saved)):
                     held.add(record)
-        out += held.release(series=2, everything=True)
-        return [(row.stamp, dict(zip(row.names, row.values, strict=True))) for row in out]
+        out += held.release(newest, series=2, everything=True)
+        return [(row.stamp, row.readings()) for row in out]
 
     assert play(True) == play(False)

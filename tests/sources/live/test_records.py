@@ -7,14 +7,10 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import gdpc_stream as gs
-from gdpc_stream.sources.live import columns
-from gdpc_stream.sources.live.fields import Block, Reading
-from gdpc_stream.sources.live.parser import Parser
-from gdpc_stream.sources.live.source import MAX_LINE, Lines
+from gdpc_stream.sources.live import sink
+from gdpc_stream.sources.live.transports.source import MAX_LINE
 from tests.sources.live.conftest import csv_rows, stamp
 
 NAN = math.nan
@@ -77,19 +73,49 @@ def test_lone_fields_of_one_key_stay_apart(store):
 
 BAD = {
     f"{T1},1": "2 fields where the header has 3",
-    f"{T1},1,ok": "'b' has 'ok'",
-    f"{T1},1_000,2": "not a number",
-    f'{T1},"1,5",2': "--decimal comma",
     f'{T1},"1"2,2': "quotes",
-    f"{T1},1e999,2": "too large",
-    f"{T1},9007199254740993,2": "cannot hold 9007199254740993 exactly",
     f"{T1}Z,1,2": "naive",
     "01/02/2024,1,2": "--date-order",
     "soon,1,2": "cannot be read as a stamp",
-    ",°C,bar": "not a number",
-    "TS,RN,volt": "not a number",
+    ",°C,bar": "cannot be read as a stamp",
+    "TS,RN,volt": "cannot be read as a stamp",
     f"{T1},1,2\r3": "carriage return",
 }
+
+
+@pytest.mark.parametrize(
+    ("cell", "reason"),
+    [
+        ("ok", "'b' has 'ok', which is not a number"),
+        ("unavailable", "no reading"),
+        ("1_000", "not a number"),
+        ('"1,234"', "--decimal"),
+        ("1e999", "not a number"),
+        ("9007199254740993", "cannot hold 9007199254740993 exactly"),
+    ],
+)
+def test_a_bad_cell_is_rejected_and_the_rest_of_its_row_is_stored(store, cell, reason):
+    store.ingest(["time,a,b", f"{T0},1,2", f"{T1},3,{cell}", f"{T2},5,6"])
+    assert store.readings() == {"a": [1, 3, 5], "b": [2, 6]}
+    assert [(reason in reject["reason"], reject["fields"]) for reject in store.rejects()] == [(True, ["b"])]
+
+
+def test_one_decimal_comma_does_not_turn_later_fractions_into_thousands(store):
+    store.ingest(["time,a", f'{T0},"1,5"', f"{T1},1.234"])
+    assert store.column() == [1.5, 1.234]
+
+
+def test_the_flags_of_compress_mean_the_same(store):
+    lines = ["time a code", "01|03|2024 -200 007", "02|03|2024 1.5 010"]
+    store.ingest(lines, missing="-200,-999", timezone="+01:00", text="code", delimiter="space", time_format="%d|%m|%Y")
+    assert store.readings() == {"a": [1.5], "code": ["007", "010"]}
+    assert store.frame().index[0] == pd.Timestamp("2024-03-01T00:00+01:00")
+
+
+def test_names_that_two_points_spell_alike_stay_apart_across_runs(store):
+    store.ingest([f"a.b c=1 {EPOCH}", f'a b.c=2,v="1.10" {EPOCH}'])
+    store.ingest([f"a b.c=3 {EPOCH + 1}"])
+    assert store.readings() == {"a.b.c": [1], "a.b.c.2": [2, 3], "a.v": ["1.10"]}
 
 
 def test_malformed_rows_are_kept_with_the_reason_and_the_feed_goes_on(store):
@@ -108,10 +134,9 @@ def test_malformed_rows_are_kept_with_the_reason_and_the_feed_goes_on(store):
     [
         (f'{{"time":"{T1}","a":', "not JSON"),
         (f'{{"time":"{T1}","a":1,"a":2}}', "twice"),
-        (f'{{"time":"{T1}","a":[1]}}', "list"),
-        (f'{{"time":"{T1}","\\ud800":1}}', "name of a series"),
+        (f'{{"time":"{T1}","\\u0000":1}}', "name of a series"),
         (f'{{"time":"{T1}","{"n" * 1025}":1}}', "limit of 1,024"),
-        ('{"time":null,"a":1}', "neither text nor a number"),
+        ('{"time":null,"a":1}', "cannot be read as a stamp"),
         ('{"a":1}', "no time"),
         ("[1]", "not a JSON object"),
         ('{"a":' * 50_000, "nested too deeply"),
@@ -159,35 +184,10 @@ def test_a_line_past_the_limit_is_refused_without_being_kept_in_memory(store):
 
 
 def test_series_past_the_limit_are_refused_and_the_others_go_on(store, monkeypatch):
-    monkeypatch.setattr(columns, "MAX_SERIES_COUNT", 2)
+    monkeypatch.setattr(sink, "MAX_SERIES_COUNT", 2)
     store.ingest([{"time": T0, "a": 1}, {"time": T1, "b": 1, "c": 1}, {"time": T2, "d": 1}])
-    assert list(store.frame()) == ["a", "d"]
+    assert list(store.frame()) == ["a", "b"]
     assert "limit of 2 series" in store.reasons()[0]
-
-
-CELLS = st.one_of(
-    st.floats().map(repr),
-    st.integers(-(2**65), 2**65).map(str),
-    st.decimals(-1000, 1000, places=25).map(str),
-    st.sampled_from(
-        ["", "NA", " 1", "+.5", "1.", "-0", "0x10", "1e", '"2"', "true", "1d3", "-9999", "2.2250738585072011e-308"]
-    ),
-)
-
-
-@settings(max_examples=150)
-@given(st.lists(CELLS, min_size=2, max_size=2))
-def test_a_block_of_csv_reads_as_its_single_lines_do(cells):
-    def read(count):
-        parser = Parser(Reading(missing=("-9999",)))
-        list(parser.parse(Lines("", [b"time,a,b", f"{T0},0,0".encode()], 1)))
-        *_, draft = list(parser.parse(Lines("", [",".join([T1, *cells]).encode()] * count, 3)))[-1]
-        if isinstance(draft, str):
-            return draft
-        values = draft.values[-1] if isinstance(draft, Block) else draft.values
-        return [value if type(value) is int else float(value).hex() for value in values]
-
-    assert read(40) == read(1)
 
 
 def test_lossless_is_bit_for_bit(store):

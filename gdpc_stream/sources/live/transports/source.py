@@ -1,14 +1,16 @@
 """What every source of lines has in common."""
 
 import logging
+import time
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 log = logging.getLogger("gdpc_stream.ingest")
 
 MAX_LINE = 8 << 20  # bytes: 100,000 named series fit on one line
 BLOCK = 1 << 20  # bytes parsed at a time: enough to spread the cost of a batch, yet done in milliseconds
+CUT_SHORT = "the input broke off before this line's end"
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,7 +20,13 @@ class Lines:
     origin: str
     lines: list[bytes]
     first: int | None  # the first one's line number; None in a message, whose origin is its topic
-    cut: bool = False  # the input broke off inside this line
+    fault: str | None = None  # why the lines must be rejected unread
+    delayed: bool = False  # a broker queued or retained the message, so it is older than its arrival
+    arrived: int = field(default_factory=time.time_ns)
+
+    @property
+    def topic(self) -> str | None:
+        return self.origin if self.first is None else None
 
     def where(self, index: int) -> str:
         return f"topic {self.origin}" if self.first is None else f"{self.origin}, line {self.first + index}"
@@ -54,6 +62,7 @@ class Source(ABC):
     kind: str  # the key of its state in the checkpoint
     name: str  # for logs: never holds a password
     ended = False
+    resumed = False  # it goes on exactly where the last run stopped, so it repeats nothing
 
     def restore(self, state: dict[str, Any] | None) -> None:  # noqa: B027
         """Go on from a `state` that an earlier run made durable, or from the beginning."""

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from gdpc_stream.errors import InputError
-from gdpc_stream.sources.live.source import BLOCK, Lines, Source, Splitter
+from gdpc_stream.sources.live.transports.source import BLOCK, CUT_SHORT, Lines, Source, Splitter
 
 _READ = 1 << 16  # bytes: what a pipe holds
 _QUEUED = 64  # reads ahead of the archive, at most
@@ -129,7 +129,7 @@ class Pipe(Source):
         while (more := self._take(_PAUSE)) is not None:
             found += more
         if self._rest:  # a stream that ends in good order need not end in a line feed
-            found.append(Lines(self.name, [self._rest], self._splitter.line, cut=interrupted))
+            found.append(Lines(self.name, [self._rest], self._splitter.line, fault=CUT_SHORT if interrupted else None))
         return found
 
     def close(self) -> None:

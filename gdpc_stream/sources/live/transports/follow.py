@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from gdpc_stream.errors import InputError
-from gdpc_stream.sources.live.rotation import TAIL, Opened, Position, trace
-from gdpc_stream.sources.live.source import BLOCK, MAX_LINE, Lines, Source, Splitter, log
+from gdpc_stream.sources.live.transports.rotation import TAIL, Opened, Position, trace
+from gdpc_stream.sources.live.transports.source import BLOCK, CUT_SHORT, MAX_LINE, Lines, Source, Splitter, log
 
 
 class FollowedFile(Source):
@@ -35,6 +35,7 @@ class FollowedFile(Source):
         with self._reading():
             if state:
                 self._position, self._splitter = Position(**state["position"]), Splitter(**state["splitter"])
+                self.resumed = True
                 self._relocate()
             elif opened := Opened.at(self._path):
                 self._begin(opened)
@@ -90,7 +91,7 @@ class FollowedFile(Source):
             digest = zlib.crc32((before + data[max(0, used - TAIL) : used])[-TAIL:])
             self._position = Position(self._position.offset + used, digest, file.status.st_ino, file.modified())
             return found
-        unfinished = [Lines(origin, [data], self._splitter.line, cut=True)] if data else []
+        unfinished = [Lines(origin, [data], self._splitter.line, fault=CUT_SHORT)] if data else []
         if named != self._searched and (file.path != self._path or named[0] != file.status.st_ino):
             self._searched = named
             ours, following = trace(self._path, self._position)

@@ -1,0 +1,101 @@
+"""Readings on a grid of time."""
+
+import time
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from gdpc_stream.sources.live.ordering.lateness import NEVER, History, slot
+from gdpc_stream.sources.live.ordering.record import Record, Reject, held_origin, pack, unpack
+from gdpc_stream.sources.live.transports.source import log
+
+MAX_GAP = 100_000  # empty cells in a row that are still written, as NaN
+
+
+class Grid:
+    """A cell keeps the latest reading of each series. Remembers which that is, for as long as others can come."""
+
+    def __init__(self, history: History, reject: Reject, *, lateness: int, every: int, last: int | None) -> None:
+        """`last` is the stamp of the archive's last row."""
+        self._reject = reject
+        self._lateness = lateness
+        self._every = every
+        self._span = None if last is None else (NEVER, last)  # the first and the last row
+        self._latest: defaultdict[str, dict[int, int]] = defaultdict(dict)  # by series and cell, the stamp kept
+        self._delayed: dict[str, Record] = {}  # by series, a reading kept whose true time is not known
+        self.merged = 0  # readings that gave way to a later one
+        self.note(history.last_stamps.items())
+
+    def screen(self, record: Record) -> Record:
+        """The record without the readings whose cell has a later one."""
+        stamp = record.stamp
+        cell = slot(stamp, self._every)
+        outdated = set()
+        for name in record.readings():
+            cells = self._latest[name]
+            kept = cells.get(cell)
+            if kept is not None and stamp < kept:
+                self._give_way(record.only({name}) if record.delayed else None)
+                outdated.add(name)
+                continue
+            delayed = self._delayed.pop(name, None)
+            if kept is None:
+                _forget_before(cells, slot(stamp - self._lateness, self._every))
+            else:
+                self._give_way(delayed if delayed and delayed.stamp == kept else None)
+            cells[cell] = stamp
+            if record.delayed:
+                self._delayed[name] = record.only({name})
+        return record.without(outdated) if outdated else record
+
+    def _give_way(self, delayed: Record | None) -> None:
+        """Delayed readings share a cell only because they arrived together, so they are not merged away."""
+        if delayed:
+            self._reject(
+                delayed, "it has no time and waited at the broker, and its cell of the grid has a later reading"
+            )
+        else:
+            self.merged += 1
+
+    def note(self, stamps: Iterable[tuple[str, int]]) -> None:
+        """Learn of readings, by name and stamp, that were not screened."""
+        for name, stamp in stamps:
+            cells = self._latest[name]
+            cell = slot(stamp, self._every)
+            cells[cell] = max(stamp, cells.get(cell, stamp))
+
+    def state(self, *, final: bool) -> dict[str, Any]:
+        """The archive has the stamps of cells only. Those of the readings are too many to save at every flush."""
+        latest = {name: max(cells.values()) for name, cells in self._latest.items()} if final else {}
+        over = time.time_ns() - self._every - self._lateness  # the cell of what arrived before this is closed
+        self._delayed = {name: record for name, record in self._delayed.items() if record.origin().arrived > over}
+        return {"latest": latest, "delayed": pack(list(self._delayed.values()), origins=True)}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.note(state["latest"].items())
+        for record in unpack(state["delayed"]):
+            self.note([(record.names[0], record.stamp)])
+            self._delayed[record.names[0]] = record
+
+    def with_gaps(self, rows: Iterable[Record], newest: int) -> Iterator[Record]:
+        """The rows, which ascend, and an empty one for each cell between them and the rows so far."""
+        for row in rows:
+            if self._span is None or self._span[1] > newest:  # the last row came from a wrong clock
+                self._span = (row.stamp, row.stamp)
+            first, last = self._span
+            self._span = (min(first, row.stamp), max(last, row.stamp))
+            yield from self._empty(slot(last, self._every), row.stamp)
+            yield row
+            yield from self._empty(row.stamp, first)
+
+    def _empty(self, after: int, before: int) -> Iterator[Record]:
+        cells = range(after + self._every, before, self._every)
+        if len(cells) <= MAX_GAP:
+            yield from (Record(stamp, (), (), held_origin) for stamp in cells)
+        else:
+            log.warning("a gap of %s cells of the grid is left without rows", f"{len(cells):,}")
+
+
+def _forget_before(cells: dict[int, int], oldest: int) -> None:
+    while cells and (first := next(iter(cells))) < oldest:
+        del cells[first]
