@@ -19,17 +19,18 @@ _FOLDER = click.Path(file_okay=False, path_type=Path)
 
 @click.command(epilog="\b\n" + "\n".join(f"{name:10}{suite.summary}" for name, suite in SUITES.items()))
 @click.argument("names", metavar="[SUITE]...", nargs=-1, type=click.Choice(list(SUITES)))
-@click.option("--panels", type=_FOLDER, help="A folder of Parquet panels. Without it, panels are simulated.")
+@click.option("--data", type=_FOLDER, multiple=True, help="A folder of Parquet files. Without any, data is simulated.")
 @click.option("--reference", type=_FOLDER, help="The folder with R's timings.json, for the fit suite.")
 @click.option("--results", "saved", type=_FOLDER, help="Where raw results go.  [default: benchmarks/results]")
 @click.option("--quick", is_flag=True, help="Tiny inputs, to try the harness. Saves nothing without --results.")
-@click.option("--docs", is_flag=True, help="Then rewrite the tables and the chart in docs/.")
+@click.option("--docs", is_flag=True, help="Then rewrite the tables and the chart in the docs.")
 def main(
-    names: tuple[str, ...], panels: Path | None, reference: Path | None, saved: Path | None, quick: bool, docs: bool
+    names: tuple[str, ...], data: tuple[Path, ...], reference: Path | None, saved: Path | None, quick: bool, docs: bool
 ) -> None:
     """Measure gdpc-stream: the suites named, or all of them."""
-    if panels and not any(panels.glob("*.parquet")):
-        raise click.UsageError(f"there are no .parquet files in {panels}")
+    for folder in data:
+        if not any(folder.glob("*.parquet")):
+            raise click.UsageError(f"there are no .parquet files in {folder}")
     if reference and not (reference / "timings.json").is_file():
         raise click.UsageError(f"there is no timings.json in {reference}")
     if quick and docs:
@@ -38,7 +39,7 @@ def main(
         warm_up()
         for name in names or SUITES:
             with tempfile.TemporaryDirectory() as scratch:
-                context = Context(scratch=Path(scratch), folder=panels, reference=reference, quick=quick)
+                context = Context(scratch=Path(scratch), folders=data, reference=reference, quick=quick)
                 start = time.perf_counter()
                 rows = list(SUITES[name].measure(context))
                 seconds = time.perf_counter() - start

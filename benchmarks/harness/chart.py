@@ -9,7 +9,7 @@ from benchmarks.harness.peers import library
 from benchmarks.suites.size import OURS, by_codec, gains
 
 _BLUE = "#0b5cad"
-_PEER_COLOURS = ("#d55e00", "#009e73", "#cc79a7", "#e69f00", "#777777")
+_PEER_COLOURS = ("#d55e00", "#009e73", "#cc79a7", "#e69f00", "#777777", "#56b4e9", "#000000")
 
 
 def draw(rows: pd.DataFrame, path: Path) -> None:
@@ -38,5 +38,5 @@ def draw(rows: pd.DataFrame, path: Path) -> None:
         axes.set(xscale="log", xlabel="error bound, as a share of each series' range")
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(alpha=0.2)
-        axes.legend(frameon=False)
+        axes.legend(frameon=False, fontsize=9)
     figure.savefig(path, dpi=110, metadata={"Software": None})

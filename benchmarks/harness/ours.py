@@ -1,11 +1,13 @@
 """gdpc-stream under measurement. No result counts until it has been decoded and checked."""
 
 import tempfile
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import gdpc_stream as gs
 from benchmarks.harness.clocks import timed
@@ -29,6 +31,7 @@ class Run:
     size: int
     encode_s: float
     decode_s: float
+    forgiven: int = 0  # bytes of metadata that `size` leaves out
 
 
 def round_trip(values: Values, *, threads: int = 1, **options: Any) -> Run:
@@ -38,8 +41,14 @@ def round_trip(values: Values, *, threads: int = 1, **options: Any) -> Run:
         _, encode_s = timed(gs.compress, values, path, threads=threads, **options)
         decoded, decode_s = timed(lambda: gs.open(path, threads=threads)[:])
         check(values, decoded, **options)
-        metadata = sum(file.stat().st_size for file in path.rglob("zarr.json"))
-        return Run(footprint(path)["bytes"] - min(metadata, METADATA_ALLOWANCE), encode_s, decode_s)
+        size, forgiven = charged_size(path)
+        return Run(size, encode_s, decode_s, forgiven)
+
+
+def charged_size(archive: Path) -> tuple[int, int]:
+    """The bytes that count, and those that are forgiven."""
+    forgiven = min(sum(file.stat().st_size for file in archive.rglob("zarr.json")), METADATA_ALLOWANCE)
+    return footprint(archive)["bytes"] - forgiven, forgiven
 
 
 def warm_up(dtype: str = "f8", **options: Any) -> None:
@@ -73,6 +82,21 @@ def check(values: Values, decoded: Values, *, abs_error: Any = None, explained_v
         held = decoded.tobytes() == values.tobytes()
     if not held:
         raise BrokenPromiseError(f"a panel of shape {values.shape} came back outside its fidelity")
+
+
+def check_table(given: pd.DataFrame, decoded: pd.DataFrame, bounds: Mapping[Any, float]) -> None:
+    """Raise unless stamps, gaps and text are as given, and each number is within its column's bound, or exact."""
+    held = decoded.shape == given.shape and decoded.index.equals(given.index)
+    for name, column in given.items() if held else ():
+        back = decoded[name]
+        present = column.notna().to_numpy()
+        before, after = column.to_numpy()[present], back.to_numpy()[present]
+        same = before == after
+        if bounds.get(name):
+            same |= np.abs(before.astype(np.float64) - after) <= bounds[name]
+        held &= np.array_equal(present, back.notna()) and bool(same.all())
+    if not held:
+        raise BrokenPromiseError(f"a table of shape {given.shape} came back outside its fidelity")
 
 
 def footprint(archive: Path) -> dict[str, int]:

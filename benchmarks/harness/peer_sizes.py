@@ -20,7 +20,7 @@ Peer = Callable[[Values], peers.Coded]
 Attempts = Callable[[Values, float], Iterable[tuple[str, int]]]
 
 _SZ3: list[tuple[str, Peer]] = [("SZ3", peers.sz3), ("SZ3", peers.sz3_flat)]
-_LIBRARIES = ("pysz", "zfpy", "pcodec", "hdf5plugin", "numcodecs", "pyarrow")
+_LIBRARIES = ("pysz", "zfpy", "pcodec", "hdf5plugin", "numcodecs", "pyarrow", "bzip3", "openzl")
 
 
 def _smallest(attempts: Attempts) -> Callable[[Values, float], dict[str, int]]:
@@ -48,7 +48,7 @@ def _smallest(attempts: Attempts) -> Callable[[Values, float], dict[str, int]]:
 @functools.cache
 def _method() -> bytes:
     for name in _LIBRARIES:
-        peers.library(name)
+        peers.library("bz3" if name == "bzip3" else name)
     releases = " ".join(map(version, _LIBRARIES))
     return Path(__file__).read_bytes() + Path(peers.__file__).read_bytes() + releases.encode()
 
@@ -66,6 +66,12 @@ def bounded(values: Values, share: float) -> Iterator[tuple[str, int]]:
             coded = peer(scaled)
             if np.abs(coded.decoded - scaled).max() <= 1 + 1e-6:  # a peer is forgiven its rounding
                 yield name, coded.size + SCALING_BYTES * values.shape[1]
+    steps = np.rint(scaled_to_bound(values, share) / 2).astype(np.int64)
+    for integers in (steps, np.diff(steps, axis=0, prepend=0)):
+        narrowest = next(dtype for dtype in ("i1", "i2", "i4", "i8") if np.abs(integers).max() <= np.iinfo(dtype).max)
+        for laid_out in _layouts(integers.astype(narrowest)):
+            yield "xz", peers.xz(laid_out.tobytes()) + SCALING_BYTES * values.shape[1]
+            yield "bzip3", peers.bzip3(laid_out.tobytes()) + SCALING_BYTES * values.shape[1]
 
 
 @_smallest
@@ -79,6 +85,17 @@ def lossless(values: Values, _: float) -> Iterator[tuple[str, int]]:
         coded = [peer(piece) for piece in pieces]
         if all(one.decoded.tobytes() == piece.tobytes() for one, piece in zip(coded, pieces, strict=True)):
             yield name, sum(one.size for one in coded)
+    yield "OpenZL", peers.openzl(values.T)
+    yield "OpenZL", sum(peers.openzl(series) for series in values.T)
+    yield "bzip3", peers.bzip3("\n".join(",".join(series.astype(str)) for series in values.T).encode())
+
+
+@_smallest
+def integers(values: Values, _: float) -> Iterator[tuple[str, int]]:
+    """One list of int64, such as stamps, with every bit kept."""
+    yield "pcodec", peers.pcodec(values).size
+    yield "xz", peers.xz(values.tobytes())
+    yield "xz", peers.xz(np.diff(values, prepend=0).tobytes())
 
 
 @_smallest

@@ -1,6 +1,8 @@
 """The other compressors. A lossy one takes an array scaled so that its bound is 1."""
 
 import io
+import lzma
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +15,7 @@ from benchmarks.harness.context import Values
 from gdpc_stream._extras import require
 
 SPERR_SHORTEST_AXIS = 9
+_BZIP3_BLOCK = 32 << 20  # holds any of the panels, once rounded
 
 
 @dataclass(frozen=True)
@@ -88,6 +91,60 @@ def rounded_zstd(scaled: Values) -> Coded:
 def parquet(values: Values) -> Coded:
     data = pd.DataFrame(values).rename(columns=str).to_parquet(compression="zstd", compression_level=9)
     return Coded(len(data), pd.read_parquet(io.BytesIO(data)).to_numpy())
+
+
+def xz(data: bytes) -> int:
+    """The size of the bare stream, with no file around it."""
+    bare: dict[str, Any] = {"format": lzma.FORMAT_RAW, "filters": [{"id": lzma.FILTER_LZMA2, "preset": 6}]}
+    packed = lzma.compress(data, **bare)
+    return _size_if_intact(packed, lzma.decompress(packed, **bare) == data)
+
+
+def bzip3(data: bytes) -> int:
+    bz3 = library("bz3")
+    packed = bz3.compress(data, block_size=_BZIP3_BLOCK)
+    return _size_if_intact(packed, bz3.decompress(packed) == data)
+
+
+def openzl(values: Values) -> int:
+    """The smallest size under four stock graphs, with no training."""
+    zl = library("openzl.ext")
+    words = np.ascontiguousarray(values).reshape(-1).view(f"u{values.itemsize}")
+    sizes = []
+    for build in _openzl_graphs(zl):
+        compressor = zl.Compressor()
+        compressor.select_starting_graph(build(compressor))
+        session = zl.CCtx()
+        session.ref_compressor(compressor)
+        for parameter, setting in (("FormatVersion", zl.MAX_FORMAT_VERSION), ("CompressionLevel", 9)):
+            session.set_parameter(getattr(zl.CParam, parameter), setting)
+        packed = session.compress([zl.Input(zl.Type.Numeric, words)])
+        (restored,) = zl.DCtx().decompress(packed)
+        sizes.append(_size_if_intact(packed, restored.content.as_bytes() == words.tobytes()))
+    return min(sizes)
+
+
+def _openzl_graphs(zl: Any) -> Iterator[Callable[[Any], Any]]:
+    """Its general graph, differences, and a sorted dictionary whose indices are or are not differenced."""
+
+    def differences(compressor: Any) -> Any:
+        signed = zl.nodes.Zigzag()(compressor, zl.graphs.FieldLz())
+        return zl.nodes.DeltaInt()(compressor, signed)
+
+    def dictionary(compressor: Any, indices: Any) -> Any:
+        entries = zl.nodes.DeltaInt()(compressor, zl.graphs.Compress())
+        return zl.nodes.TokenizeNumeric(sort=True)(compressor, entries, indices)
+
+    yield zl.graphs.Compress()
+    yield differences
+    yield lambda compressor: dictionary(compressor, differences(compressor))
+    yield lambda compressor: dictionary(compressor, zl.graphs.FieldLz())
+
+
+def _size_if_intact(packed: bytes, intact: bool) -> int:
+    if not intact:
+        raise RuntimeError("a peer did not give its input back")
+    return len(packed)
 
 
 def _rounded(scaled: Values) -> Values:

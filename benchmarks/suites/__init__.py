@@ -1,8 +1,10 @@
 """Every suite, by the name that the command takes."""
 
-from benchmarks.suites import capacity, cluster, engine, fit, growth, parts, reading, signals, size, speed
+from benchmarks.suites import capacity, cluster, engine, feeds, fit, growth, parts, reading, signals, size, speed, whole
 
 SUITES = {
+    "tables": whole.TABLES,
+    "events": whole.EVENTS,
     "bounded": size.BOUNDED,
     "lossless": size.LOSSLESS,
     "variance": size.VARIANCE,
@@ -13,9 +15,12 @@ SUITES = {
     "robust": parts.ROBUST,
     "warm": engine.WARM,
     "refresh": engine.REFRESH,
-    "latency": reading.LATENCY,
+    "reads": reading.READS,
+    "overview": reading.OVERVIEW,
     "preview": reading.PREVIEW,
     "startup": reading.STARTUP,
+    "flush": feeds.FLUSH,
+    "sensors": feeds.SENSORS,
     "tenfold": growth.TENFOLD,
     "fit": fit.FIT,
     "wide": growth.WIDE,

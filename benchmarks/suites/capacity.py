@@ -22,7 +22,9 @@ def _capacity(context: Context) -> Iterator[Row]:
     for effort in ("default", "fast"):
         path = context.scratch / f"{effort}.zarr"
         row = compress_alone(source, path, effort=effort, threads=1)
-        yield {"effort": effort, **row, "decode_s": timed(gs.open(path, threads=1).__getitem__, slice(None))[1]}
+        row["decode_s"] = timed(gs.open(path, threads=1).__getitem__, slice(None))[1]
+        row["one_series_s"] = timed(gs.open(path, threads=1).__getitem__, (slice(None), row["series"] // 2))[1]
+        yield {"effort": effort, **row}
 
 
 def _capacity_tables(rows: pd.DataFrame) -> dict[str, str]:
@@ -40,7 +42,7 @@ def _capacity_tables(rows: pd.DataFrame) -> dict[str, str]:
         [f"Value files a day: {blocks} blocks every {window:,} s", *[figure(blocks * DAY / window)] * len(rows)],
         ["Memory for the open window's float32 rows", *[space(4 * SERIES * window)] * len(rows)],
         ["Core-hours to backfill a year", *map(figure, 365 * SERIES * DAY * encode / 3600)],
-        ["Core-seconds to read a day of one series", *map(figure, DAY * BLOCK_SERIES * decode)],
+        ["Core-seconds to read a day of one series", *map(figure, DAY * rows.one_series_s / rows.rows)],
     ]
     return {"capacity": table(["", *(f'`effort="{effort}"`' for effort in rows.effort)], lines)}
 

@@ -40,7 +40,7 @@ def _tenfold_tables(rows: pd.DataFrame) -> dict[str, str]:
 
 
 def _wide(context: Context) -> Iterator[Row]:
-    rows, widths = context.pick((2000, (1000, 100_000)), (32, (20, 2100)))
+    rows, widths = context.pick((1024, (1000, 100_000)), (32, (20, 2100)))
     for kind, suffix, effort in (("Zarr", ".source", "default"), (".npy", ".npy", "fast")):
         for series in widths:
             source = write_source(context.scratch / f"{series}{suffix}", rows, series)
@@ -66,10 +66,12 @@ def _append(path: Path, rows: Values) -> None:
 
 def _long(context: Context) -> Iterator[Row]:
     window, appends = 2, context.pick(21, 3)
-    for windows in context.pick((100, 100_000), (2, 20)):
+    for windows in context.pick((100, 20_000), (2, 20)):
         panel, path = sensor_panel(window * (windows + appends), 2).to_numpy(), context.scratch / f"{windows}.zarr"
         gs.compress(panel[: window * windows], path, abs_error=BOUND, window=window, effort="fast")
         row = {"windows": windows, **footprint(path), "open_s": median_seconds(appends, gs.open, path)}
+        middle = slice(windows, windows + 10)
+        row["read_s"] = median(timed(gs.open(path).__getitem__, middle)[1] for _ in range(appends))
         starts = range(window * windows, len(panel), window)
         row["append_s"] = median(timed(_append, path, panel[start : start + window])[1] for start in starts)
         check(panel[-100 * window :], gs.open(path)[-100 * window :], abs_error=BOUND)
@@ -78,12 +80,13 @@ def _long(context: Context) -> Iterator[Row]:
 
 def _long_tables(rows: pd.DataFrame) -> dict[str, str]:
     lines = [
-        [f"{run.windows:,}", figure(1e3 * run.open_s), figure(1e3 * run.append_s), *_footprint(run)]
+        [f"{run.windows:,}", *(figure(1e3 * s) for s in (run.open_s, run.read_s, run.append_s)), *_footprint(run)]
         for run in rows.itertuples()
     ]
-    return {"long": table(["Windows", "Open, ms", "Resume, append a window and close, ms", *_FOOTPRINT], lines)}
+    header = ["Windows", "Open, ms", "Read 10 rows, ms", "Resume, append a window and close, ms", *_FOOTPRINT]
+    return {"long": table(header, lines)}
 
 
 TENFOLD = Suite("time and peak memory at ten times the rows and ten times the series", _tenfold, _tenfold_tables)
 WIDE = Suite("100,000 series against 1,000", _wide, _wide_tables)
-LONG = Suite("opening and appending at 100,000 windows against 100", _long, _long_tables)
+LONG = Suite("opening, reading and appending at 20,000 windows against 100", _long, _long_tables)

@@ -13,7 +13,8 @@ from benchmarks.harness.tables import change, table, times
 from benchmarks.suites.size import one_window
 from gdpc_stream.models import simulate
 
-ROWS = 8192
+ROWS = 4096
+SERIES = 256
 _VARIANTS: dict[str, dict[str, Any]] = {
     "default": {},
     "components=0": {"components": 0},
@@ -24,10 +25,9 @@ _VARIANTS: dict[str, dict[str, Any]] = {
 
 
 def _fidelities(panel: Values) -> Iterator[tuple[str, Values, dict[str, Any]]]:
-    values = panel[:ROWS].astype(np.float64)
-    for share in (1e-2, 1e-3):
-        yield f"{share:g} of the range", values, {"abs_error": share_of_range(values, share)}
-    values = one_window(panel)
+    values = panel[:ROWS, :SERIES].astype(np.float64)
+    yield "0.001 of the range", values, {"abs_error": share_of_range(values, 1e-3)}
+    values = one_window(values)
     yield "explained variance 0.9", values, {"explained_variance": 0.9, "window": len(values)}
 
 
@@ -62,9 +62,9 @@ def _spiked(values: Values, share: float) -> Values:
 def _robust(context: Context) -> Iterator[Row]:
     warm_up(robust=True)
     shape = context.pick((2048, 64), (256, 16))
-    panels = [("All panels", name, panel[: shape[0], :256].astype(np.float64)) for name, panel in context.panels()]
+    panels = [("All panels", name, panel[: shape[0], :SERIES].astype(np.float64)) for name, panel in context.panels()]
     for group, name, clean in [*panels, ("sincos_lagged model", "sincos_lagged model", simulate.sincos_lagged(*shape))]:
-        for share in (0.0, 0.01, 0.05):
+        for share in (0.0, 0.01):
             for robust in (False, True):
                 run = round_trip(_spiked(clean, share), abs_error=share_of_range(clean, 1e-3), robust=robust)
                 case = {"group": group, "panel": name, "spikes": share, "robust": robust}

@@ -8,18 +8,19 @@ import pandas as pd
 
 from benchmarks.harness import peer_sizes
 from benchmarks.harness.context import Context, Row, Suite, Values, share_of_range
-from benchmarks.harness.ours import round_trip
+from benchmarks.harness.ours import Run, round_trip
 from benchmarks.harness.tables import figure, mean_times, table, times
 
 OURS = "gdpc-stream"
-SHARES = (3e-2, 1e-2, 1e-3, 1e-4)
+SHARES = (1e-2, 1e-3, 1e-4)
 EXPLAINED = (0.9, 0.99)
-_CASES = {"bounded": "{:g} of the range", "lossless": "lossless", "variance": "explained variance {:g}"}
 
 
-def _rows(name: str, values: Values, level: float, sizes: dict[str, int], our_size: int) -> Iterator[Row]:
-    for codec, size in {**sizes, OURS: our_size}.items():
-        yield {"panel": name, "level": level, "cells": values.size, "codec": codec, "bytes": size}
+def _rows(name: str, values: Values, level: float, sizes: dict[str, int], ours: Run) -> Iterator[Row]:
+    case = {"panel": name, "level": level, "cells": values.size}
+    for codec, size in sizes.items():
+        yield case | {"codec": codec, "bytes": size, "forgiven": 0}
+    yield case | {"codec": OURS, "bytes": ours.size, "forgiven": ours.forgiven}
 
 
 def _bounded(context: Context) -> Iterator[Row]:
@@ -27,12 +28,12 @@ def _bounded(context: Context) -> Iterator[Row]:
         values = panel.astype(np.float64)
         for share in SHARES:
             run = round_trip(values, abs_error=share_of_range(values, share))
-            yield from _rows(name, values, share, peer_sizes.bounded(values, share), run.size)
+            yield from _rows(name, values, share, peer_sizes.bounded(values, share), run)
 
 
 def _lossless(context: Context) -> Iterator[Row]:
     for name, values in context.panels():
-        yield from _rows(name, values, 0, peer_sizes.lossless(values, 0), round_trip(values).size)
+        yield from _rows(name, values, 0, peer_sizes.lossless(values, 0), round_trip(values))
 
 
 def _variance(context: Context) -> Iterator[Row]:
@@ -40,7 +41,7 @@ def _variance(context: Context) -> Iterator[Row]:
         values = one_window(panel)
         for explained in EXPLAINED:
             run = round_trip(values, explained_variance=explained, window=len(values))
-            yield from _rows(name, values, explained, peer_sizes.variance(values, explained), run.size)
+            yield from _rows(name, values, explained, peer_sizes.variance(values, explained), run)
 
 
 def one_window(panel: Values) -> Values:
@@ -69,24 +70,6 @@ def _tables(suite: str, rows: pd.DataFrame) -> dict[str, str]:
     return tables
 
 
-def overview(results: dict[str, pd.DataFrame]) -> dict[str, str]:
-    """Across the three suites: the gain at each fidelity, and every case in which a peer is smaller."""
-    summary, losses = [], []
-    for suite, case in _CASES.items():
-        for level, bits in by_codec(results[suite]).groupby("level") if suite in results else ():
-            gain = gains(bits)
-            best = bits.drop(columns=OURS).dropna(how="all").idxmin(axis=1)
-            extremes = [f"{times(gain[key])} ({key[1]})" for key in (gain.idxmin(), gain.idxmax())]
-            summary.append([case.format(level), mean_times(gain), *extremes])
-            losses += [[key[1], case.format(level), best[key], f"{gain[key]:.3f}x"] for key in gain.index[gain < 1]]
-    return {
-        "overview": table(["Fidelity", "Best peer / ours", "Worst panel", "Best panel"], summary),
-        "losses": table(["Panel", "Fidelity", "Smaller peer", "Its size / ours"], losses, labels=3)
-        if losses
-        else "No peer is smaller on any panel, at any fidelity measured.",
-    }
-
-
-BOUNDED = Suite("size at a bound, beside SZ3, SPERR, ZFP, pcodec and zstd", _bounded, partial(_tables, "bounded"))
-LOSSLESS = Suite("lossless size, beside pcodec and Parquet", _lossless, partial(_tables, "lossless"))
+BOUNDED = Suite("size at a bound, beside SZ3, SPERR, ZFP, pcodec, zstd, xz and bzip3", _bounded, partial(_tables, "bounded"))
+LOSSLESS = Suite("lossless size, beside pcodec, OpenZL, bzip3 and Parquet", _lossless, partial(_tables, "lossless"))
 VARIANCE = Suite("size at an explained variance, beside SZ3 and SPERR", _variance, partial(_tables, "variance"))

@@ -14,7 +14,9 @@ from benchmarks.harness.tables import figure, mean_times, table, times
 from gdpc_stream.models.simulate import sensor_panel
 
 SHARE = 1e-3
-REPEATS = 5
+REPEATS = 3
+LARGEST = "The five largest"
+SMALL = "0.3 to 1 million values"
 
 
 def _medians(runs: list[Run], prefix: str = "") -> Row:
@@ -25,47 +27,52 @@ def _medians(runs: list[Run], prefix: str = "") -> Row:
 
 
 def _speed(context: Context) -> Iterator[Row]:
-    for name, values in context.largest_panels():
-        bound = share_of_range(values, SHARE)
-        by_series = np.ascontiguousarray(peer_sizes.scaled_to_bound(values, SHARE).T)
-        case = {"panel": name, "cells": values.size, "peer_bytes": min(peer_sizes.bounded(values, SHARE).values())}
-        for effort in ("default", "fast"):
-            theirs, ours = [], []
-            with threadpool_limits(1):
-                # In turns, so that a passing load on the machine slows both. The first turn only warms up.
-                for _ in range(1 + REPEATS):
-                    coded, *seconds = peers.timed_sz3(by_series)
-                    theirs.append(Run(coded.size, *seconds))
-                    ours.append(round_trip(values, abs_error=bound, effort=effort))
-            yield case | {"effort": effort, "bytes": ours[0].size} | _medians(ours[1:]) | _medians(theirs[1:], "sz3_")
+    largest = context.largest_panels()
+    small = [panel for panel in context.panels() if 300_000 <= panel[1].size <= 1_000_000]
+    for group, panels in ((LARGEST, largest), (SMALL, small)):
+        for name, values in panels:
+            for row in _beside_sz3(values.astype(np.float64)):
+                yield {"group": group, "panel": name, **row}
+
+
+def _beside_sz3(values: Values) -> Iterator[Row]:
+    bound = share_of_range(values, SHARE)
+    by_series = np.ascontiguousarray(peer_sizes.scaled_to_bound(values, SHARE).T)
+    case = {"cells": values.size, "sz3_bytes": peer_sizes.bounded(values, SHARE)["SZ3"]}
+    for effort in ("default", "fast"):
+        theirs, ours = [], []
+        with threadpool_limits(1):
+            # In turns, so that both meet the same state of the machine. The first turn only warms up.
+            for _ in range(1 + REPEATS):
+                coded, *seconds = peers.timed_sz3(by_series)
+                theirs.append(Run(coded.size, *seconds))
+                ours.append(round_trip(values, abs_error=bound, effort=effort))
+        yield case | {"effort": effort, "bytes": ours[0].size} | _medians(ours[1:]) | _medians(theirs[1:], "sz3_")
 
 
 def _speed_tables(rows: pd.DataFrame) -> dict[str, str]:
-    lines = []
-    for effort, runs in rows.groupby("effort"):
-        encode, decode = runs.sz3_encode_s / runs.encode_s, runs.sz3_decode_s / runs.decode_s
-        gain = runs.peer_bytes / runs.bytes
-        for at, run in runs.iterrows():
-            rates = [figure(run.cells / seconds / 1e6) for seconds in (run.encode_s, run.decode_s)]
-            lines.append([effort, run.panel, *rates, times(encode[at]), times(decode[at]), times(gain[at])])
-        lines.append([effort, "**Geometric mean**", "", "", *map(mean_times, (encode, decode, gain))])
-    header = [
-        "Effort",
-        "Panel",
-        "Encode, M/s",
-        "Decode, M/s",
-        "Encode / SZ3",
-        "Decode / SZ3",
-        "Best peer's size / ours",
+    ratios = ["Encoding, times SZ3's speed", "Decoding, times SZ3's speed", "SZ3's size / ours"]
+    rows = rows.assign(
+        encode=rows.sz3_encode_s / rows.encode_s,
+        decode=rows.sz3_decode_s / rows.decode_s,
+        gain=rows.sz3_bytes / rows.bytes,
+    )
+    summary = [
+        [group, effort, *(mean_times(runs[ratio]) for ratio in ("encode", "decode", "gain"))]
+        for (group, effort), runs in rows.groupby(["group", "effort"], sort=False)
     ]
-    return {"speed": table(header, lines, labels=2)}
+    lines = []
+    for run in rows.drop_duplicates(["panel", "effort"]).sort_values(["effort", "cells"]).itertuples():
+        millions = [figure(run.cells / 1e6 / seconds) for seconds in (1, run.encode_s, run.decode_s)]
+        lines.append([run.effort, run.panel, *millions, times(run.encode), times(run.decode), times(run.gain)])
+    header = ["Effort", "Panel", "Million values", "Encoded, M/s", "Decoded, M/s", *ratios]
+    return {"speed": table(["Panels", "Effort", *ratios], summary, labels=2), "speed by panel": table(header, lines, labels=2)}
 
 
 def _threads(context: Context) -> Iterator[Row]:
-    simulated = sensor_panel(*context.pick((40960, 100), (256, 16))).to_numpy()
+    simulated = sensor_panel(*context.pick((163_840, 100), (256, 16))).to_numpy()
     for name, values in [*context.largest_panels()[-2:], ("simulated sensors", simulated)]:
         yield from _thread_rows(name, values)
-        yield from _thread_rows(f"{name}, 8 times as long", np.vstack([values, values[::-1]] * 4))
 
 
 def _thread_rows(name: str, values: Values) -> Iterator[Row]:
@@ -85,5 +92,5 @@ def _thread_tables(rows: pd.DataFrame) -> dict[str, str]:
     return {"threads": table(["Panel", "Million values", "Encode", "Decode", "Difference in bytes"], lines)}
 
 
-SPEED = Suite("one thread beside SZ3, on the five largest panels", _speed, _speed_tables)
+SPEED = Suite("one thread beside SZ3", _speed, _speed_tables)
 THREADS = Suite("two threads against one", _threads, _thread_tables)
