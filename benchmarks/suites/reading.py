@@ -56,7 +56,11 @@ def _reads(context: Context) -> Iterator[Row]:
             three = list(random.choice(given.columns, 3, replace=False))
             first = random.integers(len(given) - 101)
             stamps = tuple(given.index[[first, first + 100]])
-            for read, columns, span in (("One series", three[:1], ()), ("100 rows of 3 series", three, stamps), ("Everything", None, ())):
+            for read, columns, span in (
+                ("One series", three[:1], ()),
+                ("100 rows of 3 series", three, stamps),
+                ("Everything", None, ()),
+            ):
                 rows = range(*given.index.searchsorted(list(span))) if span else range(len(given))
                 with threadpool_limits(1):
                     exact, parquet_s = timed(_from_parquet, parquet, rows, columns)
@@ -96,7 +100,12 @@ def _overview(context: Context) -> Iterator[Row]:
 
 def _overview_tables(rows: pd.DataFrame) -> dict[str, str]:
     lines = [
-        [f"{run.rows:,} x {run.series}", figure(1e3 * run.read_s), figure(1e3 * run.overview_s), f"{figure(run.read_s / run.overview_s)}x"]
+        [
+            f"{run.rows:,} x {run.series}",
+            figure(1e3 * run.read_s),
+            figure(1e3 * run.overview_s),
+            f"{figure(run.read_s / run.overview_s)}x",
+        ]
         for run in rows.itertuples()
     ]
     return {"overview": table(["Rows x series", "Full read, ms", "Overview, ms", "Faster by"], lines)}

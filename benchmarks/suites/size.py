@@ -70,6 +70,8 @@ def _tables(suite: str, rows: pd.DataFrame) -> dict[str, str]:
     return tables
 
 
-BOUNDED = Suite("size at a bound, beside SZ3, SPERR, ZFP, pcodec, zstd, xz and bzip3", _bounded, partial(_tables, "bounded"))
+BOUNDED = Suite(
+    "size at a bound, beside SZ3, SPERR, ZFP, pcodec, zstd, xz and bzip3", _bounded, partial(_tables, "bounded")
+)
 LOSSLESS = Suite("lossless size, beside pcodec, OpenZL, bzip3 and Parquet", _lossless, partial(_tables, "lossless"))
 VARIANCE = Suite("size at an explained variance, beside SZ3 and SPERR", _variance, partial(_tables, "variance"))

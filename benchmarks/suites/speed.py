@@ -66,7 +66,10 @@ def _speed_tables(rows: pd.DataFrame) -> dict[str, str]:
         millions = [figure(run.cells / 1e6 / seconds) for seconds in (1, run.encode_s, run.decode_s)]
         lines.append([run.effort, run.panel, *millions, times(run.encode), times(run.decode), times(run.gain)])
     header = ["Effort", "Panel", "Million values", "Encoded, M/s", "Decoded, M/s", *ratios]
-    return {"speed": table(["Panels", "Effort", *ratios], summary, labels=2), "speed by panel": table(header, lines, labels=2)}
+    return {
+        "speed": table(["Panels", "Effort", *ratios], summary, labels=2),
+        "speed by panel": table(header, lines, labels=2),
+    }
 
 
 def _threads(context: Context) -> Iterator[Row]:

@@ -57,7 +57,9 @@ def _tables(context: Context) -> Iterator[Row]:
         beside = _bytes_beside_numbers(given)
         for share in SHARES:
             archive = context.scratch / f"{name} {share}.zarr"
-            bounds = dict(zip(given.select_dtypes("number"), share_of_range(numbers, share), strict=True)) if share else {}
+            bounds = (
+                dict(zip(given.select_dtypes("number"), share_of_range(numbers, share), strict=True)) if share else {}
+            )
             gs.compress(given, archive, abs_error={"*": 0, **bounds} if share else None)
             check_table(given, gs.open(archive).read(), bounds)
             sizes = peer_sizes.bounded(numbers.astype(np.float64), share) if share else peer_sizes.lossless(numbers, 0)
