@@ -17,10 +17,10 @@ __version__ = "1.0.0"
 
 # Loaded on first use, so that `--help` and readers do not pay for what they never call.
 _HOMES = {
-    "Archive": "archive.read.reader",
+    "Archive": "archive.query.archive",
     "Damage": "archive.read.verify",
     "OdpcTransformer": "models.transformer",
-    "Summary": "archive.write.ledger",
+    "Summary": "archive.write.summary",
     "Window": "archive.read.windows",
     "Writer": "archive.write.writer",
     "auto_gdpc": "models.auto",
@@ -67,10 +67,10 @@ __all__ = [
 
 if TYPE_CHECKING:
     from gdpc_stream._api import compress, open
-    from gdpc_stream.archive.read.reader import Archive
+    from gdpc_stream.archive.query.archive import Archive
     from gdpc_stream.archive.read.verify import Damage
     from gdpc_stream.archive.read.windows import Window
-    from gdpc_stream.archive.write.ledger import Summary
+    from gdpc_stream.archive.write.summary import Summary
     from gdpc_stream.archive.write.writer import Writer
     from gdpc_stream.models.auto import auto_gdpc
     from gdpc_stream.models.brillinger import brillinger_dpc

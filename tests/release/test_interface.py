@@ -17,7 +17,7 @@ for name in "sched_getaffinity posix_fadvise fdatasync fork O_DIRECTORY uname SI
     vars(signal if name.startswith("SIG") else os).pop(name, None)
 import gdpc_stream
 for module in pkgutil.walk_packages(gdpc_stream.__path__, "gdpc_stream."):
-    if not module.name.startswith(("gdpc_stream.cluster", "gdpc_stream.report", "gdpc_stream.archive.read.lazy")):
+    if not module.name.startswith(("gdpc_stream.cluster", "gdpc_stream.report", "gdpc_stream.archive.query.lazy")):
         importlib.import_module(module.name)
 """
 
