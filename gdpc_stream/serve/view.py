@@ -3,6 +3,7 @@
 A position on the axis is an integer: nanoseconds since 1970, or a row's number in an archive without time.
 """
 
+import re
 from bisect import bisect_left
 from collections.abc import Hashable
 from functools import cached_property
@@ -12,6 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from gdpc_stream.archive.input.intake import promise_of
 from gdpc_stream.archive.query.archive import Archive
 from gdpc_stream.archive.schema.clock import NANOSECONDS
 from gdpc_stream.archive.schema.names import distinct, name_as_text, unknown_series
@@ -39,10 +41,14 @@ class Series(NamedTuple):
 
 
 class View:
-    """Of an archive that is not refreshed while the view is in use."""
+    """Of an archive that is not refreshed while the view is in use. `earlier` is a view of it before a refresh."""
 
-    def __init__(self, archive: Archive) -> None:
+    def __init__(self, archive: Archive, earlier: "View | None" = None) -> None:
         self.archive = archive
+        self._manifest = archive._snapshot.manifest
+        self._refreshed: dict[int, bool] = {}
+        if earlier is not None and earlier._manifest.identity == self._manifest.identity:
+            self._refreshed = earlier._refreshed
         no_rows = archive.times(0, 0)
         self.timed = isinstance(no_rows, pd.DatetimeIndex)
         self._zone = no_rows.tz if self.timed else None
@@ -85,10 +91,12 @@ class View:
     def summary(self) -> dict[str, Any]:
         """Positions are sent as text, since JavaScript's numbers cannot hold them."""
         return {
+            "name": re.split(r"[/\\]", self.archive._snapshot.storage.name.rstrip("/\\"))[-1],
+            "fidelity": str(promise_of(self._manifest)),
             "rows": len(self.archive),
             "series": self.archive.shape[1],
             "timed": self.timed,
-            "zone": self.archive._snapshot.manifest.clock.zone if self._zone else None,
+            "zone": self._manifest.clock and self._manifest.clock.zone,
             "resolution": self.resolution,
             "start": str(self.extent.start),
             "end": str(self.extent.end),
@@ -96,7 +104,7 @@ class View:
 
     def position(self, text: str) -> int:
         """Of a time or a row, as someone typed it."""
-        clock = self.archive._snapshot.manifest.clock
+        clock = self._manifest.clock
         if clock is not None:
             return clock.first_tick_from(text) * NANOSECONDS[clock.tick]
         try:
@@ -126,6 +134,16 @@ class View:
     def window_start(self, number: int) -> int:
         window = self.archive.windows[number]
         return _nanoseconds(window.start_time) if self.timed else window.start
+
+    def was_refreshed(self, number: int) -> bool:
+        """Remembered for full windows, since it takes a read of each."""
+        window = self.archive.windows[number]
+        if window.stop - window.start < self.archive.window:
+            return window.origin == "refreshed"
+        start = self.window_start(number)
+        if start not in self._refreshed:
+            self._refreshed[start] = window.origin == "refreshed"
+        return self._refreshed[start]
 
     def windows_in(self, span: Span) -> range:
         """The windows that may have rows in the span."""
