@@ -15,6 +15,8 @@ import gdpc_stream as gs
 from gdpc_stream.store import disk, storage_at
 from tests.archive.support import Watched, assert_same, files, frame
 
+pytestmark = pytest.mark.slow
+
 OLD = frame(9, 2, seed=1)
 NEW = frame(6, 1, seed=2).reset_index(drop=True)  # with no stamps, so that the old archive has an entry more
 

@@ -17,6 +17,8 @@ from gdpc_stream.store.remote import aws, lease
 from tests.archive.support import assert_same, frame, walks
 from tests.conftest import unavailable
 
+pytestmark = pytest.mark.slow
+
 
 def s3_error(status, code):
     body = f'<?xml version="1.0"?>\n<Error><Code>{code}</Code><Message>Why</Message><Token>secret</Token></Error>'
