@@ -177,17 +177,6 @@ class Folder(Storage):
                     return file
             file.close()
 
-    def annex(self) -> "Folder":
-        from gdpc_stream.store.replacement import Replacement
-
-        self._replacement = Replacement(self, ())
-        assert isinstance(self._replacement.staging, Folder)
-        return self._replacement.staging
-
-    def adopt(self, annex: "Folder", names: Sequence[str]) -> None:
-        self._replacement._redirect = self._replacement._redirect._replace(names=tuple(names))
-        self._replacement.commit()
-
 
 def _write_files(files: Mapping[str, bytes]) -> None:
     for path, data in files.items():

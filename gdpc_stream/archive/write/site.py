@@ -17,7 +17,7 @@ from gdpc_stream.store.storage import LOCK, Storage
 Found = Literal["nothing", "interrupted", "archive"]
 
 _OUR_OBJECTS = re.compile(
-    r"(c|index|late|log|summary)(\.\d+)+|(amended|checkpoint|latest|series)\.[0-9a-f]{8}|zarr\.json|backfill"
+    r"(c|index|late|log|summary)(\.\d+)+|\d+|(amended|checkpoint|latest|series)\.[0-9a-f]{8}|zarr\.json|backfill"
 )
 _LOG = re.compile(r"log\.\d+\.\d+")
 _MANAGED = re.compile(rb'"managed":\s*true')
@@ -33,9 +33,6 @@ def lock_target(storage: Storage) -> tuple[Found, Callable[[], None]]:
     except BaseException:
         unlock()
         raise
-
-
-claim = lock_target
 
 
 class NewArchive:
