@@ -1,6 +1,5 @@
 """The routes: the page, `/info` and `/read` for scripts, and `/chart/...` for the page alone."""
 
-import copy
 import re
 import threading
 import time
@@ -47,9 +46,7 @@ class _Latest:
     def view(self, max_age: float) -> View:
         with self._mutex:
             if time.monotonic() - self._refreshed_at >= max_age:
-                archive = copy.copy(self._view.archive)
-                archive.refresh()
-                self._view = View(archive, earlier=self._view)
+                self._view = self._view.caught_up()
                 self._refreshed_at = time.monotonic()
             return self._view
 
@@ -155,9 +152,10 @@ def failure(error: GdpcStreamError) -> tuple[dict[str, Any], int]:
 
 def _check_parameters(*single: str, repeatable: tuple[str, ...] = ()) -> None:
     """A misspelt parameter must not pass for none, and bring the whole archive."""
+    known = single + repeatable
     for name, given in request.args.lists():
-        if name not in (*single, *repeatable, "token"):
-            abort(400, f"{request.path} has no parameter {name[:40]!r}: it takes {', '.join(single + repeatable) or 'none'}")
+        if name not in (*known, "token"):
+            abort(400, f"{request.path} has no parameter {name[:40]!r}: it takes {', '.join(known) or 'none'}")
         if len(given) > 1 and name not in repeatable:
             abort(400, f"{name} is given {len(given)} times")
 

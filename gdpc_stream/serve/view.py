@@ -3,7 +3,9 @@
 A position on the axis is an integer: nanoseconds since 1970, or a row's number in an archive without time.
 """
 
+import copy
 import re
+import zlib
 from bisect import bisect_left
 from collections.abc import Hashable
 from functools import cached_property
@@ -41,19 +43,37 @@ class Series(NamedTuple):
 
 
 class View:
-    """Of an archive that is not refreshed while the view is in use. `earlier` is a view of it before a refresh."""
+    """Of an archive as it was at one moment. Threads may share one."""
 
-    def __init__(self, archive: Archive, earlier: "View | None" = None) -> None:
+    def __init__(self, archive: Archive) -> None:
         self.archive = archive
         self._manifest = archive._snapshot.manifest
         self._refreshed: dict[int, bool] = {}
-        if earlier is not None and earlier._manifest.identity == self._manifest.identity:
-            self._refreshed = earlier._refreshed
         no_rows = archive.times(0, 0)
         self.timed = isinstance(no_rows, pd.DatetimeIndex)
         self._zone = no_rows.tz if self.timed else None
         self._unit = no_rows.unit if self.timed else "ns"
         self.resolution = NANOSECONDS[self._unit]  # the least distance between positions
+
+    def caught_up(self) -> "View":
+        """A view of the archive as it is now. If nothing has changed that is this one, with its decoded windows."""
+        archive = copy.copy(self.archive)
+        archive.refresh()
+        view = View(archive)
+        if view.revision == self.revision:
+            return self
+        if view._manifest.identity == self._manifest.identity:
+            view._refreshed = self._refreshed
+        return view
+
+    @cached_property
+    def revision(self) -> int:
+        """Changes with anything that a writer publishes, a correction too."""
+        manifest = self._manifest
+        logged = {window: len(patches) for window, patches in self.archive._snapshot.log.items()}
+        stored = (manifest.identity, manifest.first_window, manifest.index, manifest.tail, manifest.amendments)
+        described = (len(manifest.table), self.archive.units, manifest.attributes)
+        return zlib.crc32(ascii((stored, described, manifest.log, logged)).encode())
 
     @cached_property
     def _names(self) -> list[str]:
@@ -93,6 +113,7 @@ class View:
         return {
             "name": re.split(r"[/\\]", self.archive._snapshot.storage.name.rstrip("/\\"))[-1],
             "fidelity": str(promise_of(self._manifest)),
+            "revision": self.revision,
             "rows": len(self.archive),
             "series": self.archive.shape[1],
             "timed": self.timed,

@@ -17,11 +17,13 @@ def plant_table():
     table.iloc[4000:, 1:] += np.random.default_rng(0).normal(0, 20, (ROWS - 4000, 1))
     pump = np.where(np.arange(ROWS) < 3000, "idle", MARKUP).astype(object)
     pump[1502] = "fault"
-    return table.assign(pump=pd.Categorical(pump))
+    table["pump"] = pd.Categorical(pump)
+    table.attrs["units"] = {"flow": "m³/h", "level": "<i>"}
+    return table
 
 
 @pytest.fixture(scope="package")
 def plant(tmp_path_factory):
     path = tmp_path_factory.mktemp("serve") / "plant.zarr"
-    gs.compress(plant_table(), path, abs_error=0.01, window=500, components=1, units={"flow": "m³/h", "level": "<i>"})
+    gs.compress(plant_table(), path, abs_error=0.01, window=500, components=1)
     return path
