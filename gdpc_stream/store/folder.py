@@ -109,7 +109,7 @@ class Folder(Storage):
             disk.make_folder(folder)
         return folders
 
-    def append(self, key: str, data: bytes, *, at: int) -> None:
+    def append(self, key: str, data: bytes, *, at: int, sync: bool = True) -> None:
         with self.reporting("write to"), open(self._path(key), "r+b") as file:
             size = file.seek(0, os.SEEK_END)
             if size < at:
@@ -119,7 +119,8 @@ class Folder(Storage):
                 file.seek(at)
             file.write(data)
             file.flush()
-            disk.sync_file(file.fileno())
+            if sync:
+                disk.sync_file(file.fileno())
 
     def copy(self, sources: Mapping[str, str]) -> None:
         with self.reporting("write to"):

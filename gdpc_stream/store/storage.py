@@ -116,8 +116,11 @@ class Storage(ABC):
         """`write`, but a power cut may leave a file as it was, or empty. For what can be rebuilt."""
         self.write(objects)
 
-    def append(self, key: str, data: bytes, *, at: int) -> None:
-        """Make an existing object its first `at` bytes and then `data`, durably. A crash may leave part of `data`."""
+    def append(self, key: str, data: bytes, *, at: int, sync: bool = True) -> None:
+        """Make an existing object its first `at` bytes and then `data`. A crash may leave part of `data`.
+
+        With `sync`, it is durable when this returns.
+        """
         raise NotImplementedError(f"{self.name} is not appendable")
 
     @abstractmethod

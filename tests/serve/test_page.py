@@ -199,7 +199,9 @@ def test_it_follows_a_live_archive_from_its_first_row_behind_a_token(page, tmp_p
         for start, stop in [(0, 10), (10, 30)]:
             writer.append(table[start:stop])
             writer.flush()
-            page.until(lambda stop=stop: page.each(".strip .plot", "node.data?.[1]?.y") == [table["s0"][:stop].tolist()])
+            page.until(
+                lambda stop=stop: page.each(".strip .plot", "node.data?.[1]?.y") == [table["s0"][:stop].tolist()]
+            )
     page.until(lambda: "does not answer" in page.each("#notice")[0])
 
 

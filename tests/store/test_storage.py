@@ -82,4 +82,5 @@ def test_deleting_minds_no_missing_key(storage):
 def test_an_unsynced_write_waits_for_no_disk(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "fsync", pytest.fail)
     storage_at(tmp_path).write_unsynced({"a": b"1"})
-    assert [path.name for path in tmp_path.iterdir()] == ["a"]
+    storage_at(tmp_path).append("a", b"2", at=1, sync=False)
+    assert [(path.name, path.read_bytes()) for path in tmp_path.iterdir()] == [("a", b"12")]
