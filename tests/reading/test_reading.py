@@ -168,3 +168,38 @@ def test_series_are_cut_into_blocks():
     np.testing.assert_array_equal(archive[:], values)
     np.testing.assert_array_equal(archive[:, [2049, 3, 2048, 4]], values[:, [2049, 3, 2048, 4]])
     assert {component.beta.shape[0] for component in archive.windows[0].components} == {2050}
+
+
+@pytest.mark.parametrize("fidelity", [{"abs_error": 0.01}, {"explained_variance": 0.99}])
+def test_components_say_which_rows_they_describe(tmp_path, fidelity):
+    table = frame(1000, 20) * 0.01 + np.outer(walks(1000, 1, seed=1), np.arange(1, 21))
+    gs.compress(table[:300], tmp_path, window=1000, components=1, **fidelity)
+    with gs.Writer(tmp_path) as writer:
+        writer.append(table[300:])
+        if "abs_error" in fidelity:
+            writer.update(table[500:501].shift(freq="1s") * 0)
+    archive = gs.open(tmp_path)
+    [component] = archive.windows[0].components
+    rows = archive[:][archive.windows[0].component_rows]
+    assert len(rows) >= 700
+    history = np.concatenate([component.initial_f, component.f])
+    lagged = np.array([history[component.k - lag :][: len(rows)] for lag in range(component.k + 1)])
+    assert np.mean((component.alpha + (component.beta @ lagged).T - rows) ** 2) < 0.05 * rows.var(axis=0).mean()
+
+
+def test_late_rows_and_trims_shift_positions(tmp_path):
+    table = frame(70, 2)
+    late = table.iloc[[20, 21, 66]].shift(freq="1s").assign(new=1.0)
+    gs.compress(table, tmp_path, window=WINDOW)
+    with gs.Writer(tmp_path) as writer:
+        writer.update(late)
+        writer.trim(table.index[18])
+    expected = pd.concat([table[WINDOW:], late]).sort_index()
+    archive = gs.open(tmp_path)
+    assert_same(archive.read(), expected)
+    assert_same(archive.read(expected.index[5], 40, columns=["new", "s0"]), expected[["new", "s0"]][5:40])
+    assert [window.start for window in archive.windows] == [0, 18, 34, 50]
+    for view in (archive, archive.to_dask(), archive.to_xarray()):
+        np.testing.assert_array_equal(view[::-3], expected[::-3])
+    assert archive.asof(expected.index[12])["new"] == 1
+    assert archive.verify() == []

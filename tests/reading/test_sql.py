@@ -1,6 +1,7 @@
 """DuckDB, pyarrow and polars query an archive as it is."""
 
 import datetime
+import json
 
 import duckdb
 import pandas as pd
@@ -24,7 +25,7 @@ def test_pyarrow_gets_every_type_and_nulls_for_gaps(archive):
     table = pa.table(archive)
     assert table.to_pydict() == pa.Table.from_pandas(TABLE.reset_index()).to_pydict()
     assert table.schema.field("level").metadata == {b"units": b"m"}
-    assert table.to_pandas().attrs == {"site": "north", "units": {"level": "m"}}
+    assert json.loads(table.schema.metadata[b"PANDAS_ATTRS"]) == {"site": "north", "units": {"level": "m"}}
 
 
 def test_duckdb(archive):

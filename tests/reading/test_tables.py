@@ -49,6 +49,9 @@ def test_lazy_arrays_hold_numbers_and_xarray_has_the_rest_beside_them(archive):
 def test_units_and_attributes_are_copies(archive):
     archive.attrs["site"]["name"] = "south"
     archive.units.clear()
+    archive.read().attrs["site"].clear()
+    assert archive.read(columns=["mode"]).attrs == archive.attrs
+    assert stored(next(archive.batches())).units == archive.units
     assert (archive.units, archive.attrs) == ({"level": "m"}, {"site": {"name": "north"}})
 
 

@@ -11,7 +11,7 @@ from gdpc_stream.archive.query.aggregate import Aggregation
 from gdpc_stream.archive.query.asof import asof
 from gdpc_stream.archive.query.overview import overview
 from gdpc_stream.archive.read.arrays import array_dtype, read_item
-from gdpc_stream.archive.read.frames import read_frame, read_frames, read_index
+from gdpc_stream.archive.read.frames import read_frame, read_frames, read_index, with_attrs
 from gdpc_stream.archive.read.readings import read_long, read_long_frames
 from gdpc_stream.archive.read.rows import rows_between
 from gdpc_stream.archive.read.selection import Selection
@@ -149,7 +149,7 @@ class Archive:
         for each reading and none for a gap, with the time as the index and the columns `series` and `value`.
         """
         selection, rows = self._select(start, end, columns, residuals=residuals)
-        return read_long(selection, rows) if long else read_frame(selection, rows)
+        return with_attrs(selection, (read_long if long else read_frame)(selection, rows))
 
     def batches(
         self,
@@ -163,7 +163,8 @@ class Archive:
     ) -> Iterator["pd.DataFrame"]:
         """What `read` gives, a few windows at a time. With `on_damage`, a damaged window goes to it and is skipped."""
         selection, rows = self._select(start, end, columns, residuals=residuals, tolerant=on_damage is not None)
-        return (read_long_frames if long else read_frames)(selection, rows, on_damage)
+        frames = (read_long_frames if long else read_frames)(selection, rows, on_damage)
+        return (with_attrs(selection, frame) for frame in frames)
 
     def aggregate(
         self,

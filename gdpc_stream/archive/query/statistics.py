@@ -43,11 +43,11 @@ def statistic_labels(selection: Selection, series: NDArray[Any], statistics: Seq
     if isinstance(labels, pd.MultiIndex):
         levels = list(labels.levels)
         codes = [level[series] for level in labels.codes]
-    elif labels.is_unique and not labels.hasnans:
+    elif len(set(names := labels.tolist())) == len(names) and all(isinstance(name, str | int) for name in names):
         levels = [labels]
         codes = [series]
     else:
-        name_codes, names = labels.factorize()
-        levels = [names]
+        name_codes, distinct = labels.factorize()
+        levels = [distinct]
         codes = [name_codes[series]]
     return pd.MultiIndex([*levels, statistics], [*codes, which], names=[*labels.names, None], verify_integrity=False)

@@ -1,6 +1,7 @@
 """A selection's rows as DataFrames, with a column for each series."""
 
 from collections.abc import Callable, Iterator
+from copy import deepcopy
 from typing import Any, TypeVar
 
 import numpy as np
@@ -81,6 +82,18 @@ def _assembled(selection: Selection, parts: list[Any], index: Any) -> Any:
     frame = frame.iloc[:, np.concatenate([*selection.kinds.values()]).argsort()]
     frame.index = index
     frame.columns = selection.labels
+    return frame
+
+
+def with_attrs(selection: Selection, frame: Any) -> Any:
+    """The frame with the archive's attributes and its series' units, as `compress` takes them."""
+    table = selection.manifest.table
+    attrs = deepcopy(selection.manifest.attributes)
+    if table.units:
+        names = (table.names[series] for series in selection.series.tolist())
+        if units := {name: table.units[name] for name in names if name in table.units}:
+            attrs["units"] = units
+    frame.attrs = attrs
     return frame
 
 

@@ -131,9 +131,9 @@ class Selection:
         """The rows under the archive's present dtype codes. An event feed stays sparse. Do not change it."""
         if not rows or not len(self):
             return _gaps(len(rows), self.codes)
-        series, order = np.unique(self.series, return_inverse=True)
+        series = _distinct(self.series)
         blocks, inner = np.divmod(series, self.manifest.block)
-        numbers = np.unique(blocks).tolist()
+        numbers = _distinct(blocks).tolist()
 
         def decode(task: tuple[_Overlap, int]) -> AnyPanel:
             overlap, block = task
@@ -146,19 +146,19 @@ class Selection:
         decoded = list(self.source.map(decode, tasks, len(tasks)))
         windows = [side_by_side(decoded[at : at + len(numbers)]) for at in range(0, len(tasks), len(numbers))]
         joined = concatenate(windows)
-        return joined if np.array_equal(series, self.series) else joined.take_series(order)
+        in_order = np.array_equal(series, self.series)
+        return joined if in_order else joined.take_series(np.searchsorted(series, self.series))
 
     def fill(self, rows: range, outputs: list[Output]) -> None:
         """Decode series of numbers into the outputs."""
         shares: dict[int, list[_Share]] = {}
         for array, columns in outputs:
             blocks, inner = np.divmod(self.series[columns], self.manifest.block)
-            for block in np.flatnonzero(np.bincount(blocks)).tolist():
+            for block in _distinct(blocks).tolist():
                 mine = np.flatnonzero(blocks == block)
                 shares.setdefault(block, []).append(_Share(array, mine, inner[mine]))
         wanted = {
-            block: np.flatnonzero(np.bincount(np.concatenate([share.series for share in found])))
-            for block, found in shares.items()
+            block: _distinct(np.concatenate([share.series for share in found])) for block, found in shares.items()
         }
         direct = {block: _in_order(found, wanted[block]) for block, found in shares.items()}
 
@@ -183,6 +183,11 @@ class Selection:
             if panel.series:
                 return panel
         return _gaps(overlap.in_window.stop - overlap.in_window.start, self.codes[:0])
+
+
+def _distinct(positions: NDArray[np.intp]) -> NDArray[np.intp]:
+    """In ascending order, and far quicker than `np.unique`."""
+    return np.flatnonzero(np.bincount(positions))
 
 
 def _scatter(panel: AnyPanel, decoded: NDArray[np.intp], shares: list[_Share], rows: slice) -> None:

@@ -83,6 +83,8 @@ class Source:
             copy_into(out, panel.take_rows(0, len(out)))
 
     def _decode(self, piece: Piece, out: NDArray[Any] | None) -> AnyPanel:
+        if self.snapshot.is_merged(piece.window):
+            return self.snapshot.panel(piece.window, piece.block, piece.series, residuals=piece.residuals)
         # Where most series are wanted, one request for everything beats one for the header and more for the groups.
         whole = 2 * len(piece.series) > self.snapshot.width(piece.window, piece.block)
         if not whole:

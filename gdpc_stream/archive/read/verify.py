@@ -38,10 +38,9 @@ class Damage:
 
 
 def find_damage(source: Source) -> list[Damage]:
-    opened = source.snapshot
-    storage = opened.storage
-    manifest = opened.manifest
-    snapshot = Snapshot(storage, manifest, list(chain.from_iterable(opened.log.values())))  # with nothing cached
+    snapshot = source.snapshot.fresh()
+    storage = snapshot.storage
+    manifest = snapshot.manifest
     found: list[Damage] = []
     for key, check in chain(metadata_checks(storage, manifest), summary_checks(storage, manifest)):
         try:
@@ -50,7 +49,11 @@ def find_damage(source: Source) -> list[Damage]:
             if all(str(error) != damage.message for damage in found):  # a page's children repeat its fault
                 found.append(Damage(key=key, message=str(error)))
     count = len(snapshot.windows) * (len(manifest.all_blocks) + 1)
-    return [*found, *filter(None, source.map(partial(_check_chunk, snapshot), _chunks(snapshot), count))]
+    for damage in source.map(partial(_check_chunk, snapshot), _chunks(snapshot), count):
+        # Merging a window needs its stamps, so each of its blocks repeats their fault.
+        if damage is not None and not (found and found[-1].message == damage.message):
+            found.append(damage)
+    return found
 
 
 def _chunks(snapshot: Snapshot) -> Iterator[tuple[int, int]]:
@@ -58,7 +61,7 @@ def _chunks(snapshot: Snapshot) -> Iterator[tuple[int, int]]:
         snapshot.entry(window)  # else each thread would fetch its index page
         if snapshot.manifest.clock is not None:
             yield window, TIME
-        for block in snapshot.stored.blocks(window) if window < snapshot.manifest.windows else ():
+        for block in snapshot.blocks(window):
             yield window, block
 
 
@@ -68,10 +71,14 @@ def _check_chunk(snapshot: Snapshot, place: tuple[int, int]) -> Damage | None:
     try:
         if block == TIME:
             snapshot.ticks(window)
-        else:
+            return None
+        if block in snapshot.stored.blocks(window):
             with snapshot.blaming(window, block):
                 chunk = snapshot.stored.chunk(window, block, whole=True)
                 chunk.verify()
+        if snapshot.is_merged(window):
+            chunk = None
+            snapshot.panel(window, block)
     except DamageError as error:
         return _damage(snapshot, place, str(error), chunk)
     return None

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, overload
 
 import numpy as np
 
+from gdpc_stream.archive.read.rows import shared_rows
 from gdpc_stream.archive.read.snapshot import Snapshot
-from gdpc_stream.codec.chunk import Chunk
+from gdpc_stream.codec.chunk import Chunk, exact_part, pack
 from gdpc_stream.codec.records import Component, FitRecord, Origin
 
 _NOTABLE_FIRST: tuple[Origin, ...] = ("draft", "refreshed", "cold", "warm")
@@ -60,28 +61,61 @@ class Window:
 
     @cached_property
     def components(self) -> tuple[Component, ...]:
-        """Each with a row of `beta` and `alpha` for every series of the archive, zero for those it leaves out."""
+        """Each has a value of `f` for each of `component_rows`.
+
+        It has a row of `beta` and `alpha` for every series of the archive, zero for those that it leaves out.
+        """
         manifest = self._snapshot.manifest
         found = []
         for block, chunk in enumerate(self._chunks):
             with self._snapshot.blaming(self._number, block):
                 components = chunk.components()
             before = block * manifest.block
+            skipped = self._fitted.start - chunk.component_rows.start
             for component in components:
-                beta, alpha = (values[: len(manifest.table) - before] for values in (component.beta, component.alpha))
+                alpha = component.alpha[: len(manifest.table) - before]
                 margins = (before, len(manifest.table) - before - len(alpha))
-                f = component.f[: self.stop - self.start]
+                history = np.concatenate([component.initial_f, component.f])[skipped:]
                 found.append(
-                    replace(component, f=f, beta=np.pad(beta, (margins, (0, 0))), alpha=np.pad(alpha, margins))
+                    replace(
+                        component,
+                        initial_f=history[: component.k],
+                        f=history[component.k :][: len(self._fitted)],
+                        beta=np.pad(component.beta[: len(alpha)], (margins, (0, 0))),
+                        alpha=np.pad(alpha, margins),
+                    )
                 )
         return tuple(found)
+
+    @property
+    def component_rows(self) -> Sequence[int]:
+        """The positions in the archive of the rows that the components describe.
+
+        Those are all the window's rows, unless it was written in several sessions or has had rows inserted.
+        """
+        snapshot = self._snapshot
+        fitted = self._fitted
+        if self._number in snapshot.amended and self._number < snapshot.manifest.windows and snapshot.manifest.clock:
+            stored = snapshot.stored.ticks(self._number)
+            rank = np.arange(len(stored)) - np.searchsorted(stored, stored)  # among rows of one stamp
+            rows = self.start + np.searchsorted(snapshot.ticks(self._number), stored) + rank
+            return list(map(int, rows[fitted.start : fitted.stop]))
+        return range(self.start + fitted.start, self.start + fitted.stop)
+
+    @cached_property
+    def _fitted(self) -> range:
+        """The rows of its chunks that every block's components describe."""
+        manifest = self._snapshot.manifest
+        rows = manifest.rows_in(self._number) if self._number < manifest.windows else self.stop - self.start
+        return reduce(shared_rows, (chunk.component_rows for chunk in self._chunks), range(rows))
 
     @cached_property
     def _chunks(self) -> list[Chunk]:
         """As they are stored, with their fits. Rows that are only in the log have none."""
         snapshot = self._snapshot
         if self._number >= snapshot.manifest.windows:
-            return [snapshot.chunk(self._number, block) for block in snapshot.blocks(self._number)]
+            panels = (snapshot.panel(self._number, block) for block in snapshot.blocks(self._number))
+            return [Chunk.parse(pack([exact_part(panel)])) for panel in panels]
         chunks = []
         for block in snapshot.stored.blocks(self._number):
             with snapshot.blaming(self._number, block):

@@ -173,7 +173,6 @@ def _fields(data: bytes) -> Iterator[NDArray[np.int64]]:
             raise ValueError("a field is too wide")
         planes = np.frombuffer(data, np.uint8, count * width, position).reshape(width, count)
         position += count * width
-        zigzag = planes[0].astype(np.uint64)
-        for plane in range(1, width):
-            zigzag |= planes[plane].astype(np.uint64) << np.uint64(8 * plane)
-        yield ((zigzag >> np.uint64(1)) ^ -(zigzag & np.uint64(1))).view(np.int64)
+        zigzag = np.zeros(count, f"<u{1 << (width - 1).bit_length()}")  # the narrowest that holds them
+        zigzag.view(np.uint8).reshape(count, zigzag.itemsize)[:, :width] = planes.T
+        yield ((zigzag >> 1) ^ -(zigzag & 1)).view(f"i{zigzag.itemsize}").astype(np.int64, copy=False)
