@@ -6,6 +6,7 @@ from itertools import count
 
 import numpy as np
 import pandas as pd
+import zarr
 from zarr.storage import MemoryStore, WrapperStore
 
 import gdpc_stream as gs
@@ -41,12 +42,19 @@ def files(path):
     return {str(file.relative_to(path)): file.read_bytes() for file in sorted(path.rglob("*")) if file.is_file()}
 
 
+def through_zarr(target):
+    """What plain Zarr shows of an archive with naive time and names."""
+    group = zarr.open_group(target, mode="r")
+    if not group["values"].shape[0]:
+        return pd.DataFrame()
+    return pd.DataFrame(group["values"][:], group["time"][:].astype("M8[ns]"), list(group["series"][:]))
+
+
 def add(feed, table, **options):
-    """Give a frame to a FeedWriter."""
+    """Give a FeedWriter a frame with naive time, or none."""
     batch = from_rows(table, None, None, 0)
-    feed.add(
-        batch.names, batch.panel, table.index.as_unit("ns").asi8, table.index.tz and str(table.index.tz), **options
-    )
+    stamps = None if batch.stamps is None else table.index.as_unit("ns").asi8
+    feed.add(batch.names, batch.panel, stamps, None, **options)
 
 
 class Killed(BaseException):
@@ -70,11 +78,11 @@ def killing(monkeypatch, at):
 
         return changing
 
-    def append(storage, key, data, *, at, method=Folder.append):
+    def append(storage, key, data, *, at, sync=True, method=Folder.append):
         if dead():
             method(storage, key, data[: len(data) // 2], at=at)
             raise Killed
-        method(storage, key, data, at=at)
+        method(storage, key, data, at=at, sync=sync)
 
     with monkeypatch.context() as patch:
         patch.setattr(disk, "sync_file", lambda _: None)

@@ -42,7 +42,9 @@ def check_and_resume(target, flushed, options):
         found = archive.read()
         assert len(found) >= flushed[-1]
         np.testing.assert_allclose(found, TABLE[: len(found)][found.columns], 0, options.get("abs_error", 0))
-        np.testing.assert_array_equal(zarr.open_group(target, mode="r")["values"][:], archive[:])
+        shown = zarr.open_group(target, mode="r")["values"][:]
+        assert len(shown) >= flushed[-1]
+        np.testing.assert_array_equal(shown, archive[: len(shown), : shown.shape[1]])
         assert archive.verify() == []
     feed(target, [], **options)
     archive = gs.open(target)
@@ -51,6 +53,7 @@ def check_and_resume(target, flushed, options):
     assert archive.verify() == []
 
 
+@pytest.mark.slow
 def test_each_store_write_may_fail(monkeypatch):
     options = {"abs_error": 0.4}
     for module in (index, zarr_documents):
@@ -70,6 +73,7 @@ def test_each_store_write_may_fail(monkeypatch):
         check_and_resume(store.inner, flushed, options)
 
 
+@pytest.mark.slow
 def test_the_disk_may_fill_at_each_step(tmp_path, monkeypatch):
     """Renames are where a folder's state changes; a failed write or sync leaves it as the rename before."""
     rename = os.replace
@@ -97,27 +101,50 @@ def test_the_disk_may_fill_at_each_step(tmp_path, monkeypatch):
     assert number > 30
 
 
-def test_everything_is_synced_before_it_is_named(tmp_path, monkeypatch):
-    synced, unsynced_folders = set(), set()
-    sync, rename = os.fsync, os.replace
+@pytest.mark.parametrize("unsynced", ["as they were", "empty"])
+def test_a_power_cut_after_any_flush_loses_nothing(tmp_path, monkeypatch, unsynced):
+    """The cut leaves a file's bytes as they were at its last sync, and a folder's names as at its own."""
+    contents, listings = {}, {}
+    path, table = tmp_path / "a", frame(12)
+
+    def everything():
+        return [path, *path.rglob("*")]
 
     def syncing(descriptor):
-        synced.add(os.fstat(descriptor).st_ino)
-        unsynced_folders.discard(os.fstat(descriptor).st_ino)
-        sync(descriptor)
+        for found in everything():
+            if found.stat().st_ino == os.fstat(descriptor).st_ino:
+                if found.is_dir():
+                    listings[found] = {child.name: child.stat().st_ino for child in found.iterdir()}
+                else:
+                    contents[found.stat().st_ino] = found.read_bytes()
+                    pins.append(found.open("rb"))  # so that no later file gets its number
 
-    def renaming(source, target):
-        synced.remove(os.stat(source).st_ino)
-        assert target != str(tmp_path / "zarr.json") or not unsynced_folders
-        unsynced_folders.add(os.stat(os.path.dirname(target)).st_ino)
-        rename(source, target)
+    def survivors(folder, copy):
+        copy.mkdir()
+        now = {child.name: child.stat().st_ino for child in folder.iterdir()}
+        for name, number in listings.get(folder, {}).items():
+            if (folder / name).is_dir():
+                survivors(folder / name, copy / name)
+            elif name in now and name != "writer.lock":
+                (copy / name).write_bytes(contents.get(now[name] if unsynced == "empty" else number, b""))
 
+    pins = []
     monkeypatch.setattr(os, "fsync", syncing)
-    monkeypatch.setattr(os, "replace", renaming)
-    with gs.Writer(tmp_path, window=WINDOW) as writer:
-        writer.append(frame(20))
-        writer.flush()
-        assert (len(gs.open(tmp_path)), unsynced_folders) == (20, set())
+    with gs.Writer(path, window=5) as writer:
+        for row in range(1, 11):
+            writer.append(table[row - 1 : row])
+            writer.flush(checkpoint={"rows": row})
+            survivors(path, tmp_path / str(row))
+    monkeypatch.undo()
+    for file in pins:
+        file.close()
+    for row in range(1, 11):
+        cut = tmp_path / str(row)
+        assert_same(gs.open(cut).read(), table[:row])
+        with gs.Writer(cut) as writer:
+            assert writer.checkpoint == {"rows": row}
+        assert gs.open(cut).verify() == []
+        np.testing.assert_array_equal(zarr.open_group(cut)["time"][:], table.index[:row].as_unit("ns").asi8)
 
 
 def test_a_failed_writer_says_what_was_saved():
@@ -145,6 +172,7 @@ with gs.Writer(sys.argv[1], window=16) as writer:
 """
 
 
+@pytest.mark.slow
 def test_a_reader_follows_a_writer_that_is_killed(tmp_path):
     def check(archive):
         rows = np.arange(len(archive))

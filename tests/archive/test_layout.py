@@ -20,6 +20,7 @@ from gdpc_stream.models import simulate
 from tests.archive.support import WINDOW, assert_same, files, frame, walks
 
 
+@pytest.mark.slow
 def test_a_fresh_process_reads_through_zarr_and_xarray_alone(tmp_path):
     table = frame(40, zone="Europe/Oslo").astype({"s1": "f4"})
     gs.compress(table, tmp_path / "a", window=WINDOW, abs_error=0.1)
@@ -37,14 +38,15 @@ print(json.dumps([values[10:40].tolist(), data["values"].sel(series="s1").values
     assert json.loads(output.stdout) == [archive[10:].tolist(), archive[:, 1].tolist(), "2026-02-28T23:01:00.000000000"]
 
 
+@pytest.mark.slow
 def test_reading_imports_neither_the_encoder_nor_zarr(tmp_path):
     gs.compress(frame(5), tmp_path / "a")
     script = "import sys, gdpc_stream as gs; gs.open(sys.argv[1]).read(); print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", script, tmp_path / "a"], capture_output=True, text=True
     ).stdout.split()
-    assert "gdpc_stream.archive.read.query" in loaded
-    assert not {"river", "zarr", "gdpc_stream.models", "gdpc_stream.stream"} & set(loaded)
+    assert "gdpc_stream.archive.read.snapshot" in loaded
+    assert not {"river", "zarr", "gdpc_stream.models", "gdpc_stream.stream", "gdpc_stream.archive.write.encoder"} & set(loaded)
 
 
 @pytest.mark.parametrize("consolidated", [True, False])
@@ -92,6 +94,7 @@ def test_the_bytes_depend_on_neither_threads_nor_the_form_of_the_input(tmp_path)
     assert_same(gs.open(tmp_path / "one", threads=1).read(), gs.open(tmp_path / "one", threads=3).read())
 
 
+@pytest.mark.slow
 def test_the_bytes_do_not_depend_on_the_threads_where_blas_would_use_several(tmp_path):
     values = simulate.sensor_panel(4 * 2048, 100).to_numpy()
     with threadpoolctl.threadpool_limits(2, "blas"):

@@ -5,14 +5,13 @@ import random
 
 import pandas as pd
 import pytest
-import zarr
 from zarr.storage import MemoryStore
 
 import gdpc_stream as gs
 from gdpc_stream.archive.metadata import index, zarr_documents
 from gdpc_stream.archive.write import feed
 from gdpc_stream.archive.write.feed import FeedWriter
-from tests.archive.support import Killed, add, killing
+from tests.archive.support import Killed, add, killing, through_zarr
 
 START = pd.Timestamp("2024-03-01")
 NUMBERS = "abcd"
@@ -50,6 +49,7 @@ class Trial:
     def __init__(self, target, seed, bound):
         self.target, self.random, self.bound = target, random.Random(seed), bound
         self.model, self.outcomes, self.newest, self.flushes = {}, [], 0, 0
+        self.history = {}  # every value that each cell has had
         self.writer = gs.Writer(target, window=4, threads=1, abs_error=bound, effort="fast")
 
     def row(self):
@@ -147,20 +147,15 @@ class Trial:
 
     def check_zarr(self, models):
         """Behind a feed it may lag, but each number that it shows is one that the cell has had."""
-        self.history = getattr(self, "history", {})
         for model in models:
             for second, row in model.items():
                 for name, value in row.items():
                     self.history.setdefault((second, name), set()).add(value)
-        group = zarr.open_group(self.target, mode="r")
-        if group["values"].shape[0]:
-            frame = pd.DataFrame(group["values"][:], group["time"][:].astype("M8[ns]"), list(group["series"][:]))
-            shown = as_readings(frame)
-            for second, row in shown.items():
-                for name, value in row.items():
-                    assert any(near(value, had, self.bound) for had in self.history[second, name])
-            return shown
-        return {}
+        shown = as_readings(through_zarr(self.target))
+        for second, row in shown.items():
+            for name, value in row.items():
+                assert any(near(value, had, self.bound) for had in self.history[second, name])
+        return shown
 
 
 def run(target, seed, steps, monkeypatch):

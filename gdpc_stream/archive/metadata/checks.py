@@ -44,7 +44,9 @@ def _corrupt(storage: Storage, key: str, fault: object) -> DamageError:
 
 def _check_root(storage: Storage, document: bytes) -> None:
     """The manifest has a checksum. What lies around it is for Zarr, and follows from it."""
-    current = root.load(storage).manifest
+    current, _, log_damage = root.load(storage)
+    if log_damage:
+        raise DamageError(log_damage)
     root.read_checkpoint(storage, current)
     root.read_latest(storage, current)
     manifest = root.manifest_in(storage, document)

@@ -98,6 +98,7 @@ class Manifest:
     tail_totals: Totals = field(default_factory=Totals)
     amendments: Mapping[int, Amendment] = field(default_factory=dict)
     log: int = 0  # the number of the log that continues this manifest, if there is one
+    open_stamps: bytes = b""  # the open window's chunk of time, if the log has it: the file may then not be synced
     # Only writers need these two, so a large one is not loaded: a number is the checksum of the object that holds it.
     checkpoint: dict[str, Any] | int | None = None
     latest: bytes | int | None = None  # the stamp of each series' last reading, if a feed has noted them

@@ -6,7 +6,7 @@ import re
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, NamedTuple, get_args
 
 from gdpc_stream.archive.metadata.layout import NAMES, read_checked, side_key
@@ -43,6 +43,7 @@ class Published(NamedTuple):
 
     manifest: Manifest
     patches: Sequence[Patch] = ()  # the rows that are only in the log
+    log_damage: str | None = None  # why the log cannot be read; the manifest is then the root document's own
 
 
 def small_fields(manifest: Manifest) -> Fields:
@@ -103,6 +104,12 @@ def log_record(changes: Fields, patches: Sequence[Patch] = ()) -> bytes:
     return blocks(compact_json(changes), *(patch.pack() for patch in patches))
 
 
+def stamps_field(logged: bytes, now: bytes) -> Fields:
+    """For a record of the log: how the open window's chunk of time has changed since the log last had it."""
+    kept = len(logged) if now.startswith(logged) else 0
+    return {} if now == logged else {"stamps": [kept, _text(now[kept:])]}
+
+
 def _text(data: bytes) -> str:
     return base64.b64encode(data).decode()
 
@@ -134,12 +141,15 @@ def load(storage: Storage) -> Published:
             raise _absent(storage)
         try:
             published = _published(storage, document, names)
-        except DamageError:
+        except DamageError as error:
             # A writer may have replaced the series or the log since we read the document that names them.
             objects, earlier = storage.read([ROOT, NAMES]), objects
-            if objects == earlier:
+            if objects != earlier:
+                continue
+            manifest = manifest_in(storage, document) if document.strip(b"\0") else Manifest()
+            if not (manifest.log and manifest.kept_rows):
                 raise
-            continue
+            return Published(manifest, (), str(error))
         # A log of several objects may have been half deleted, after its rows went into windows.
         if not published.manifest.log or storage.appendable or storage.get(ROOT) == document:
             return published
@@ -156,14 +166,18 @@ def _published(storage: Storage, document: bytes, names: bytes | None) -> Publis
     with _reading_manifest(storage):
         fields, attributes = _fields_in(storage, document) if document.strip(b"\0") else (_newest_log(storage), {})
         patches = []
+        stamps = bytearray()
         if log := fields.get("log"):
             fields = {}
             for record in read_log(storage, int(log)):
                 cursor = Cursor(record)
                 fields |= json.loads(cursor.block())
+                if change := fields.pop("stamps", None):
+                    stamps[change[0] :] = base64.b64decode(change[1])
                 while cursor.position < len(record):
                     patches.append(Patch.unpack(cursor.block()))
-        return Published(_manifest(storage, fields, attributes, names), patches)
+        manifest = _manifest(storage, fields, attributes, names)
+        return Published(replace(manifest, open_stamps=bytes(stamps)) if stamps else manifest, patches)
 
 
 def _newest_log(storage: Storage) -> Fields:
@@ -247,7 +261,10 @@ def _manifest(storage: Storage, fields: Fields, attributes: dict[str, Any], name
 
 def _table(storage: Storage, stored: str | int, names: bytes | None) -> SeriesTable:
     packed = base64.b64decode(stored) if isinstance(stored, str) else _side(storage, "series", stored)
-    return unpack_table(packed, names)
+    try:
+        return unpack_table(packed, names)
+    except ValueError as error:
+        raise DamageError(f"{storage.name} is damaged: the series table and {NAMES} cannot be read ({error})") from error
 
 
 def _amendments(storage: Storage, stored: list[Any] | int) -> dict[int, Amendment]:

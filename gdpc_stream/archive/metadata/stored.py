@@ -9,7 +9,7 @@ import numpy as np
 
 from gdpc_stream.archive.metadata import layout, root
 from gdpc_stream.archive.metadata.index import Index
-from gdpc_stream.archive.metadata.layout import TIME, ChunkHeader
+from gdpc_stream.archive.metadata.layout import ChunkHeader
 from gdpc_stream.archive.metadata.log import whole_records
 from gdpc_stream.archive.metadata.manifest import UNCHECKED, Amendment, Entry, Manifest
 from gdpc_stream.archive.metadata.patches import Ints, Patch
@@ -98,8 +98,9 @@ class StoredWindows:
         rows = manifest.rows_in(window)
         if manifest.clock is None or not rows:
             return np.zeros(rows, np.int64)
+        logged = manifest.open_stamps if window == manifest.full_windows else b""
         with self._unless_trimmed(window):
-            ticks = decode_stamps(self._read(layout.key_of(window, TIME)), rows)
+            ticks = decode_stamps(logged or self._read(layout.time_key(window)), rows)
         entry = self.entry(window)
         if entry is not None and entry.time_checksum != layout.time_checksum(ticks):
             raise DamageError("it holds the stamps of another window, archive or time")

@@ -29,13 +29,16 @@ __all__ = ["TIME", "Snapshot", "key_of"]
 class Snapshot:
     """Threads may share one, and it pickles. Windows keep their numbers through a trim, while rows count from 0."""
 
-    def __init__(self, storage: Storage, manifest: Manifest, log: Sequence[Patch] = ()) -> None:
+    def __init__(self, storage: Storage, manifest: Manifest, log: Sequence[Patch] = (), log_damage: str | None = None) -> None:
         self.storage = storage
         self.manifest = manifest
         self.stored = StoredWindows(storage, manifest)
         self.index = self.stored.index
         self.patches = log  # the rows that are only in the log
         self.log = by_window(self.stored, log)
+        self._log_damage = log_damage
+        if log_damage:  # nobody knows which rows it had. The last window answers for them, and the others can be read
+            self.log = {manifest.windows - 1: []}
         self.amended = frozenset(manifest.amendments) | frozenset(self.log)
         self.windows = range(manifest.first_window, max([manifest.windows, *(window + 1 for window in self.amended)]))
         self._grown = sorted(self.amended)
@@ -49,11 +52,11 @@ class Snapshot:
 
     def fresh(self) -> Self:
         """The same moment, with no index pages remembered."""
-        return type(self)(self.storage, self.manifest, self.patches)
+        return type(self)(self.storage, self.manifest, self.patches, self._log_damage)
 
     def _inserted_rows(self, window: int) -> int:
         in_overlay = self.stored.amendment(window).rows
-        if window not in self.log:
+        if not self.log.get(window):
             return in_overlay
         patches, last = self.log[window], self.manifest.last_tick
         if self.manifest.clock is not None and last is not None and ticks_of(patches).min() <= last:
@@ -113,6 +116,8 @@ class Snapshot:
         return window in self.log or bool(self.stored.amendment(window).size)
 
     def _patches(self, window: int) -> list[Patch]:
+        if self._log_damage and window in self.log:
+            raise DamageError(self._log_damage)
         return self.stored.overlay(window) + self.log.get(window, [])
 
     def blocks(self, window: int) -> range:
@@ -169,7 +174,7 @@ class Snapshot:
             start, stop = self.span(window)
             first, last = self.time_range(window)
             where = f"rows {start} to {stop - 1}" + ("" if first is None else f", {first} to {last}")
-            fault = "is damaged" if isinstance(error, DamageError) else "cannot be read"
-            raise type(error)(
+            kind, fault = (DamageError, "is damaged") if isinstance(error, DamageError) else (VersionError, "cannot be read")
+            raise kind(
                 f"window {window} of {self.storage.name} ({where}) {fault}: {key_of(window, block)}: {error}"
             ) from error

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from gdpc_stream.archive.metadata import format1_names, index, root, summaries, zarr_documents
-from gdpc_stream.archive.metadata.layout import NAMES
+from gdpc_stream.archive.metadata.layout import NAMES, time_key
 from gdpc_stream.archive.metadata.manifest import FORMAT, ROOT, Manifest, Totals, compact_json
 from gdpc_stream.archive.metadata.patches import Patch
 from gdpc_stream.archive.schema.packing import pack_names
@@ -95,6 +95,7 @@ class Committer:
             tail=tail and tail.entry,
             tail_totals=tail.totals if tail else Totals(),
             log=self.log.number if self.log else 0,
+            open_stamps=tail.unsynced_stamps if tail else b"",
             side_keys=self._rooted.side_keys,
             node_attributes=self._node_attributes,
         )
@@ -103,6 +104,9 @@ class Committer:
         """Publish the windows recorded so far, and the open one. With `log`, begin a new log that has those rows."""
         self._log_number += log is not None
         manifest = replace(self._with_windows(manifest, tail), log=0 if log is None else self._log_number)
+        if manifest.open_stamps:  # they were in the log that now ends
+            self.outbox.put(time_key(self.full_windows), manifest.open_stamps)
+            manifest = replace(manifest, open_stamps=b"")
         large, side_objects = root.large_fields(manifest)
         manifest = replace(manifest, side_keys=frozenset(root.side_keys(large)))
         fields = root.small_fields(manifest) | large
@@ -161,6 +165,7 @@ class Committer:
         manifest = self._with_windows(manifest, tail)
         fields = root.small_fields(manifest)
         changes = {key: value for key, value in fields.items() if value != self._logged_fields[key]}
+        changes |= root.stamps_field(self.committed.open_stamps, manifest.open_stamps)
         if manifest.table is not self.committed.table:
             changes |= root.table_fields(manifest.table)
         if manifest.checkpoint is not self.committed.checkpoint:

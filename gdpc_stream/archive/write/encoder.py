@@ -30,6 +30,7 @@ class Stored(NamedTuple):
     entry: Entry
     totals: Totals
     summary: summaries.WindowSummary | None = None
+    unsynced_stamps: bytes = b""  # all of its chunk of time, if the end of that was added without a sync
 
 
 class _Stamps(NamedTuple):
@@ -79,6 +80,7 @@ class Encoder:
         self.published = first_row  # the rows that readers may have been told of
         self.held_back: dict[str, bytes] = {}  # chunks to store once all rows so far are published
         self.open_sizes: dict[int, int] = {}  # of the open window's chunks as `store_open` left them, by block
+        self.open_stamps = b""  # and its chunk of time
         self._outbox = outbox
         self._on_window = on_window
         self._extremes = extremes
@@ -211,6 +213,7 @@ class Encoder:
         ticks = np.concatenate(self._ticks)
         self._ticks = [ticks]
         chunk = encode_stamps(ticks)
+        self.open_stamps = chunk
         self._outbox.put(layout.time_key(self.rows // self.manifest.window), chunk)
         return _Stamps(rows, ticks, Totals(len(chunk), readings=self._readings))
 
@@ -233,7 +236,6 @@ class Encoder:
             self._outbox.put(layout.values_key(self.rows // self.manifest.window, block), coded.data)
         stamps = self._store_time(self.open_rows)
         self.open_sizes = {block: len(coded.data) for block, coded in enumerate(blocks)}
-        self.open_sizes[TIME] = stamps.totals.bytes
         stored = _with_values(stamps, blocks)
         return stored if park else unchecked(stored)
 
@@ -244,7 +246,7 @@ class Encoder:
 def unchecked(tail: Stored) -> Stored:
     """The open window's record while its chunks may be replaced, or grow."""
     entry = tail.entry._replace(checksums=(UNCHECKED,) * len(tail.entry.checksums), cost=())
-    return Stored(tail.rows, entry, tail.totals)
+    return tail._replace(entry=entry, summary=None)
 
 
 def blocks_of(panel: AnyPanel, manifest: Manifest) -> Iterable[AnyPanel]:

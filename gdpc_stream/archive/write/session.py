@@ -8,7 +8,6 @@ import numpy as np
 from gdpc_stream._threads import serial_blas
 from gdpc_stream.archive.input.intake import new_manifest, resumed_manifest
 from gdpc_stream.archive.metadata import layout, root
-from gdpc_stream.archive.metadata.layout import TIME
 from gdpc_stream.archive.metadata.manifest import FORMAT, Amendment, Manifest, Totals
 from gdpc_stream.archive.metadata.patches import Ints, Patch, chosen_rows, joined, place, scatter, ticks_of
 from gdpc_stream.archive.metadata.stored import StoredWindows
@@ -22,6 +21,7 @@ from gdpc_stream.archive.write.summary import Summary, summary_of, totals_of
 from gdpc_stream.archive.write.trim import cost_of
 from gdpc_stream.codec.chunk import appended, exact_part
 from gdpc_stream.codec.stamps import encode_stamps
+from gdpc_stream.errors import DamageError
 from gdpc_stream.panel import AnyPanel, concatenate
 from gdpc_stream.store import Storage
 
@@ -31,6 +31,8 @@ class Session:
 
     def __init__(self, storage: Storage, options: Options, *, exists: bool) -> None:
         found = root.load(storage) if exists else None
+        if found and found.log_damage:
+            raise DamageError(f"{found.log_damage}. Copy what can be read to a new archive: see decode --skip-damaged")
         stored = found.manifest if found else None
         manifest = new_manifest(options) if stored is None else resumed_manifest(stored, options, storage.name)
         self.storage = storage
@@ -38,7 +40,10 @@ class Session:
         self.committer = Committer(storage, stored)
         self._threads = options.threads
         self._unstored: list[tuple[AnyPanel, Ints | None]] = []  # rows that the open window's chunks lack
-        self._tail = manifest.tail and Stored(manifest.rows % manifest.window, manifest.tail, manifest.tail_totals)
+        self._tail: Stored | None = None
+        if manifest.tail is not None:
+            rows = manifest.rows % manifest.window
+            self._tail = Stored(rows, manifest.tail, manifest.tail_totals, unsynced_stamps=manifest.open_stamps)
         # Warm windows would keep the old components and lags.
         self._encoder = self._resumed(manifest, warm=stored is None or manifest.tuning == stored.tuning)
         self._published_as = manifest
@@ -118,7 +123,11 @@ class Session:
         if any(tail.entry.checksums) or committed.table is not self.manifest.table or committed.format < FORMAT:
             self._tail = unchecked(tail)
             log = self.log if self.log or self.committer.log else None
-            self.committer.commit(replace(committed, table=self.manifest.table), self._tail, log)
+            self._commit(replace(committed, table=self.manifest.table), log)
+
+    def _commit(self, manifest: Manifest, log: Sequence[Patch] | None) -> None:
+        self.committer.commit(manifest, self._tail, log)
+        self._tail = self._tail and self._tail._replace(unsynced_stamps=b"")
 
     def flush(self) -> None:
         """Publish the rows that were appended, and all other changes."""
@@ -126,14 +135,14 @@ class Session:
             return
         self._store_tail(park=False)
         if self.log:
-            self.committer.commit(self.manifest, self._tail, self.log)
+            self._commit(self.manifest, self.log)
         else:
             self.committer.flush(self.manifest, self._tail)
         self._published()
 
     def commit(self, *, keep_log: bool = False) -> None:
         """Publish the windows as they are stored. A log is begun if it has rows, or is to be kept."""
-        self.committer.commit(self.manifest, self._tail, self.log if self.log or keep_log else None)
+        self._commit(self.manifest, self.log if self.log or keep_log else None)
         self._published()
 
     def _published(self) -> None:
@@ -149,7 +158,7 @@ class Session:
         drafted = self._tail is not None and not any(self._tail.entry.checksums)
         if encoder.rows == encoder.published and not (park and drafted):
             return
-        same_blocks = len(encoder.open_sizes) == len(self.manifest.all_blocks) + 1
+        same_blocks = len(encoder.open_sizes) == len(self.manifest.all_blocks)
         if self.storage.appendable and same_blocks and not park:
             self._grow_tail()
         else:
@@ -161,20 +170,26 @@ class Session:
     def _grow_tail(self) -> None:
         """Add the new rows to the end of the open window's chunks, where readers ignore them until the commit."""
         assert self._tail is not None
-        manifest, sizes = self.manifest, self._encoder.open_sizes
+        manifest, encoder, window = self.manifest, self._encoder, self.committer.full_windows
         codes = manifest.table.codes
         panel = concatenate([rows.cast(codes[: rows.series]).widened(codes) for rows, _ in self._unstored])
-        added = {block: appended(exact_part(piece)) for block, piece in enumerate(blocks_of(panel, manifest))}
+        size = 0
+        for block, piece in enumerate(blocks_of(panel, manifest)):
+            data = appended(exact_part(piece))
+            self.storage.append(layout.values_key(window, block), data, at=encoder.open_sizes[block])
+            encoder.open_sizes[block] += len(data)
+            size += len(data)
         entry = self._tail.entry
         if manifest.clock is not None:
             ticks = np.concatenate([ticks for _, ticks in self._unstored if ticks is not None])
-            added[TIME] = encode_stamps(ticks)
+            data = encode_stamps(ticks)
+            # Stamps are small enough to go into the log as well, which saves a sync.
+            self.storage.append(layout.time_key(window), data, at=len(encoder.open_stamps), sync=False)
+            encoder.open_stamps += data
+            size += len(data)
             entry = entry._replace(last=int(ticks[-1]), time_checksum=layout.time_checksum(ticks, entry.time_checksum))
-        for block, data in added.items():
-            self.storage.append(layout.key_of(self.committer.full_windows, block), data, at=sizes[block])
-            sizes[block] += len(data)
-        totals = self._tail.totals.plus(Totals(sum(map(len, added.values())), readings=panel.readings))
-        self._tail = Stored(self._tail.rows + panel.rows, entry, totals)
+        totals = self._tail.totals.plus(Totals(size, readings=panel.readings))
+        self._tail = Stored(self._tail.rows + panel.rows, entry, totals, unsynced_stamps=encoder.open_stamps)
 
     def record(self, patches: Sequence[Patch]) -> None:
         """Publish rows, and all other changes, through the log. None may be waiting in the encoder."""
