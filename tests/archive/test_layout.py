@@ -46,7 +46,9 @@ def test_reading_imports_neither_the_encoder_nor_zarr(tmp_path):
         [sys.executable, "-c", script, tmp_path / "a"], capture_output=True, text=True
     ).stdout.split()
     assert "gdpc_stream.archive.read.snapshot" in loaded
-    assert not {"river", "zarr", "gdpc_stream.models", "gdpc_stream.stream", "gdpc_stream.archive.write.encoder"} & set(loaded)
+    assert not {"river", "zarr", "gdpc_stream.models", "gdpc_stream.stream", "gdpc_stream.archive.write.encoder"} & set(
+        loaded
+    )
 
 
 @pytest.mark.parametrize("consolidated", [True, False])

@@ -49,7 +49,9 @@ def test_a_flush_adds_to_files_and_syncs_twice(tmp_path, monkeypatch):
             assert (len(syncs), sorted(grown)) == (2, ["meta/log.1.0", "time/c.0", "values/c.0.0"])
         assert_same(gs.open(tmp_path).read(), table)
         for consolidated in (True, False):
-            np.testing.assert_array_equal(xr.open_zarr(tmp_path, consolidated=consolidated, chunks=None)["values"], table)
+            np.testing.assert_array_equal(
+                xr.open_zarr(tmp_path, consolidated=consolidated, chunks=None)["values"], table
+            )
     assert not (tmp_path / "meta" / "log.1.0").exists()
 
 

@@ -264,7 +264,9 @@ def _table(storage: Storage, stored: str | int, names: bytes | None) -> SeriesTa
     try:
         return unpack_table(packed, names)
     except ValueError as error:
-        raise DamageError(f"{storage.name} is damaged: the series table and {NAMES} cannot be read ({error})") from error
+        raise DamageError(
+            f"{storage.name} is damaged: the series table and {NAMES} cannot be read ({error})"
+        ) from error
 
 
 def _amendments(storage: Storage, stored: list[Any] | int) -> dict[int, Amendment]:

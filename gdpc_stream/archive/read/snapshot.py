@@ -29,7 +29,9 @@ __all__ = ["TIME", "Snapshot", "key_of"]
 class Snapshot:
     """Threads may share one, and it pickles. Windows keep their numbers through a trim, while rows count from 0."""
 
-    def __init__(self, storage: Storage, manifest: Manifest, log: Sequence[Patch] = (), log_damage: str | None = None) -> None:
+    def __init__(
+        self, storage: Storage, manifest: Manifest, log: Sequence[Patch] = (), log_damage: str | None = None
+    ) -> None:
         self.storage = storage
         self.manifest = manifest
         self.stored = StoredWindows(storage, manifest)
@@ -174,7 +176,9 @@ class Snapshot:
             start, stop = self.span(window)
             first, last = self.time_range(window)
             where = f"rows {start} to {stop - 1}" + ("" if first is None else f", {first} to {last}")
-            kind, fault = (DamageError, "is damaged") if isinstance(error, DamageError) else (VersionError, "cannot be read")
+            kind, fault = (
+                (DamageError, "is damaged") if isinstance(error, DamageError) else (VersionError, "cannot be read")
+            )
             raise kind(
                 f"window {window} of {self.storage.name} ({where}) {fault}: {key_of(window, block)}: {error}"
             ) from error
