@@ -272,7 +272,7 @@ def test_an_interrupted_compress_is_never_taken_for_whole():
             gs.open(store.inner)
         with pytest.raises(zarr.errors.GroupNotFoundError):
             zarr.open_group(store.inner, mode="r")
-        if number > 1:
+        if any("/" in key for key in whole.sets[:number]):
             with pytest.raises(gs.ArchiveError):
                 gs.Writer(store.inner)
         gs.compress(walks(3), store.inner, overwrite=True)

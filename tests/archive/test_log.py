@@ -254,8 +254,8 @@ def test_damage_to_the_log_is_never_taken_for_its_end(tmp_path):
         gs.Writer(tmp_path)
 
 
-def test_zarr_is_not_troubled_by_the_log(tmp_path, recwarn):
+@pytest.mark.filterwarnings("error")
+def test_zarr_is_not_troubled_by_the_log(tmp_path):
     writer, _ = running(tmp_path)
+    writer._end("closed")
     assert sorted(zarr.open_group(tmp_path, mode="r", use_consolidated=False)) == ["meta", "series", "time", "values"]
-    assert not recwarn.list
-    writer.close()

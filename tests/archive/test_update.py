@@ -170,7 +170,7 @@ def test_a_trim_drops_whole_windows_and_frees_their_space(tmp_path, monkeypatch)
         key for window in range(5, 10) for key in (f"time/c.{window}", f"values/c.{window}.0")
     )
     assert not {"meta/late.0", "meta/index.0.1", "meta/index.1.0"} & kept.keys()
-    assert writer.summary.bytes == pytest.approx(sum(map(len, kept.values())), rel=0.05)
+    assert writer.summary.bytes == sum(map(len, kept.values()))
     for consolidated in (True, False):
         data = xr.open_zarr(tmp_path, consolidated=consolidated, chunks=None)
         np.testing.assert_array_equal(data["values"], TABLE[20:])

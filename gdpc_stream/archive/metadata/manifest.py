@@ -137,9 +137,6 @@ class Manifest:
     def rows_in(self, window: int) -> int:
         return min(self.window, self.rows - window * self.window)
 
-    def span(self, window: int) -> tuple[int, int]:
-        return window * self.window, min((window + 1) * self.window, self.rows)
-
     def blocks(self, window: int) -> range:
         return range(-(-self.table.count_in(window) // self.block))
 

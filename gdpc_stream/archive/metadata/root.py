@@ -23,7 +23,7 @@ from gdpc_stream.archive.metadata.manifest import (
 )
 from gdpc_stream.archive.metadata.patches import Patch
 from gdpc_stream.archive.schema.clock import Clock
-from gdpc_stream.archive.schema.packing import pack_table, unpack_table
+from gdpc_stream.archive.schema.packing import pack_names, pack_table, unpack_table
 from gdpc_stream.archive.schema.series import SeriesTable
 from gdpc_stream.codec.settings import BLOCK_SERIES, MAX_ROWS, MAX_SERIES, Effort
 from gdpc_stream.codec.varints import Cursor, blocks
@@ -87,7 +87,8 @@ def large_fields(manifest: Manifest) -> tuple[Fields, dict[str, bytes]]:
 
 def table_fields(table: SeriesTable) -> Fields:
     """The series table for a record of the log: with its names, so that it waits for no other object."""
-    return {"series": _text(pack_table(table, with_names=True))}
+    names = None if isinstance(table.names, range) else _text(pack_names(table.names))
+    return {"series": _text(pack_table(table)), "names": names}
 
 
 def side_keys(fields: Fields) -> set[str]:
@@ -176,6 +177,8 @@ def _published(storage: Storage, document: bytes, names: bytes | None) -> Publis
                     stamps[change[0] :] = base64.b64decode(change[1])
                 while cursor.position < len(record):
                     patches.append(Patch.unpack(cursor.block()))
+        if fields.get("names"):
+            names = base64.b64decode(fields["names"])
         manifest = _manifest(storage, fields, attributes, names)
         return Published(replace(manifest, open_stamps=bytes(stamps)) if stamps else manifest, patches)
 

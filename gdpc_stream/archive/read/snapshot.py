@@ -18,7 +18,7 @@ from gdpc_stream.archive.metadata.manifest import UNCHECKED, Entry, Manifest
 from gdpc_stream.archive.metadata.patches import Ints, Patch, Piece, place, scatter, ticks_of
 from gdpc_stream.archive.metadata.routing import by_window
 from gdpc_stream.archive.metadata.stored import StoredWindows
-from gdpc_stream.codec.chunk import Chunk, exact_part, pack
+from gdpc_stream.codec.chunk import Chunk
 from gdpc_stream.errors import DamageError, VersionError
 from gdpc_stream.panel import AnyPanel
 from gdpc_stream.store import Storage
@@ -137,10 +137,7 @@ class Snapshot:
             return place(ticks, self._patches(window)).ticks if self.is_merged(window) else ticks
 
     def chunk(self, window: int, block: int, whole: bool = False) -> Chunk:
-        """The values of a block, perhaps with further rows after the window's. `whole` fetches them at once."""
-        if self.is_merged(window):
-            panel = self.panel(window, block)
-            return Chunk.parse(pack([exact_part(panel)]), max_rows=panel.rows)
+        """A block of a window that is not merged, perhaps with further rows. `whole` fetches all its bytes at once."""
         with self.blaming(window, block):
             return self.stored.chunk(window, block, whole=whole)
 

@@ -19,8 +19,8 @@ from gdpc_stream.archive.schema.clock import Clock
 from gdpc_stream.archive.schema.options import Options
 from gdpc_stream.archive.write.committer import Committer
 from gdpc_stream.archive.write.encoder import Encoder, Stored
-from gdpc_stream.archive.write.site import NewArchive
 from gdpc_stream.archive.write.summary import Summary, summary_of, totals_of
+from gdpc_stream.archive.write.target import NewArchive
 from gdpc_stream.errors import InputError
 from gdpc_stream.panel import Panel
 from gdpc_stream.store import Outbox, Storage, Target, storage_at

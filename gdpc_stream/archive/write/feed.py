@@ -135,7 +135,7 @@ class FeedWriter(Writer):
         records = log.records if log else 0
         mostly_new = log is not None and log.size >= 2 * log.first_size
         if self._logged_readings >= MAX_READINGS or records >= (FOLD_RECORDS if mostly_new else MAX_RECORDS):
-            self._fold(patches)
+            self._fold(patches, self._running_limit(patches))
         elif patches or session.changed:
             session.record(patches)
 
@@ -146,12 +146,15 @@ class FeedWriter(Writer):
         self._added_readings = 0
         return patches
 
-    def _fold(self, patches: Sequence[Patch] = ()) -> None:
+    def _running_limit(self, patches: Sequence[Patch] = ()) -> int | None:
+        """The tick from which rows stay in the log, while the feed goes on."""
+        clock = self._session.manifest.clock
+        if clock is None:
+            return None
+        return max(min(self._passed(), tick_from_now(clock, _DAY)), _earliest_held([*self._session.log, *patches]))
+
+    def _fold(self, patches: Sequence[Patch], before: int | None) -> None:
         session = self._session
-        before = None
-        if session.manifest.clock is not None:
-            before = min(self._passed(), tick_from_now(session.manifest.clock, _DAY))
-            before = max(before, _earliest_held([*session.log, *patches]))
         self._save_latest()
         session.fold(patches, before=before)
         session.commit(keep_log=True)
@@ -159,7 +162,7 @@ class FeedWriter(Writer):
         self._reporting = set()
 
     def _fold_for_trim(self) -> None:
-        self._fold()
+        self._fold((), self._running_limit())
 
     def _passed(self) -> int:
         """The tick that all reporting series have reached, but for any that are far behind the windows."""
@@ -175,16 +178,26 @@ class FeedWriter(Writer):
             saved = len(self._latest).to_bytes(4, "little") + encode_stamps(self._latest)
             session.change(replace(session.manifest, latest=saved))
 
+    def fold(self) -> None:
+        """Flush, and move the rows of the log into windows as a close would."""
+        self._check_open()
+        with self._fatal():
+            patches = self._take_added()
+            self._fold(patches, self._last_limit())
+
     def _finish(self) -> None:
-        """Rows from a clock that is ahead stay in the log, where they do not get in the way of the next run's."""
-        session = self._session
         patches = self._take_added()
-        clock, before = session.manifest.clock, None
-        if clock is not None and (patches or session.log):
-            passed = self._passed() + 1 if self._reporting else NEVER
-            before = max(min(passed, tick_from_now(clock, _DECADE)), tick_from_now(clock))
+        if patches or self._session.log:
             self._save_latest()
-        session.finish(patches, before=before)
+        self._session.finish(patches, before=self._last_limit())
+
+    def _last_limit(self) -> int | None:
+        """Rows from a clock that is ahead stay in the log, where they do not get in the way of the next run's."""
+        clock = self._session.manifest.clock
+        if clock is None:
+            return None
+        passed = self._passed() + 1 if self._reporting else NEVER
+        return max(min(passed, tick_from_now(clock, _DECADE)), tick_from_now(clock))
 
 
 def _joining(panel: AnyPanel, ticks: Ints, latest: Ints) -> Ints:
@@ -214,13 +227,10 @@ def _search_latest(snapshot: Snapshot, latest: Ints) -> None:
     for window in reversed(snapshot.windows):
         for block in snapshot.blocks(window):
             known = latest[manifest.series_of(block)]
-            if (known != NEVER).all():
-                continue
-            with suppress(DamageError):  # a feed must go on, whatever has become of old windows
-                ticks, chunk = snapshot.ticks(window), snapshot.chunk(window, block)
-                wanted = np.flatnonzero(known[: chunk.series] == NEVER)
-                if len(wanted):
-                    known[wanted] = _last_ticks(chunk.decode(wanted, sparse=True).take_rows(0, len(ticks)), ticks)
+            unseen = np.flatnonzero(known == NEVER)
+            if len(unseen):
+                with suppress(DamageError):  # a feed must go on, whatever has become of old windows
+                    known[unseen] = _last_ticks(snapshot.panel(window, block, unseen), snapshot.ticks(window))
         if (latest != NEVER).all():
             return
 

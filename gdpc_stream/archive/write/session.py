@@ -18,7 +18,7 @@ from gdpc_stream.archive.write.committer import Committer
 from gdpc_stream.archive.write.encoder import Encoder, Stored, blocks_of, unchecked
 from gdpc_stream.archive.write.garbage import delete_garbage
 from gdpc_stream.archive.write.summary import Summary, summary_of, totals_of
-from gdpc_stream.archive.write.trim import cost_of
+from gdpc_stream.archive.write.trim import cost_before
 from gdpc_stream.codec.chunk import appended, exact_part
 from gdpc_stream.codec.stamps import encode_stamps
 from gdpc_stream.errors import DamageError
@@ -254,9 +254,7 @@ class Session:
     def trim(self, first_window: int) -> None:
         """Drop the windows before this one. The log must have no rows of theirs."""
         committed = self.committed
-        stored = StoredWindows(self.storage, committed)
-        for window in range(committed.first_window, first_window):
-            self.committer.deduct(cost_of(stored, window))
+        self.committer.deduct(cost_before(StoredWindows(self.storage, committed), first_window))
         amendments = {window: found for window, found in committed.amendments.items() if window >= first_window}
         self.change(replace(self.manifest, first_window=first_window, amendments=amendments))
         self.commit(keep_log=self.committer.log is not None)

@@ -1,12 +1,15 @@
 """Which windows a trim drops, and what they had added to the archive's totals."""
 
+from contextlib import suppress
+from functools import reduce
 from numbers import Integral
 from typing import Any
 
-from gdpc_stream.archive.metadata.manifest import Totals
+from gdpc_stream.archive.metadata.index import first_page
+from gdpc_stream.archive.metadata.manifest import Totals, compact_json
 from gdpc_stream.archive.metadata.stored import StoredWindows
 from gdpc_stream.archive.read.snapshot import Snapshot
-from gdpc_stream.errors import OptionError
+from gdpc_stream.errors import DamageError, OptionError
 
 
 def first_kept(snapshot: Snapshot, before: Any) -> int:
@@ -28,7 +31,18 @@ def first_kept(snapshot: Snapshot, before: Any) -> int:
     return max(min(window, manifest.full_windows), manifest.first_window)
 
 
-def cost_of(stored: StoredWindows, window: int) -> Totals:
+def cost_before(stored: StoredWindows, first_window: int) -> Totals:
+    """Of the windows that a trim up to this one drops, and of their index pages."""
+    windows = range(stored.manifest.first_window, first_window)
+    cost = reduce(Totals.plus, (_cost_of(stored, window) for window in windows), Totals())
+    for level, number in stored.index.stored_pages():
+        if number < first_page(level, first_window):
+            with suppress(DamageError):
+                cost = cost.plus(Totals(len(compact_json(stored.index.page(level, number)))))
+    return cost
+
+
+def _cost_of(stored: StoredWindows, window: int) -> Totals:
     """Of a full window. Where the index does not say, as in format 1, the average must do."""
     entry = stored.entry(window)
     if entry is not None and entry.cost:

@@ -18,8 +18,8 @@ from gdpc_stream.archive.metadata.root import read_checkpoint
 from gdpc_stream.archive.schema.clock import LARGEST_TICK, NANOSECONDS, Clock
 from gdpc_stream.archive.schema.options import Bound, check_options
 from gdpc_stream.archive.write.session import Session
-from gdpc_stream.archive.write.site import lock_target
 from gdpc_stream.archive.write.summary import Summary
+from gdpc_stream.archive.write.target import lock_target
 from gdpc_stream.archive.write.trim import first_kept
 from gdpc_stream.archive.write.update import check_updatable, update_patch
 from gdpc_stream.codec.settings import Effort
