@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from gdpc_stream.models.als import Alternation
 from gdpc_stream.models.banded import Floats
 from gdpc_stream.models.criteria import CRITERIA, criterion
 from gdpc_stream.models.fits import Fits, lagged_fields
 from gdpc_stream.models.gdpc import GdpcFit, checked_lags, summary
+from gdpc_stream.models.gdpc_als import Alternation
 from gdpc_stream.models.inputs import checked_panel, choice, flag, integer, number, standardized
 from gdpc_stream.models.lagged import regress
 

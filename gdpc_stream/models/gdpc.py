@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from gdpc_stream.errors import OptionError
-from gdpc_stream.models.als import Alternation
 from gdpc_stream.models.banded import Floats
 from gdpc_stream.models.criteria import CRITERIA, criterion
 from gdpc_stream.models.fits import LaggedFit, lagged_fields, table
+from gdpc_stream.models.gdpc_als import Alternation
 from gdpc_stream.models.inputs import check_length, checked_panel, choice, flag, integer, number, real_array
 from gdpc_stream.models.lagged import regress, standardize
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gdpc_stream.models.als import Alternation, solve_damped
 from gdpc_stream.models.banded import Floats
 from gdpc_stream.models.fits import LaggedFit, lagged_fields, table
 from gdpc_stream.models.gdpc import checked_lags
+from gdpc_stream.models.gdpc_als import Alternation, solve_damped
 from gdpc_stream.models.inputs import checked_panel, integer, number
 from gdpc_stream.models.lagged import has_stalled, lag_basis, lag_matrix, regress, standardize
 from gdpc_stream.models.scales import bisquare_weights, m_scales

@@ -100,9 +100,12 @@ class Format1Part:
     def _read_codes(self, section: SectionDecoder) -> Bytes:
         return section.field(self.series, 0, len(_ITEM_SIZES) - 1, "a dtype").astype(np.uint8)
 
-    def _panel(self, columns: Iterable[NDArray[Any]]) -> Panel:
-        is_mixed = (self.codes != self.codes[0]).any()
-        by_series = np.empty((self.series, self.rows), np.uint64 if is_mixed else DTYPES[self.codes[0]])
+    def _panel(self, columns: Iterable[NDArray[Any]], spare: Ints | None = None) -> Panel:
+        """Row j of `spare` may be overwritten once column j is there, which saves mapping fresh memory."""
+        dtype = DTYPES[self.codes[0]] if (self.codes == self.codes[0]).all() else np.dtype(np.uint64)
+        shape = self.series, self.rows
+        fits = spare is not None and spare.shape == shape and spare.itemsize == dtype.itemsize
+        by_series = spare.view(dtype) if spare is not None and fits else np.empty(shape, dtype)
         for bits, column in zip(raw_view(by_series), columns, strict=True):
             bits[:] = raw_view(column)
         return Panel(by_series.T, self.codes)
@@ -137,7 +140,7 @@ class Format1Part:
             own = SeriesIntegers(series, integers[series], sides.get(series, no_side), is_exception)
             return builder.values(quantizers[series], own)
 
-        panel = self._panel(map(column, range(self.series)))
+        panel = self._panel(map(column, range(self.series)), spare=integers)
         section.finish()
         if len(exceptions.bits):
             raw_view(panel.cells.T)[exceptions.patterns[exceptions.pattern_numbers]] = exceptions.bits

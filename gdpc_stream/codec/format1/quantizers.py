@@ -1,5 +1,7 @@
 """Quantizers: how each series' integers stand for values."""
 
+import math
+import struct
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -36,7 +38,7 @@ class ComponentUse(IntEnum):
     WAVELET = 3  # the same, with the residual in wavelet coefficients
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class SeriesQuantizer:
     kind: QuantizerKind
     use: ComponentUse
@@ -54,19 +56,22 @@ class SeriesQuantizer:
         return FLOAT32 if self.via_float32 else self.dtype_code
 
     @property
-    def step(self) -> np.float64:
+    def step(self) -> float:
         if self.kind == QuantizerKind.DECIMAL:
-            return np.float64(self.size) / float(10**self.power)
-        return np.float64(np.ldexp(float(self.size), self.power))
+            return self.size / float(10**self.power)
+        try:
+            return math.ldexp(self.size, self.power)
+        except OverflowError:
+            return math.copysign(math.inf, self.size)
 
     @property
-    def origin(self) -> np.float64:
+    def origin(self) -> float:
         """The value of q = 0, for the kinds STEP, DECIMAL and INTEGER."""
         if self.kind == QuantizerKind.STEP:
-            return np.int64(self.base).view(np.float64)
+            return float(struct.unpack("<d", struct.pack("<q", self.base))[0])
         if self.kind == QuantizerKind.DECIMAL:
-            return np.float64(self.base) / float(10**self.power)
-        return np.float64(self.base % 2**64 if self.dtype_code == UINT64 else self.base)
+            return self.base / float(10**self.power)
+        return float(self.base % 2**64 if self.dtype_code == UINT64 else self.base)
 
     @property
     def is_pointwise(self) -> bool:

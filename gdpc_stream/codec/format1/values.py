@@ -41,10 +41,11 @@ def offsets_of(quantizer: SeriesQuantizer, fit: StoredFit, series: int) -> Ints 
     is_linear = quantizer.kind <= QuantizerKind.INTEGER and quantizer.dictionary is None
     if not is_linear or quantizer.use >= ComponentUse.ORIGIN:
         return 0
+    eighths_per_unit = 8 / np.float64(quantizer.step)
     if quantizer.use == ComponentUse.MEAN:
-        place = (fit.alpha[series] - quantizer.origin) * (8 / quantizer.step)
+        place = (fit.alpha[series] - quantizer.origin) * eighths_per_unit
         return (round(float(place)) + 4) & -8 if abs(place) < _LARGEST_OFFSET else 0
-    places = (fit.model(series) - quantizer.origin) * (8 / quantizer.step)
+    places = (fit.model(series) - quantizer.origin) * eighths_per_unit
     return np.where(np.abs(places) < _LARGEST_OFFSET, np.rint(places), 0).astype(np.int64)
 
 
