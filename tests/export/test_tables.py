@@ -131,6 +131,7 @@ def test_the_command(tmp_path):
         ({"how": ["mean"]}, "--how needs --every"),
         ({"every": "1h", "long": True}, "give one of them"),
         ({"every": "1h", "how": ["median"]}, "how must be"),
+        ({"every": "1ns"}, "choose a longer every"),
         ({"form": "xml"}, "format must be one of"),
         ({"columns": ["levle"]}, "Did you mean 'level'"),
     ],

@@ -120,6 +120,7 @@ def test_rows_are_counted_where_there_is_no_time():
         (lambda archive: archive.aggregate("1h", how=[]), "how must"),
         (lambda archive: archive.aggregate("1h", columns=["mode"]), "'mode' holds text, so it has no mean"),
         (lambda _: stored(walks(3)).aggregate("1h"), "no time stamps"),
+        (lambda _: stored(walks(1), time=[pd.Timestamp.min]).aggregate("1h"), "beyond the times"),
         (lambda archive: archive.asof(None), "needs a time"),
         (lambda archive: archive.asof("soon"), "cannot read 'soon'"),
     ],

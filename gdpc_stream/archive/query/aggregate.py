@@ -4,6 +4,7 @@ The last interval of a batch may go on in the next batch, so it waits to be merg
 mean is held as a sum and a count until the end.
 """
 
+import sys
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -50,15 +51,23 @@ class Aggregation:
         self.series, self.which = np.nonzero(possible[kept])
         self._nested = not isinstance(how, str)
         self._rows = rows
-        self._intervals, self._numbers = _covering(selection, rows, parse_every(every, selection.manifest.clock))
+        clock = selection.manifest.clock
+        # An archive gets its clock with its first rows.
+        step = parse_every(every, clock) if clock or selection.snapshot.rows else 1
+        self._intervals, self._numbers = _covering(selection, rows, step)
+        if len(self._numbers) > len(rows):  # even in pieces, empty intervals must not go on without end
+            self._check_size()
 
-    def frame(self) -> Any:
-        """The whole result, in the dtypes that pandas gives."""
+    def _check_size(self) -> None:
         if len(self._numbers) * max(len(self.series), 1) > MAX_RESULT_CELLS:
             raise OptionError(
                 f"the result would have {len(self._numbers):,} rows of {len(self.series):,} columns: "
                 "choose a longer every, a shorter range or fewer series"
             )
+
+    def frame(self) -> Any:
+        """The whole result, in the dtypes that pandas gives."""
+        self._check_size()
         by_kind = zip(*(slab.totals for slab in self._slabs(None)), strict=True)
         return self._frame(_Slab(self._numbers, [Totals.joined(slabs) for slabs in by_kind]), stable=False)
 
@@ -124,6 +133,8 @@ def _covering(selection: Selection, rows: range, every: Any) -> tuple[Intervals,
     ends = [_tick_at(selection, row) for row in (rows[0], rows[-1])] if rows else [0, 0]
     intervals = intervals_of(every, selection.manifest.clock, *ends)
     first, last = intervals.numbers(np.array(ends, np.int64)).tolist()
+    if last - first >= sys.maxsize:
+        raise OptionError(f"the result would have {last - first:,} rows: choose a longer every")
     return intervals, range(first, last + 1) if rows else range(0)
 
 

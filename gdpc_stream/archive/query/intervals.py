@@ -55,7 +55,7 @@ def intervals_of(every: Any, clock: Clock | None, first: int, last: int) -> Inte
     try:
         # Days have one length only where there is no zone.
         fixed = clock.zone is None if isinstance(every, pd.offsets.Day) else isinstance(every, pd.offsets.Tick)
-        return _Fixed.of(every, clock) if fixed else _Calendar(every, clock, first, last)
+        return _Fixed.of(every, clock, first, last) if fixed else _Calendar(every, clock, first, last)
     except OptionError:
         raise
     except (ValueError, OverflowError, NotImplementedError) as error:
@@ -71,12 +71,15 @@ class _Fixed:
         self._origin = origin
 
     @classmethod
-    def of(cls, every: Any, clock: Clock) -> "_Fixed":
+    def of(cls, every: Any, clock: Clock, first: int, last: int) -> "_Fixed":
         step, rest = divmod(every.nanos, NANOSECONDS[clock.tick])
+        origin = clock.first_tick_from("1970-01-01")
         if rest or step > LARGEST_TICK:
             raise ValueError("its stamps cannot hold such a step")
+        if min(first, first - origin) - (first - origin) % step < -LARGEST_TICK or last - origin > LARGEST_TICK:
+            raise ValueError("an interval would reach beyond the times that its stamps can hold")
         unit = next(unit for unit, length in NANOSECONDS.items() if every.nanos % length == 0)
-        return cls(clock.refined(unit), step, clock.first_tick_from("1970-01-01"))
+        return cls(clock.refined(unit), step, origin)
 
     def numbers(self, ticks: NDArray[np.int64]) -> NDArray[np.int64]:
         return (ticks - self._origin) // self._step

@@ -70,14 +70,18 @@ def result_frame(kind: SeriesType, statistic: str, totals: Totals, *, stable: bo
     values = totals.arrays["float_sum"] / counts if statistic == "mean" else totals.arrays[statistic]
     if isinstance(dtype, np.dtype) and dtype.kind == "f":
         found = values if statistic == "sum" else np.where(counts > 0, values, np.nan)
-        return pd.DataFrame(found.astype(dtype))
+        return pd.DataFrame(found.astype(_mean_dtype(kind) if statistic == "mean" else dtype))
     if statistic == "mean" and dtype.kind in "biuf":
-        return _in_family(pd.DataFrame(values), kind)
+        return _in_family(pd.DataFrame(values.astype(_mean_dtype(kind))), kind)
     if statistic == "sum" and dtype.kind in "biuf":
         return _in_family(_sums(values, kind, stable=stable), kind)
     filled = np.ones(counts.shape, bool) if statistic == "sum" else counts > 0
     columns = (_column(kind, *pair, stable=stable) for pair in zip(values.T, filled.T, strict=True))
     return pd.DataFrame({number: pd.Series(column, dtype=column.dtype) for number, column in enumerate(columns)})
+
+
+def _mean_dtype(kind: SeriesType) -> Any:
+    return np.float32 if kind.natural == np.float32 else np.float64
 
 
 def _sums(values: NDArray[Any], kind: SeriesType, *, stable: bool) -> Any:
@@ -94,10 +98,10 @@ def _sums(values: NDArray[Any], kind: SeriesType, *, stable: bool) -> Any:
 def _in_family(frame: Any, kind: SeriesType) -> Any:
     """Statistics of a nullable series of numbers are nullable too, and those of an Arrow series are in Arrow."""
     dtype = kind.dtype
-    if isinstance(dtype, np.dtype) or kind.is_state or dtype.kind not in "biuf":
-        return frame
     if isinstance(dtype, pd.ArrowDtype):
         return frame.astype({place: f"{given}[pyarrow]" for place, given in enumerate(frame.dtypes)})
+    if isinstance(dtype, np.dtype) or kind.family != "numbers":
+        return frame
     return frame.astype({place: pd.array(np.empty(0, given)).dtype for place, given in enumerate(frame.dtypes)})
 
 
