@@ -142,6 +142,13 @@ def test_a_coarse_overview_reads_the_upper_pages(path):
     assert checked_overview(path, points=5) == []
 
 
+def test_asof_skips_the_windows_that_hold_only_gaps(path):
+    archive = gs.open(store := Counting(LocalStore(path)))
+    found = archive.asof(40_000)
+    assert store.chunks() == ["values/c.4.0", "values/c.9.0"]
+    assert found.equals(archive.read(0, 40_001).ffill().iloc[-1])
+
+
 def test_summaries_follow_updates_late_readings_and_trims(path, long_table):
     late = long_table.index[33_000] + pd.Timedelta(1, "ms")
     with gs.Writer(path) as writer:

@@ -88,10 +88,24 @@ class Selection:
         name = self.manifest.dtype_name(kind)
         return kind if name == kind.name else SeriesType(name, kind.code)
 
+    def by_block(self) -> list[NDArray[np.intp]]:
+        """The positions in the selection of each block's series."""
+        blocks = self.series // self.manifest.block
+        return [np.flatnonzero(blocks == block) for block in _distinct(blocks)]
+
     def windows(self, rows: range) -> range:
         if not rows:
             return range(0)
         return range(self.snapshot.window_of(rows[0]), self.snapshot.window_of(rows[-1]) + 1)
+
+    def whole_windows(self, rows: range) -> range:
+        """Those that lie inside the rows."""
+        windows = self.windows(rows)
+        if not windows:
+            return windows
+        cut_at_start = self.snapshot.span(windows[0])[0] < rows.start
+        cut_at_end = self.snapshot.span(windows[-1])[1] > rows.stop
+        return range(windows.start + cut_at_start, windows.stop - cut_at_end)
 
     def cut(self, rows: range, windows: int | None = None) -> Iterator[range]:
         """The rows in batches of so many windows, or of as many as are worth reading together."""
