@@ -102,8 +102,7 @@ def _encode_steps(steps: Ticks) -> tuple[int, bytes]:
     steps = steps // unit
     if len(steps) < _MAX_LISTED and shortest >= 0:
         return _LISTED, varints(unit) + blocks(varints(*steps.tolist()))
-    levels = np.concatenate([[0], steps.cumsum()])
-    return _CODED, varints(unit) + blocks(encode_changes(levels, np.array([0, len(levels)])))
+    return _CODED, varints(unit) + blocks(encode_changes(steps, np.array([0, len(steps)])))
 
 
 def _records(data: bytes, count: int) -> Iterator[_Record]:
@@ -139,8 +138,9 @@ def _decode_record(record: _Record) -> Ticks:
         if cursor.rest():
             raise DamageError("a record lists too many steps")
     else:
-        ticks = np.empty(record.stamps, np.int64)
-        decode_changes(record.steps, np.array([0, record.stamps]), ticks)
+        ticks = np.zeros(record.stamps, np.int64)
+        decode_changes(record.steps, np.array([0, record.stamps - 1]), ticks[1:])
+        ticks.cumsum(out=ticks)
     ticks *= record.unit
     ticks += record.first
     return ticks

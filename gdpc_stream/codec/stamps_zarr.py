@@ -43,7 +43,9 @@ class StampsSerializer(ArrayBytesCodec):
         try:
             ticks = await asyncio.to_thread(decode_stamps, chunk_data.to_bytes(), rows, at_most=True)
         except DamageError as error:
-            raise DamageError(f"a chunk of stamps is damaged: {error}. `gdpc-stream verify` names the window") from error
+            raise DamageError(
+                f"a chunk of stamps is damaged: {error}. `gdpc-stream verify` names the window"
+            ) from error
         padded = np.full(rows, chunk_spec.fill_value, np.int64)
         padded[: len(ticks)] = ticks
         return chunk_spec.prototype.nd_buffer.from_numpy_array(padded)

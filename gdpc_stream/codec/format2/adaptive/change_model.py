@@ -1,198 +1,230 @@
-"""The kernel that codes series change by change: first in which row, then to which value."""
+"""The kernel that codes series change by change: first in which row, then to which value.
+
+Jumps are mirrored after a fall, so that rises and falls teach each other. The numbers that start the contexts only
+keep them apart. Those that do not name the series carry what they have learned from one series to the next.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gdpc_stream._jit import inlined, kernel
-from gdpc_stream.codec.format2.adaptive.integers import Ints, bit_length, i64, minus, plus, u64
-from gdpc_stream.codec.format2.adaptive.model import code_bit, code_positive, code_signed, context
-from gdpc_stream.codec.format2.adaptive.range_coder import Coder, mark_damaged
+from gdpc_stream.codec.format2.adaptive.change_records import COPY, DIRECT, RECALL, STEP, TOGGLE, Changes, Plan, plan_of
+from gdpc_stream.codec.format2.adaptive.integers import Ints, class_of, hashed, i64, minus, negated_if, plus, u64
+from gdpc_stream.codec.format2.adaptive.model import Coder, Span, code_signed, code_symbol, code_within
+from gdpc_stream.codec.format2.adaptive.range_coder import is_damaged, is_encoding, mark_damaged
 
-MAX_RECALL = 32
+Counts = NDArray[np.uint8]
+
+RECALLED = 15  # values are kept, which leaves one symbol for a new value
+
+# The symbols that place a change: after the reference's next change, with it, or before it by a span of runs.
+_LATER = 0
+_TOGETHER = 1
+_SHORTEST = 2
+_LONGEST = 15
+_RUN_STARTS = np.array([0, 0, 1, 2, 3, 4, 6, 8, 12, 16, 32, 64, 128, 256, 512, 1024])
+_RUN_BITS = np.array([0, 0, 0, 0, 0, 1, 1, 2, 2, 4, 5, 6, 7, 8, 9, 10])
+_LONG_RUN = 1024
+_RUN_SYMBOLS = (np.searchsorted(_RUN_STARTS, np.arange(_LONG_RUN + 1), side="right") - 1).astype(np.uint8)
+
+_MAX_BUSY = 7
 
 
-class Changes(NamedTuple):
-    """Series j has the entries from starts[j] to starts[j + 1]: row 0, then each row in which its value changes."""
+class _Past(NamedTuple):
+    """What is known of a series when its next entry is coded. In a history, the latest is in the lowest bits."""
 
-    lengths: Ints
-    starts: Ints
-    rows: Ints
-    values: Ints
+    series: int
+    row: int
+    value: int
+    falling: bool  # at its last jump
+    run: int
+    runs: int  # history of two run symbols, in 4 bits each
+    jumps: int  # history of three classes of the numbers coded, in 8 bits each
+    ranks: int  # history of two ranks, in 4 bits each
 
 
-class Plan(NamedTuple):
-    """How each series is coded."""
+class _Reference(NamedTuple):
+    """A place in the entries of a series' reference. Without a reference, it is at the end from the start."""
 
-    differenced: Ints
-    reference: Ints
-    direct: Ints
-    base: Ints
-    recall: Ints
-    run_exponent: Ints
-    run_digits: Ints
-    value_exponent: Ints
-    value_digits: Ints
+    entry: int  # the first after the present row
+    stop: int
+    value: int  # in the present row
+    jump: int  # in the present row
+    outcomes: int  # history of two symbols that placed a change, in 2 bits each: later, together or before
 
 
 @inlined
-def coarse(value: int) -> int:
-    size = minus(0, value) if value < 0 else value
-    length = bit_length(size)
-    rounded = size if length < 3 else 2 * length - 2 + (size >> (length - 2) & 1)
-    return -rounded if value < 0 else rounded
+def _run_symbol(run: int) -> int:
+    return i64(_RUN_SYMBOLS[min(u64(run), u64(_LONG_RUN))])
+
+
+@inlined
+def _code_row(
+    coder: Coder, changes: Changes, busy: Counts, digits: int, past: _Past, reference: _Reference, wanted: int
+) -> tuple[int, _Reference]:
+    """The row of the next change. Each change of the reference on the way there takes a further symbol."""
+    entry, stop, value, _, outcomes = reference
+    row = past.row
+    while True:
+        ahead = entry < stop
+        horizon = changes.rows[u64(entry)] if ahead else changes.lengths[u64(past.series)]
+        longest = _run_symbol(horizon - row - 1)
+        rhythm = hashed((1, _run_symbol(row - past.row), past.runs >> 4, past.jumps & 0xFFFF))
+        if ahead:
+            jump = minus(changes.values[u64(entry)], value)
+            contexts = (
+                rhythm,
+                hashed((2, outcomes, class_of(negated_if(past.falling, jump)), longest >= _SHORTEST)),
+                hashed((3, longest, past.runs & 15, past.jumps & 1)),
+                hashed((4, past.series, busy[u64(horizon)], past.falling)),
+            )
+        elif longest >= _SHORTEST:
+            jump = 0
+            contexts = (
+                rhythm,
+                hashed((5, past.series)),
+                hashed((6, past.run - (row - past.row), past.jumps & 0xFF)),
+                hashed((7, past.runs & 15, past.falling)),
+            )
+        else:  # no row is left
+            break
+        symbol = _run_symbol(wanted - row) if wanted < horizon else i64(wanted == horizon)
+        symbol = code_symbol(coder, contexts, (_LATER if ahead else _SHORTEST, longest + 1), symbol)
+        outcomes = (outcomes << 2 | min(symbol, _SHORTEST)) & 15
+        if symbol >= _SHORTEST:
+            span = Span(_RUN_STARTS[u64(symbol)], _RUN_BITS[u64(symbol)], symbol == _LONGEST)
+            run = code_within(coder, contexts, span, digits, wanted - row) if span.bits else span.start
+            if u64(run) >= u64(horizon - row):
+                break
+            return row + run, _Reference(entry, stop, value, 0, outcomes)
+        row = horizon
+        value = plus(value, jump)
+        entry += 1
+        if symbol == _TOGETHER:
+            return row, _Reference(entry, stop, value, jump, outcomes)
+    mark_damaged(coder.stream)
+    return row, reference
+
+
+@inlined
+def _followed(changes: Changes, reference: _Reference, row: int) -> _Reference:
+    """The reference in a row that needed no symbol."""
+    entry, stop, value, _, outcomes = reference
+    if entry < stop and changes.rows[u64(entry)] == row:
+        value = changes.values[u64(entry)]
+        entry += 1
+    return _Reference(entry, stop, value, minus(value, reference.value), outcomes)
+
+
+@inlined
+def _code_rank(coder: Coder, latest: Ints, past: _Past, run: int, value: int) -> int:
+    """The place of a value among the `latest`, from 1; 0 if it is not there."""
+    rank = i64(0)
+    if is_encoding(coder.stream):
+        for place in range(RECALLED, 0, -1):
+            rank = place if latest[u64(place)] == value else rank
+    contexts = (
+        hashed((8, past.series, run)),
+        hashed((9, past.ranks)),
+        hashed((10, past.jumps & 0xFFFF)),
+        hashed((11, past.series, past.value)),
+    )
+    return code_symbol(coder, contexts, (i64(0), i64(RECALLED + 1)), rank)
+
+
+@inlined
+def _code_value(coder: Coder, plan: Plan, past: _Past, reference: _Reference, run: int, value: int) -> int:
+    if plan.method == DIRECT:
+        base = plan.base
+        guess = minus(reference.value, base)
+        contexts = (
+            hashed((12, past.series)),
+            hashed((13, past.series, past.value)),
+            hashed((14, past.series, past.jumps & 0xFFFF)),
+            hashed((15, past.series, reference.value, run)),
+        )
+    else:
+        base = past.value
+        guess = negated_if(past.falling, reference.jump)
+        contexts = (
+            hashed((16, past.series, class_of(guess))),
+            hashed((17, past.jumps & 0xFF, run, past.runs & 15)),
+            hashed((18, past.jumps, min(run, _SHORTEST + 2))),
+            hashed((19, minus(past.value, reference.value), past.falling, reference.outcomes)),
+        )
+    number = code_signed(coder, contexts, plan.value_digits, guess, negated_if(past.falling, minus(value, base)))
+    return plus(base, negated_if(past.falling, number))
+
+
+@inlined
+def _remembered(past: _Past, plan: Plan, row: int, value: int, rank: int) -> _Past:
+    number = minus(value, plan.base if plan.method == DIRECT else past.value)
+    return _Past(
+        past.series,
+        row,
+        value,
+        past.falling if number == 0 or plan.method == DIRECT else number < 0,
+        row - past.row,
+        (past.runs << 4 | _run_symbol(row - past.row)) & 0xFF,
+        (past.jumps << 8 | class_of(negated_if(past.falling, number))) & 0xFFFFFF,
+        (past.ranks << 4 | rank) & 0xFF,
+    )
 
 
 @kernel
-def code_changes(coder: Coder, changes: Changes, plan: Plan, count: int, recent: Ints, busy: Ints) -> None:
-    rows = changes.rows
-    values = changes.values
-    for j in range(count):
-        first = changes.starts[j]
-        if changes.starts[j + 1] - first < 2:
-            continue
-        ref = changes.starts[j - plan.reference[j]] + 1
-        ref_stop = changes.starts[j - plan.reference[j] + 1] if plan.reference[j] else ref
-        has_ref = i64(plan.reference[j] > 0)
-        row = i64(0)
-        level = values[first]
-        before = level
-        run1 = i64(0)
-        run2 = i64(0)
-        jump1 = i64(0)
-        jump2 = i64(0)
-        mean_run = 16 * plan.run_exponent[j] + 16
-        mean_size = 16 * plan.value_exponent[j] + 16
-        hits = i64(0)
-        ranks = i64(0)
-        known = i64(0)
-        for i in range(first + 1, changes.starts[j + 1]):
-            sign = -1 if jump1 < 0 else 1
-            turn = i64((jump1 < 0) != (jump2 < 0)) + i64(jump1 == minus(0, jump2))
-            last_row = row
-            wanted = rows[u64(i)]
-            ref_jump = i64(0)
-            while True:
-                horizon = rows[u64(ref)] if ref < ref_stop else changes.lengths[j]
-                gap = horizon - row - 1
-                waited = row - last_row
-                if gap > 0:
-                    inside = ref >= ref_stop
-                    if not inside:
-                        g = coarse(gap)
-                        contexts = (
-                            context(10, j, g, 0),
-                            context(11, bit_length(gap), mean_run >> 3, bit_length(waited)),
-                            context(12, g, coarse(run1 - waited), turn),
-                            context(13, j, hits & 63, bit_length(gap)),
-                        )
-                        inside = code_bit(coder, contexts, 0, wanted < horizon)
-                    if inside:
-                        limit = bit_length(gap) if ref < ref_stop else 0
-                        contexts = (
-                            context(14, mean_run >> 2, turn, bit_length(waited)),
-                            context(15, j, coarse(run1 - waited), turn),
-                            context(16, coarse(run2 - waited), coarse(jump1 * sign), turn),
-                            context(17, j, level, sign) if limit == 0 else context(18, coarse(gap), 0, 0),
-                        )
-                        run = i64(1)
-                        if gap > 1:
-                            run = code_positive(coder, contexts, min(plan.run_exponent[j], bit_length(gap) - 1), plan.run_digits[j], wanted - row)
-                        if run < 1 or run > gap:
-                            mark_damaged(coder)
-                            return
-                        row += run
-                        hits = (hits << 2 | 2) & 0xFFFF
-                        break
-                if ref >= ref_stop:
-                    mark_damaged(coder)
-                    return
-                row = horizon
-                step = minus(values[u64(ref)], values[u64(ref - 1)])
-                contexts = (
-                    context(20, j, coarse(step) * sign, turn),
-                    context(21, hits & 255, min(gap, 2), bit_length(row - last_row)),
-                    context(22, j, minus(level, values[u64(ref)]), i64(step < 0)),
-                    context(23, j, busy[u64(row)], mean_run >> 4),
-                )
-                ref += 1
-                together = code_bit(coder, contexts, 0, wanted == row)
-                hits = (hits << 2 | together) & 0xFFFF
-                if together:
-                    ref_jump = step
-                    break
-            run = row - last_row
-            ref_level = values[u64(ref - 1)] if has_ref else 0
-            value = values[u64(i)]
-            r = coarse(ref_jump)
+def code_changes(coder: Coder, changes: Changes, plans: Ints, latest: Ints, busy: Counts) -> None:
+    """Code the entries after row 0 of as many series as there are plans. A decoder fills them in.
 
-            rank = known
-            found = False
-            if known > 0:
-                if coder.encoding:
-                    rank = 0
-                    while rank < known and recent[u64(rank)] != value:
-                        rank += 1
-                contexts = (
-                    context(30, j, ranks & 15, bit_length(run)),
-                    context(31, j, r, 0),
-                    context(32, j, level, 0),
-                    context(33, coarse(jump1), ranks & 3, busy[u64(row)]),
-                )
-                found = code_bit(coder, contexts, 0, rank < known)
-                rank = 0 if found else known
-                while found and rank < known - 1:
-                    candidate = recent[u64(rank)]
-                    contexts = (
-                        context(34, rank, ranks & 15, bit_length(run)),
-                        context(35, j, coarse(minus(candidate, level)), r),
-                        context(36, j, level, candidate),
-                        context(37, j, ref_level, candidate),
-                    )
-                    if code_bit(coder, contexts, 0, candidate == value):
-                        break
-                    rank += 1
-            if found:
-                value = recent[u64(rank)]
-            elif plan.direct[j]:
-                contexts = (
-                    context(40, j, 0, 0),
-                    context(41, j, level, 0),
-                    context(42, j, coarse(level - plan.base[j]), coarse(before - plan.base[j])),
-                    context(43, j, ref_level, 0) if has_ref else context(44, j, mean_size >> 2, 0),
-                )
-                size = code_signed(coder, contexts, plan.value_exponent[j], plan.value_digits[j], minus(value, plan.base[j]))
-                value = plus(plan.base[j], size)
-                mean_size += (16 * bit_length(abs(size)) - mean_size + 2) >> 2
+    `latest` is room for 1 + RECALLED values. `busy` starts as zeros, and counts the series that change in each row.
+    """
+    for j in range(len(plans)):
+        plan = plan_of(plans, j)
+        first = changes.starts[j]
+        stop = changes.starts[j + 1]
+        if stop - first < 2:
+            continue
+        coder = Coder(coder.stream, coder.weights, coder.uses, plan.damping)
+        every_row = stop - first == changes.lengths[j]
+        past = _Past(j, 0, changes.values[first], False, 0, 0, 0, 0)
+        reference = _Reference(0, 0, 0, 0, 0)
+        if plan.reference:
+            entry = changes.starts[j - plan.reference]
+            reference = _Reference(entry + 1, changes.starts[j - plan.reference + 1], changes.values[entry], 0, 0)
+        for place in range(len(latest)):
+            latest[place] = past.value
+
+        for i in range(first + 1, stop):
+            if every_row or plan.method == COPY:
+                row = past.row + 1 if every_row else changes.rows[u64(reference.entry)]
+                reference = _followed(changes, reference, row)
             else:
-                jump = minus(value, level)
-                a = context(50, j, r * sign, 0 if has_ref else mean_size >> 2)
-                b = context(51, mean_size >> 3, bit_length(run), turn)
-                c = context(52, coarse(jump1) * sign, coarse(jump2) * sign, min(run, 2))
-                d = context(53, j, minus(level, ref_level), sign)
-                reverses = code_bit(coder, (a, b, c, d), 0, (jump < 0) != (sign < 0))
-                negative = reverses != (sign < 0)
-                shift = 509 * reverses
-                size = code_positive(coder, (a + shift, b, c + shift, d + shift), plan.value_exponent[j], plan.value_digits[j], minus(0, jump) if negative else jump)
-                value = minus(level, size) if negative else plus(level, size)
-                mean_size += (16 * bit_length(size) - mean_size + 2) >> 2
-            if plan.recall[j]:
-                ranks = (ranks << 2 | (min(rank, 2) + 1 if found else 0)) & 0xFF
-                if not found:
-                    known = min(known + 1, plan.recall[j])
-                    rank = known - 1
-                moved = level
-                for k in range(rank + 1):
-                    displaced = recent[u64(k)]
-                    recent[u64(k)] = moved
+                row, reference = _code_row(coder, changes, busy, plan.run_digits, past, reference, changes.rows[u64(i)])
+            run = _run_symbol(row - past.row)
+
+            value = changes.values[u64(i)]
+            rank = _code_rank(coder, latest, past, run, value) if plan.method == RECALL else 0
+            if rank:
+                value = latest[u64(rank)]
+            elif plan.method == STEP:
+                value = plus(past.value, plan.base)
+            elif plan.method == TOGGLE:
+                value = plan.base if (i - first) & 1 else changes.values[first]
+            elif plan.method == COPY:
+                value = plus(past.value, reference.jump)
+            else:
+                value = _code_value(coder, plan, past, reference, run, value)
+            if plan.method == RECALL:  # move to the front
+                moved = value
+                for place in range(1, (rank or RECALLED) + 1):
+                    displaced = latest[u64(place)]
+                    latest[u64(place)] = moved
                     moved = displaced
-            rows[u64(i)] = row
-            values[u64(i)] = value
-            busy[u64(row)] = (busy[u64(row)] + 1) if busy[u64(row)] < 7 else 7
-            jump2 = jump1
-            jump1 = minus(value, level)
-            before = level
-            level = value
-            run2 = run1
-            run1 = run
-            mean_run += (16 * bit_length(run) - mean_run + 2) >> 2
+            if is_damaged(coder.stream):
+                return
+
+            changes.rows[u64(i)] = row
+            changes.values[u64(i)] = value
+            busy[u64(row)] = min(i64(busy[u64(row)]) + (value != past.value), _MAX_BUSY)
+            past = _remembered(past, plan, row, value, rank)

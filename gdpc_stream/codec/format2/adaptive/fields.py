@@ -11,14 +11,13 @@ from itertools import accumulate, pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gdpc_stream._jit import inlined, kernel
-from gdpc_stream.codec.format2.adaptive.integers import Ints, bit_length, i64, minus, plus
-from gdpc_stream.codec.format2.adaptive.model import code_signed, context
-from gdpc_stream.codec.format2.adaptive.range_coder import Coder, check_decoding, code_raw, encode, start_decoding
+from gdpc_stream._jit import kernel
+from gdpc_stream.codec.format2.adaptive.integers import Ints, class_of, hashed, i64, minus, plus, size_of
+from gdpc_stream.codec.format2.adaptive.model import Coder, code_signed, new_coder
+from gdpc_stream.codec.format2.adaptive.range_coder import Stream, check_decoding, code_raw, encode, start_decoding
 from gdpc_stream.errors import DamageError
 
-_DIGITS = 3
-_MODEL_SIZE = 512
+_SLOT_BITS = 10
 
 
 def encode_fields(fields: Sequence[ArrayLike]) -> bytes:
@@ -26,40 +25,35 @@ def encode_fields(fields: Sequence[ArrayLike]) -> bytes:
     arrays = [np.asarray(field, np.int64) for field in fields]
     lengths = np.array([len(array) for array in arrays], np.int64)
 
-    def write(coder: Coder) -> None:
-        write_fields(coder, [lengths])
-        write_fields(coder, arrays)
+    def write(stream: Stream) -> None:
+        write_fields(stream, [lengths])
+        write_fields(stream, arrays)
 
-    return encode(write, _MODEL_SIZE, 3 * int(lengths.sum()) + 16)
+    return encode(write, 3 * (len(lengths) + int(lengths.sum())))
 
 
 def decode_fields(data: bytes, count: int, most_numbers: int) -> list[Ints]:
     """The `count` fields, which may hold `most_numbers` in all."""
-    coder = start_decoding(data, _MODEL_SIZE)
-    lengths = read_fields(coder, [count])[0].tolist()
+    stream = start_decoding(data)
+    lengths = read_fields(stream, [count])[0].tolist()
     if min(lengths, default=0) < 0 or sum(lengths) > most_numbers:
         raise DamageError("the header fields have impossible lengths")
-    fields = read_fields(coder, lengths)
-    check_decoding(coder, data, "header fields")
+    fields = read_fields(stream, lengths)
+    check_decoding(stream, data, "header fields")
     return fields
 
 
-def write_fields(coder: Coder, fields: Sequence[Ints]) -> None:
-    """Add fields to a stream that holds more."""
-    starts = np.array([0, *accumulate(map(len, fields))])
-    _code_fields(coder, starts, np.concatenate([np.empty(0, np.int64), *fields]))
+def write_fields(stream: Stream, fields: Sequence[Ints]) -> None:
+    """Add fields, whose lengths the reader knows, to a stream that holds more."""
+    starts = np.array([0, *accumulate(map(len, fields))], np.int64)
+    _code_fields(new_coder(stream, _SLOT_BITS), starts, np.concatenate([np.empty(0, np.int64), *fields]))
 
 
-def read_fields(coder: Coder, lengths: Sequence[int]) -> list[Ints]:
+def read_fields(stream: Stream, lengths: Sequence[int]) -> list[Ints]:
     starts = [0, *accumulate(lengths)]
     values = np.zeros(starts[-1], np.int64)
-    _code_fields(coder, np.array(starts, np.int64), values)
+    _code_fields(new_coder(stream, _SLOT_BITS), np.array(starts, np.int64), values)
     return [values[start:stop] for start, stop in pairwise(starts)]
-
-
-@inlined
-def _size(value: int) -> int:
-    return bit_length(minus(0, value) if value < 0 else value)
 
 
 @kernel
@@ -69,22 +63,21 @@ def _code_fields(coder: Coder, starts: Ints, values: Ints) -> None:
         stop = starts[field + 1]
         saving = 0
         for i in range(start + 1, stop):
-            saving += _size(values[i]) - _size(minus(values[i], values[i - 1]))
-        relative = stop - start > 1 and code_raw(coder, i64(1), i64(saving > 0)) == 1
-        last = i64(0)
-        number = i64(0)
-        usual = i64(0)
+            saving += size_of(values[i]) - size_of(minus(values[i], values[i - 1]))
+        relative = stop - start > 1 and code_raw(coder.stream, i64(1), i64(saving > 0)) == 1
+        value = i64(0)
+        number = i64(0)  # as coded: the value, or its difference from the one before
+        scale = i64(0)  # 16 times a running mean of the numbers' sizes
         for i in range(start, stop):
-            base = last if relative else 0
+            place = min(i - start, 2)
             contexts = (
-                context(1, 0, 0, min(i - start, 1)),
-                context(2, stop - start, start, 0),
-                context(3, stop - start, start, _size(number)),
-                context(4, stop - start, start, last),
+                hashed((1, place, relative, size_of(number))),
+                hashed((2, field)),
+                hashed((3, field, place, scale >> 4)),
+                hashed((4, field, class_of(value))),
             )
-            number = code_signed(coder, contexts, usual >> 2, i64(_DIGITS), minus(values[i], base))
-            last = plus(base, number)
-            values[i] = last
-            if number != 0:
-                exponent = 4 * (_size(number) - 1)
-                usual = exponent if i - start < 2 else (3 * usual + exponent + 2) >> 2
+            base = value if relative else 0
+            number = code_signed(coder, contexts, i64(0), number, minus(values[i], base))
+            value = plus(base, number)
+            values[i] = value
+            scale += (16 * size_of(number) - scale) >> 2

@@ -1,106 +1,145 @@
-"""Probabilities learned by online logistic regression, and numbers as sequences of yes-or-no questions.
+"""Probabilities learned by online softmax regression, and numbers as a few symbols each.
 
-Each question is asked under four contexts. Each pair of a context and a question has a slot in one hashed table, with
-a weight and the evidence behind it:
+A symbol is one of 16, and is coded under four contexts. Each context is hashed to a slot, which has a weight for every
+symbol:
 
-    log-odds of yes = the sum of the four weights
-    weight += (answer - probability) * rate(evidence)        evidence += |answer - probability|
+    frequency of s  =  2 ^ (the sum of the four slots' weights for s)
+    weight for s   +=  ([s came] - probability of s) * rate(uses of the slot)
 
 A context that was never seen adds nothing, so rare contexts refine the common ones and need no fallback.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 
 from gdpc_stream._jit import inlined, routine
-from gdpc_stream.codec.format2.adaptive.integers import bit_length, i64, minus, u64
-from gdpc_stream.codec.format2.adaptive.range_coder import PROBABILITY_BITS, Coder, code_raw, code_with_probability
+from gdpc_stream.codec.format2.adaptive import softmax
+from gdpc_stream.codec.format2.adaptive.integers import bit_length, class_of, hashed, i64, minus, negated_if, plus, u64
+from gdpc_stream.codec.format2.adaptive.range_coder import (
+    PRECISION,
+    Stream,
+    code_raw,
+    divide,
+    is_encoding,
+    mark_damaged,
+    narrow,
+)
+from gdpc_stream.codec.format2.adaptive.softmax import SYMBOLS, Weights
 
 Contexts = tuple[int, int, int, int]
 
-ALL_DIGITS = 16  # learned below a number's leading one, at most: more would rarely be seen twice
+MAX_DAMPING = 3
+MAX_DIGITS = 4  # hexadecimal digits that are learned below a number's leading one: more would rarely be seen twice
 
-_ONE = 1 << PROBABILITY_BITS
-_WEIGHT_BITS = 16  # a weight of 2^16 doubles the odds
-_STEP_BITS = 6  # the table of probabilities has 2^6 steps for each doubling
-_MAX_STEP = (15 << _STEP_BITS) - 1
-_MAX_EVIDENCE = (1 << 22) - 1  # 64 wholly wrong answers; from there the rate stays, to follow a drifting series
-_EVIDENCE_SHIFT = 14
-_HASH_FACTOR = 0x9E3779B97F4A7C15  # 2^64 / the golden ratio
+# A young slot learns as a mean does, by 1 / uses. An old one keeps a least rate, to follow a series that drifts.
+_MAX_USES = 1023
+_RATES = (3600 // (np.arange(_MAX_USES + 1) + 20) + 20).astype(np.int32)
+_CACHE_LINE = 64
 
-# Questions about a number. A caller numbers its own from 0 to 3.
-_AT_LEAST = 4
-_LONGER = 5
-_SHORTER = 6
-_DIGITS = 256
+# The symbols of a signed number are its classes up to ±16-31, a pair for all larger numbers, and the guess.
+_LARGE = 13
+_GUESSED = 15
 
 
-def _probabilities() -> np.ndarray:
-    """By log-odds, from -_MAX_STEP to _MAX_STEP. Between powers of two, the odds grow linearly."""
-    steps = np.arange(_MAX_STEP + 1)
-    even = 1 << _STEP_BITS
-    odds = (even + steps % even) << (steps >> _STEP_BITS)
-    unlikely = _ONE * even // (odds + even)
-    return np.concatenate([unlikely[:0:-1], _ONE - unlikely]).astype(np.uint16)
+class Coder(NamedTuple):
+    stream: Stream
+    weights: Weights
+    uses: NDArray[np.uint16]
+    damping: int = 0  # the rates of learning are halved so many times
 
 
-_PROBABILITIES = _probabilities()
-_RATES = (16384 // (np.arange((_MAX_EVIDENCE >> _EVIDENCE_SHIFT) + 1) + 8) * 2).astype(np.int32)
+def new_coder(stream: Stream, slot_bits: int) -> Coder:
+    """With a model that knows nothing yet."""
+    slots = 1 << slot_bits
+    memory = np.zeros((slots + 1) * SYMBOLS, np.int32)
+    start = -memory.ctypes.data % _CACHE_LINE // memory.itemsize  # so that a slot is one cache line
+    return Coder(stream, memory[start : start + slots * SYMBOLS].reshape(slots, SYMBOLS), np.zeros(slots, np.uint16))
 
 
 @inlined
-def context(kind: int, a: int, b: int, c: int) -> int:
-    """A hash of a kind of context and the three numbers that it consists of."""
-    mixed = (u64(kind) + u64(a) * u64(_HASH_FACTOR)) * u64(_HASH_FACTOR)
-    mixed = ((mixed + u64(b)) * u64(_HASH_FACTOR) + u64(c)) * u64(_HASH_FACTOR)
-    return i64((mixed + u64(kind) * u64(_HASH_FACTOR)) >> u64(40))
+def code_symbol(coder: Coder, contexts: Contexts, possible: tuple[int, int], symbol: int) -> int:
+    """One of the symbols in range(*possible)."""
+    mask = len(coder.uses) - 1
+    slots = (contexts[0] & mask, contexts[1] & mask, contexts[2] & mask, contexts[3] & mask)
+    first, stop = possible
+    sums = softmax.cumulative_frequencies(softmax.sum_of_weights(coder.weights, slots), first, stop)
+    total = softmax.entry(sums, SYMBOLS - 1)
+    up = 31 - bit_length(total)
+    sums = softmax.shifted(sums, up, 31 - PRECISION)
+    # Each symbol's interval is one longer than its frequency, so that none is empty.
+    unit, place = divide(coder.stream, (total << up >> (31 - PRECISION)) + SYMBOLS)
+    if not is_encoding(coder.stream):
+        symbol = softmax.symbol_at(sums, place)
+    start = softmax.entry(sums, max(symbol - 1, 0)) * (symbol > 0)
+    narrow(coder.stream, (start + symbol) * unit, (softmax.entry(sums, symbol) - start + 1) * unit)
+    if symbol < first or symbol >= stop:
+        mark_damaged(coder.stream)
+        return first
+
+    errors = softmax.errors_of(sums, symbol)
+    for slot in slots:
+        uses = i64(coder.uses[u64(slot)])
+        coder.uses[u64(slot)] = min(uses + 1, _MAX_USES)
+        softmax.add_to_weights(coder.weights, slot, errors, i64(_RATES[u64(uses)]) >> coder.damping)
+    return symbol
+
+
+class Span(NamedTuple):
+    """The numbers that a symbol stands for: `start` and the 2^bits - 1 above it or, if it is open, all from there."""
+
+    start: int
+    bits: int
+    open: bool
+
+
+@routine
+def _code_further(coder: Coder, contexts: Contexts, topic: int, choices: int, symbol: int) -> int:
+    """A symbol after a number's first. These are mostly noise, so they are learned at half the rate at most."""
+    a, b, c, d = contexts
+    damped = Coder(coder.stream, coder.weights, coder.uses, max(coder.damping, 1))
+    return code_symbol(damped, (a + topic, b + topic, c + topic, d + topic), (i64(0), choices), symbol)
+
+
+@routine
+def code_within(coder: Coder, contexts: Contexts, span: Span, digits: int, value: int) -> int:
+    """A number of a span, read as unsigned. Of its low bits, the first `digits` groups of four are learned."""
+    start = span.start
+    bits = span.bits
+    if span.open:  # the place of the leading one, in steps of up to 15; the longest step says that more follow
+        step = SYMBOLS - 1
+        while step == SYMBOLS - 1:
+            wanted = min(bit_length(value) - 1 - bits, SYMBOLS - 1)
+            step = _code_further(coder, contexts, hashed((bits,)), min(64 - bits, SYMBOLS), wanted)
+            bits += step
+        start = 1 << bits
+    low = minus(value, start)
+    known = i64(0)
+    left = bits
+    while left > max(bits - 4 * digits, 0):
+        taken = min(left, 4)
+        left -= taken
+        wanted = low >> left & ((1 << taken) - 1)
+        known = known << taken | _code_further(
+            coder, contexts, hashed((bits, left, plus(start, known))), 1 << taken, wanted
+        )
+    return plus(start, known << left | code_raw(coder.stream, left, low))
 
 
 @inlined
-def code_bit(coder: Coder, contexts: Contexts, question: int, answer: bool) -> bool:
-    weights = coder.weights
-    mask = len(weights) - 1
-    total = 0
-    for start in contexts:
-        total += i64(weights[u64((start + question) & mask), 0])
-    step = min(max(total >> (_WEIGHT_BITS - _STEP_BITS), -_MAX_STEP), _MAX_STEP)
-    probability = i64(_PROBABILITIES[u64(step + _MAX_STEP)])
-    answer = code_with_probability(coder, probability, answer)
-    error = _ONE - probability if answer else -probability
-    for start in contexts:
-        slot = u64((start + question) & mask)
-        evidence = i64(weights[slot, 1])
-        weights[slot, 0] += (error * i64(_RATES[u64(evidence >> _EVIDENCE_SHIFT)]) + 2048) >> 12
-        weights[slot, 1] = min(evidence + abs(error), _MAX_EVIDENCE)
-    return answer
-
-
-@routine
-def code_positive(coder: Coder, contexts: Contexts, usual: int, digits: int, value: int) -> int:
-    """A number from 1 to 2^64 - 1: its exponent, counted from the `usual` one, then its binary digits.
-
-    The first `digits` below the leading one are learned, and the rest are stored as they are.
-    """
-    wanted = bit_length(value) - 1
-    exponent = usual
-    if usual == 0 or code_bit(coder, contexts, _AT_LEAST + 3 * usual, wanted >= usual):
-        while exponent < 63 and code_bit(coder, contexts, _LONGER + 3 * exponent, wanted > exponent):
-            exponent += 1
-    else:
-        exponent -= 1
-        while exponent > 0 and code_bit(coder, contexts, _SHORTER + 3 * exponent, wanted < exponent):
-            exponent -= 1
-    result = i64(1)
-    left = exponent
-    while left > max(exponent - digits, 0):
-        left -= 1
-        result = 2 * result + code_bit(coder, contexts, _DIGITS + 1021 * exponent + result, value >> left & 1 == 1)
-    return result << left | code_raw(coder, left, value)
-
-
-@routine
-def code_signed(coder: Coder, contexts: Contexts, usual: int, digits: int, value: int) -> int:
-    if code_bit(coder, contexts, 0, value == 0):
-        return 0
-    negative = code_bit(coder, contexts, 1, value < 0)
-    size = code_positive(coder, contexts, usual, digits, minus(0, value) if negative else value)
-    return minus(0, size) if negative else size
+def code_signed(coder: Coder, contexts: Contexts, digits: int, guess: int, value: int) -> int:
+    """Any int64. It takes one symbol if it is at most 3 in size, or equals the `guess`."""
+    symbol = i64(0)
+    if is_encoding(coder.stream):
+        symbol = min(class_of(value), _LARGE + (value < 0))
+        if value == guess and not -3 <= value <= 3:
+            symbol = _GUESSED
+    symbol = code_symbol(coder, contexts, (i64(0), i64(SYMBOLS)), symbol)
+    magnitude = (symbol + 1) >> 1
+    if magnitude > 3:
+        if symbol == _GUESSED:
+            return guess
+        span = Span(1 << (magnitude - 2), magnitude - 2, symbol >= _LARGE)
+        magnitude = code_within(coder, contexts, span, digits, negated_if(value < 0, value))
+    return negated_if(symbol & 1 == 0, magnitude)

@@ -1,260 +1,232 @@
-"""The encoder's choices for the coder by changes, made from a sample of each series' changes."""
-
-from typing import NamedTuple
+"""The encoder's side of the coder by changes: finding the changes, and choosing a plan for each series."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream._jit import inlined, kernel, routine
-from gdpc_stream.codec.format2.adaptive.change_model import MAX_RECALL, Changes, Plan
-from gdpc_stream.codec.format2.adaptive.integers import Ints, bit_length, i64, minus, u64
-from gdpc_stream.codec.format2.adaptive.model import ALL_DIGITS, context
+from gdpc_stream.codec.format2.adaptive.change_model import RECALLED
+from gdpc_stream.codec.format2.adaptive.change_records import (
+    BASE,
+    DAMPING,
+    DIFFERENCED,
+    DIRECT,
+    METHOD,
+    RECALL,
+    RUN_DIGITS,
+    STEP,
+    TOGGLE,
+    VALUE_DIGITS,
+    Changes,
+    Plan,
+)
+from gdpc_stream.codec.format2.adaptive.costs import BIT, MAX_SAMPLE, TALLY_SIZE, Cost, cost_of, log2
+from gdpc_stream.codec.format2.adaptive.integers import Ints, i64, minus, size_of, u64
+from gdpc_stream.codec.format2.adaptive.references import choose_references
 
-_BIT = 256
-_MIN_SAMPLE = 96
-_MAX_SAMPLE = 2048
-_SLOTS = 4 * _MAX_SAMPLE
-_CANDIDATES = 64
-_LOG2 = np.rint(_BIT * np.log2(np.maximum(np.arange(2 * _MAX_SAMPLE), 1))).astype(np.int64)
+_DENSE_PERCENT = 45  # of the rows: with more changes, a symbol for each row is less than two for each change
+_MIN_SAMPLE = 64
+_NOISE_BITS = 3  # for each value: so costly a series is mostly noise, which quick learning would take for a pattern
+_LONG_NOISE = 4096  # values, which are enough to learn the slope of a distribution within its classes
+_STRETCHES = 8  # of a series that an estimate looks at
+_MIN_STRETCH = 16  # changes
+_CONTEXT_GAIN = 0.85  # real sizes over the estimates, which know no context; from 0.6 to 1.05 on real tables
+_HEADER_BITS = 8
 
 
-class Description(NamedTuple):
-    cost: int
-    exponent: int
-    digits: int
-
-
-def plan_levels(levels: Ints, starts: Ints) -> tuple[Changes, Plan]:
-    changes, plan = _find(levels, starts)
-    complete_plan(changes, plan)
-    return changes, plan
+def plan_levels(levels: Ints, starts: Ints) -> tuple[Changes, Ints]:
+    changes, plans = _find_changes(levels, starts)
+    _choose_methods(changes, plans, _MIN_SAMPLE)
+    choose_references(changes, plans)
+    return changes, plans
 
 
 def estimate_changes_bits(levels: Ints, starts: Ints) -> NDArray[np.float64]:
-    changes, plan = _find(levels, starts)
-    return _choose(changes, plan).sum(axis=1) / _BIT
-
-
-def complete_plan(changes: Changes, plan: Plan) -> None:
-    _choose(changes, plan)
-    _choose_references(changes, plan.reference, np.zeros(changes.lengths.max(initial=0), np.uint8), np.empty(9, np.int64))
-
-
-def _choose(changes: Changes, plan: Plan) -> Ints:
-    costs = np.zeros((len(changes.lengths), 6), np.int64)
-    _choose_methods(changes, plan, np.empty(_MAX_SAMPLE, np.int64), np.empty(_SLOTS, np.int64), costs)
-    global COSTS
-    COSTS = costs
-    return costs[:, :2]
-
-
-def empty_plan(series: int) -> Plan:
-    return Plan(*np.zeros((len(Plan._fields), series), np.int64))
-
-
-def _find(levels: Ints, starts: Ints) -> tuple[Changes, Plan]:
+    """About what `encode_changes` spends on each series, without the gain from references."""
     starts = np.ascontiguousarray(starts, np.int64)
-    room = starts[-1] + 1
+    sample = np.empty(starts[-1] - starts[0], np.int64)
+    sample_starts = np.zeros_like(starts)
+    counts = np.zeros((2, len(starts) - 1), np.int64)
+    _take_stretches(np.ascontiguousarray(levels, np.int64), starts, sample, sample_starts, counts)
+    costs = _choose_methods(*_find_changes(sample, sample_starts), MAX_SAMPLE)
+    in_all, in_sample = counts
+    bits: NDArray[np.float64] = _HEADER_BITS + _CONTEXT_GAIN / BIT * costs * in_all / np.maximum(in_sample, 1)
+    return bits
+
+
+def plan_changes(changes: Changes) -> Ints:
+    plans = np.zeros((len(changes.lengths), len(Plan._fields)), np.int64)
+    _choose_methods(changes, plans, _MIN_SAMPLE)
+    choose_references(changes, plans)
+    return plans
+
+
+def _find_changes(levels: Ints, starts: Ints) -> tuple[Changes, Ints]:
+    starts = np.ascontiguousarray(starts, np.int64)
+    room = starts[-1] - starts[0] + 1  # of which only the part that is used takes memory
     changes = Changes(np.diff(starts), np.zeros_like(starts), np.empty(room, np.int64), np.empty(room, np.int64))
-    plan = empty_plan(len(starts) - 1)
-    _find_changes(np.ascontiguousarray(levels, np.int64), starts, changes, plan.differenced)
-    return changes, plan
+    plans = np.zeros((len(starts) - 1, len(Plan._fields)), np.int64)
+    _list_all(np.ascontiguousarray(levels, np.int64), starts, changes, plans)
+    return changes, plans
 
 
-@inlined
-def _size(value: int) -> int:
-    return bit_length(minus(0, value) if value < 0 else value)
-
-
-@kernel
-def _find_changes(levels: Ints, starts: Ints, changes: Changes, differenced: Ints) -> None:
-    rows = changes.rows
-    values = changes.values
-    stop = 0
-    for j in range(len(starts) - 1):
-        start = starts[j]
-        length = starts[j + 1] - start
-        first = stop
-        if length > 0:
-            rows[first] = 0
-            stop += 1
-            for row in range(1, length):
-                rows[u64(stop)] = row
-                stop += levels[u64(start + row)] != levels[u64(start + row - 1)]
-            for i in range(first, stop):
-                values[u64(i)] = levels[u64(start + rows[u64(i)])]
-            saving = -2 * _size(values[first]) - 16
-            last = i64(0)
-            for i in range(first + 1, stop):
-                jump = minus(values[u64(i)], values[u64(i - 1)])
-                if rows[u64(i)] - rows[u64(i - 1)] > 1:
-                    saving -= 3 + _size(last)
-                elif jump == last:
-                    saving += 2 + _size(jump)
-                else:
-                    saving += _size(jump) - _size(minus(jump, last)) - 1
-                last = jump
-            if saving > 0:
-                differenced[j] = 1
-                stop = first + 1
-                last = values[first]
-                for row in range(1, length):
-                    jump = minus(levels[u64(start + row)], levels[u64(start + row - 1)])
-                    rows[u64(stop)] = row
-                    values[u64(stop)] = jump
-                    stop += jump != last
-                    last = jump
-        changes.starts[j + 1] = stop
+def _choose_methods(changes: Changes, plans: Ints, least_sample: int) -> Ints:
+    costs = np.zeros(len(plans), np.int64)
+    _choose(changes, plans, least_sample, np.empty(MAX_SAMPLE, np.int64), np.empty(TALLY_SIZE, np.int64), costs)
+    return costs
 
 
 @routine
-def _describe(numbers: Ints, count: int, tally: Ints) -> Description:
-    for k in range(130):
-        tally[k] = 0
-    for i in range(count):
-        tally[u64(2 * _size(numbers[i]) + (numbers[i] < 0))] += 1
-    rough = i64(0)
-    seen = 0
-    exponent = i64(0)
-    for k in range(130):
-        if tally[k]:
-            rough += tally[k] * (_LOG2[count] - _LOG2[tally[k]] + _BIT * max(k // 2 - 1, 0)) + _BIT
-            if k > 1 and 2 * seen <= count - tally[0]:
-                exponent = k // 2 - 1
-                seen += tally[k]
-    mask = min(8 << bit_length(count), len(tally)) - 1
-    for k in range(mask + 1):
-        tally[u64(k)] = 0
-    for i in range(count):
-        tally[u64(context(0, numbers[i], 0, 0) & mask)] += 1
-    exact = i64(0)
-    singles = 0
-    for i in range(count):
-        equal = tally[u64(context(0, numbers[i], 0, 0) & mask)]
-        if equal > 2:
-            exact += _LOG2[count] - _LOG2[equal - 1]
-        else:
-            singles += 1
-            exact += _BIT * (_size(numbers[i]) + 1)
-    exact += singles * (_LOG2[count] - _LOG2[singles])
-    if exact + count * _BIT // 4 < rough:
-        return Description(exact, exponent, i64(ALL_DIGITS))
-    return Description(rough, exponent, i64(2))
+def _count_changes(levels: Ints, start: int, stop: int) -> int:
+    count = 0
+    for i in range(start + 1, stop):
+        count += levels[u64(i)] != levels[u64(i - 1)]
+    return count
 
 
 @kernel
-def _choose_methods(changes: Changes, plan: Plan, sample: Ints, tally: Ints, costs: Ints) -> None:
-    rows = changes.rows
+def _take_stretches(levels: Ints, starts: Ints, sample: Ints, sample_starts: Ints, counts: Ints) -> None:
+    """Evenly spaced stretches with a 32nd of each series' changes, or all of few. Counts those of both."""
+    taken = 0
+    for j in range(len(starts) - 1):
+        length = starts[j + 1] - starts[j]
+        counts[0, j] = _count_changes(levels, starts[j], starts[j + 1])
+        wanted = min(max(counts[0, j] // 32, _STRETCHES * _MIN_STRETCH), MAX_SAMPLE)
+        stretches = _STRETCHES if counts[0, j] > wanted else 1
+        rows = length * wanted // max(counts[0, j], wanted) // stretches if counts[0, j] else 0
+        for k in range(stretches):
+            start = starts[j] + k * length // stretches
+            for row in range(rows):
+                sample[u64(taken + row)] = levels[u64(start + row)]
+            taken += rows
+        sample_starts[j + 1] = taken
+        counts[1, j] = _count_changes(sample, sample_starts[j], taken)
+
+
+@routine
+def _list(levels: Ints, start: int, changes: Changes, j: int, differenced: bool, every_row: bool) -> None:
+    """Write the entries of series j. Every row is written, and the next overwrites it unless it is a change."""
+    stop = changes.starts[j]
+    last = levels[start]
+    before = i64(0)
+    for row in range(changes.lengths[j]):
+        level = levels[u64(start + row)]
+        value = minus(level, before)
+        changes.rows[u64(stop)] = row
+        changes.values[u64(stop)] = value
+        # Differences always get two entries, since a series with one has no plan to say that it is differenced.
+        stop += (value != last) | every_row | (row <= differenced)
+        last = value
+        before = level if differenced else 0
+    changes.starts[j + 1] = stop
+
+
+@inlined
+def _differences_pay(changes: Changes, first: int, stop: int) -> bool:
+    """In bits, roughly. Counters gain; a lone jump loses, since its difference changes twice."""
+    saving = -2 * size_of(changes.values[first]) - 16
+    last = i64(0)
+    for i in range(first + 1, stop):
+        jump = minus(changes.values[u64(i)], changes.values[u64(i - 1)])
+        if changes.rows[u64(i)] - changes.rows[u64(i - 1)] > 1:
+            saving -= 3 + size_of(last)
+        else:
+            saving += size_of(jump) - size_of(minus(jump, last)) + (2 if jump == last else -1)
+        last = jump
+    return saving > 0
+
+
+@kernel
+def _list_all(levels: Ints, starts: Ints, changes: Changes, plans: Ints) -> None:
+    for j in range(len(plans)):
+        first = changes.starts[j]
+        length = changes.lengths[j]
+        changes.starts[j + 1] = first
+        if length == 0:
+            continue
+        no = length < 0  # a literal would have numba compile the routine once more
+        _list(levels, starts[j], changes, j, no, no)
+        differenced = _differences_pay(changes, first, changes.starts[j + 1])
+        if differenced:
+            plans[j, DIFFERENCED] = 1
+            _list(levels, starts[j], changes, j, differenced, no)
+        if 100 * (changes.starts[j + 1] - first - 1) > _DENSE_PERCENT * length:
+            _list(levels, starts[j], changes, j, differenced, not no)
+
+
+@inlined
+def _cost_of_recall(values: Ints, first: int, stride: int, jumps: Ints, count: int, tally: Ints) -> Cost:
+    """Takes how far back a value last stood for its rank. Leaves only the jumps to new values in `jumps`."""
+    bits = i64(0)
+    new = i64(0)
+    for k in range(count):
+        i = first + 1 + (k * stride >> 16)
+        reach = min(2 * RECALLED, i - first)
+        back = 1
+        while back <= reach and values[u64(i - back)] != values[u64(i)]:
+            back += 1
+        if back <= reach:
+            bits += BIT + 3 * log2(back - 1) // 2
+        else:
+            jumps[new] = jumps[k]
+            new += 1
+    bits += count * log2(count) - new * log2(new) - (count - new) * log2(count - new)
+    cost = cost_of(jumps, new, tally)
+    return Cost(bits + cost.bits, cost.digits)
+
+
+@kernel
+def _choose(changes: Changes, plans: Ints, least_sample: int, sample: Ints, tally: Ints, costs: Ints) -> None:
+    """Each series' cheapest method, by an evenly spaced sample of its entries."""
     values = changes.values
-    for j in range(len(changes.lengths)):
+    for j in range(len(plans)):
         first = changes.starts[j]
         total = changes.starts[j + 1] - first - 1
         if total < 1:
             continue
-        count = min(max(total // 16, _MIN_SAMPLE), _MAX_SAMPLE, total)
+        count = min(max(total // 16, least_sample), MAX_SAMPLE, total)
         stride = (total << 16) // count
-        low = values[first + 1]
-        high = low
-        for i in range(first + 1, first + 1 + total):
-            low = min(low, values[u64(i)])
-            high = max(high, values[u64(i)])
-        base = min(max(0, low), high)
-
         for k in range(count):
             i = first + 1 + (k * stride >> 16)
-            sample[k] = rows[i] - rows[i - 1]
-        runs = _describe(sample, count, tally)
+            sample[k] = changes.rows[i] - changes.rows[i - 1]
+        runs = cost_of(sample, count, tally)
+        plans[j, RUN_DIGITS] = runs.digits
+        costs[j] = runs.bits * total // count
+
+        step = minus(values[first + 1], values[first])
+        steps = True
+        toggles = True
+        low = values[first + 1]
+        high = low
+        for i in range(first + 2, first + 1 + total):
+            value = values[u64(i)]
+            steps &= minus(value, values[u64(i - 1)]) == step
+            toggles &= value == values[u64(i - 2)]
+            low = min(low, value)
+            high = max(high, value)
+        if steps or toggles:
+            plans[j, METHOD] = STEP if steps else TOGGLE
+            plans[j, BASE] = step if steps else values[first + 1]
+            continue
+
+        base = min(max(0, low), high)
         for k in range(count):
             sample[k] = minus(values[first + 1 + (k * stride >> 16)], base)
-        direct = _describe(sample, count, tally)
+        direct = cost_of(sample, count, tally)
         for k in range(count):
             i = first + 1 + (k * stride >> 16)
             sample[k] = minus(values[i], values[i - 1])
-        jumps = _describe(sample, count, tally)
-        misses = 0
-        recalled = i64(0)
-        for k in range(count):
-            i = first + 1 + (k * stride >> 16)
-            back = 2
-            while back <= min(MAX_RECALL, i - first) and values[u64(i - back)] != values[i]:
-                back += 1
-            if back <= min(MAX_RECALL, i - first):
-                recalled += _BIT + 3 * _LOG2[back - 1] // 2
-            else:
-                sample[misses] = sample[k]
-                misses += 1
-        missed = _describe(sample, misses, tally)
-        recalled += missed.cost + misses * (_LOG2[count] - _LOG2[misses]) + (count - misses) * (_LOG2[count] - _LOG2[count - misses])
-
-        best = jumps
-        if direct.cost < min(jumps.cost, recalled):
+        best = cost_of(sample, count, tally)
+        recall = _cost_of_recall(values, first, stride, sample, count, tally)
+        if direct.bits < min(best.bits, recall.bits):
             best = direct
-            plan.direct[j] = 1
-            plan.base[j] = base
-        elif recalled < jumps.cost:
-            best = Description(recalled, missed.exponent, missed.digits)
-            plan.recall[j] = MAX_RECALL
-        plan.run_exponent[j] = runs.exponent
-        plan.run_digits[j] = runs.digits
-        plan.value_exponent[j] = best.exponent
-        plan.value_digits[j] = best.digits
-        costs[j, 0] = runs.cost * total // count
-        costs[j, 1] = best.cost * total // count
-        costs[j, 2] = jumps.cost * total // count
-        costs[j, 3] = direct.cost * total // count
-        costs[j, 4] = recalled * total // count
-
-
-@inlined
-def _log2(value: int) -> int:
-    shift = max(bit_length(value) - 11, 0)
-    return i64(_LOG2[value >> shift]) + _BIT * shift
-
-
-@kernel
-def _choose_references(changes: Changes, references: Ints, marks: NDArray[np.uint8], table: Ints) -> None:
-    rows = changes.rows
-    values = changes.values
-    for j in range(1, len(references)):
-        first = changes.starts[j] + 1
-        stop = changes.starts[j + 1]
-        length = changes.lengths[j]
-        if stop <= first:
-            continue
-        falls = 0
-        for i in range(first, stop):
-            falling = values[i] < values[i - 1]
-            marks[rows[i]] = 1 + falling
-            falls += falling
-        priors = (_log2(length - (stop - first)), _log2(stop - first - falls), _log2(falls))
-        best = 24 * _BIT + (stop - first) * _BIT // 16
-        tried = 0
-        for other in range(j - 1, -1, -1):
-            start = changes.starts[other] + 1
-            total = changes.starts[other + 1] - start
-            if total < 1:
-                continue
-            tried += 1
-            if tried > _CANDIDATES:
-                break
-            if changes.lengths[other] != length or total > 16 * (stop - first):
-                continue
-            count = min(total, max(64, (stop - first) // 8), 1024)
-            stride = (total << 16) // count
-            for k in range(6):
-                table[k] = 0
-            for k in range(count):
-                i = u64(start + (k * stride >> 16))
-                table[u64(3 * (values[i] < values[i - u64(1)]) + marks[u64(rows[i])])] += 1
-            gain = -2 * _BIT
-            for side in range(2):
-                given = _LOG2[table[3 * side] + table[3 * side + 1] + table[3 * side + 2]]
-                for mark in range(3):
-                    n = table[3 * side + mark]
-                    gain += n * (_LOG2[n] - given - priors[mark] + _log2(length))
-            gain = gain * total // count
-            if gain > best:
-                best = gain
-                references[j] = j - other
-        for i in range(first, stop):
-            marks[rows[i]] = 0
+            plans[j, METHOD] = DIRECT
+            plans[j, BASE] = base
+        elif recall.bits < best.bits:
+            best = recall
+            plans[j, METHOD] = RECALL
+        plans[j, VALUE_DIGITS] = best.digits
+        if plans[j, METHOD] == DIRECT and best.bits > _NOISE_BITS * BIT * count:
+            very_noisy = total > _LONG_NOISE and best.bits > 2 * _NOISE_BITS * BIT * count
+            plans[j, DAMPING] = 1 + very_noisy
+            plans[j, VALUE_DIGITS] = max(best.digits, very_noisy)
+        costs[j] += best.bits * total // count
