@@ -3,7 +3,6 @@
 import os
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -110,7 +109,7 @@ def open(target: Target, *, threads: int | None = None) -> Archive:
 
 
 @dataclass(frozen=True)
-class Input:
+class OpenedInput:
     """What `compress` or a command was given, ready to be read."""
 
     source: Any  # of batches
@@ -138,7 +137,7 @@ def open_input(
     key: Any = None,
     reading: Mapping[str, Any] | None = None,
     client: Any = None,
-) -> Input:
+) -> OpenedInput:
     """The one way in, for Python and the commands alike. The arguments are those of `compress`."""
     from gdpc_stream.archive.input.inputs import paths_in, source_of
 
@@ -151,7 +150,7 @@ def open_input(
         if reading:
             raise OptionError(f"reading is for files, and the data is a {type(data).__name__}")
         inherited = _promises([data]) if isinstance(data, Archive) else ()
-        return Input(source_of(data, time=time, columns=columns, key=key), inherited=inherited)
+        return OpenedInput(source_of(data, time=time, columns=columns, key=key), inherited=inherited)
     if not isinstance(reading, Mapping | None):
         raise OptionError(f"reading must be a dict, such as {{'date_order': 'dmy'}}, not {reading!r:.60}")
     flags = dict(reading or {}) | ({} if key is None else {"key": key})
@@ -167,7 +166,7 @@ def open_input(
         remarks.append(
             "Left out the text of an archive: it is kept only if the archive is the one input, with no flags."
         )
-    return Input(source, files, _promises(archives), remarks)
+    return OpenedInput(source, files, _promises(archives), remarks)
 
 
 def _open_files(
@@ -187,20 +186,20 @@ def _open_files(
 
 def _archive_at(path: Any) -> Archive | None:
     """The archive that is at this path, or whose values are."""
-    name = os.fspath(path).rstrip("/").removesuffix("/values")
+    given = os.fspath(path).rstrip("/")
+    name = given.removesuffix("/values")
     if urls.is_url(name):
-        likely = "://" in name and os.path.splitext(urls.file_name(name))[1] in ("", ".zarr")
+        likely = os.path.splitext(urls.file_name(name))[1] in ("", ".zarr")  # a file is not worth the requests
     else:
         likely = os.path.isdir(os.path.expanduser(name))
-    with suppress(OptionError):
-        try:
-            return Archive(name) if likely else None
-        except (DamageError, VersionError):
-            if os.path.isfile(os.path.join(name, "zarr.json")):
-                raise
-        except ArchiveError:
-            pass  # it is a folder of files, or other Zarr data
-    return None
+    try:
+        return Archive(name) if likely else None
+    except (DamageError, VersionError):
+        if name == given:
+            raise
+        return None  # its values may still read as plain Zarr
+    except (ArchiveError, OptionError):
+        return None  # a folder of files, or other Zarr data
 
 
 def _promises(archives: Sequence[Archive]) -> tuple[Promise, ...]:
@@ -214,7 +213,7 @@ def _promises(archives: Sequence[Archive]) -> tuple[Promise, ...]:
 
 
 def write(
-    given: Input,
+    given: OpenedInput,
     target: Target,
     options: Options,
     *,

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream.archive.input.batch import Batch
-from gdpc_stream.archive.input.inputs import Frames, Grid, survey
 from gdpc_stream.archive.input.intake import admit, with_table
+from gdpc_stream.archive.input.sources import ArraySource, Frames, survey
 from gdpc_stream.archive.metadata.manifest import Manifest
 from gdpc_stream.archive.schema.clock import Clock
 from gdpc_stream.archive.schema.series import SeriesTable
@@ -28,32 +28,32 @@ def with_first_row(blank: Manifest, sample: Batch) -> Manifest:
 
 @dataclass(frozen=True)
 class ArrayRows:
-    grid: Grid
+    source: ArraySource
 
     @property
     def count(self) -> int:
-        return self.grid.rows
+        return self.source.rows
 
     def planned(self, client: Any, blank: Manifest) -> Manifest:
-        folders = local_stores(self.grid.array)
+        folders = local_stores(self.source.array)
         [first] = self.sources([(0, min(self.count, 1))])
-        [sample] = as_finished(client, "sample", [first.then(Grid.sample)])
+        [sample] = as_finished(client, "sample", [first.then(ArraySource.sample)])
         check_shared(client, folders)  # by now there is a worker to ask
         manifest = with_first_row(blank, sample)
-        return manifest if self.grid.stamps is None else replace(manifest, clock=Clock.of(self.grid.stamps))
+        return manifest if self.source.stamps is None else replace(manifest, clock=Clock.of(self.source.stamps))
 
     def run_windows(self, manifest: Manifest, slots: int) -> int:
-        if dask_array_in(self.grid.array) is None:
+        if dask_array_in(self.source.array) is None:
             return RUN_WINDOWS
-        window_bytes = manifest.window * len(manifest.table) * int(self.grid.array.dtype.itemsize)
+        window_bytes = manifest.window * len(manifest.table) * int(self.source.array.dtype.itemsize)
         return min(max(RUN_BYTES // max(window_bytes, 1), 1), RUN_WINDOWS)
 
     def sources(self, spans: Sequence[Span]) -> list[Recipe]:
-        stamps = self.grid.stamps
-        grid = partial(Grid, names=self.grid.names, attributes=self.grid.attributes)
+        stamps = self.source.stamps
+        array = partial(ArraySource, names=self.source.names, attributes=self.source.attributes)
         return [
-            rows.then(partial(grid, stamps=None if stamps is None else stamps.take(*span)))
-            for span, rows in zip(spans, row_slices(self.grid.array, spans), strict=True)
+            rows.then(partial(array, stamps=None if stamps is None else stamps.take(*span)))
+            for span, rows in zip(spans, row_slices(self.source.array, spans), strict=True)
         ]
 
     def extremes(self, client: Any, manifest: Manifest, spans: Sequence[Span]) -> NDArray[np.float64]:
@@ -61,8 +61,8 @@ class ArrayRows:
         return reduce(merged_extremes, as_finished(client, "range", tasks))
 
 
-def _extremes_of(grid: Grid) -> NDArray[np.float64]:
-    return survey(grid, SeriesTable())[1]
+def _extremes_of(array: ArraySource) -> NDArray[np.float64]:
+    return survey(array, SeriesTable())[1]
 
 
 class FrameRows:

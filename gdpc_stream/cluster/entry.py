@@ -4,13 +4,13 @@ from dataclasses import replace
 from typing import Any
 
 from gdpc_stream._extras import require
-from gdpc_stream.archive.input.inputs import Grid, Source
+from gdpc_stream.archive.input.sources import ArraySource, Source
 from gdpc_stream.archive.schema.options import Options
 from gdpc_stream.archive.write.bulk import Progress
 from gdpc_stream.archive.write.summary import Summary
 from gdpc_stream.cluster.arrays import ArrayRows, FrameRows
 from gdpc_stream.cluster.files import FileRows, FileSet
-from gdpc_stream.cluster.runs import Rows, write_runs
+from gdpc_stream.cluster.runs import WorkerRows, write_runs
 from gdpc_stream.errors import OptionError
 from gdpc_stream.store import Target
 
@@ -38,12 +38,12 @@ def backfill(
     return write_runs(_rows_of(source), target, client=client, options=options, overwrite=overwrite, progress=progress)
 
 
-def _rows_of(source: Source) -> Rows:
-    if isinstance(source, Grid):
+def _rows_of(source: Source) -> WorkerRows:
+    if isinstance(source, ArraySource):
         return ArrayRows(source)
     if isinstance(source.tables, FileSet):
         return FileRows(source.tables, source)
-    if isinstance(source.tables, Grid):
+    if isinstance(source.tables, ArraySource):
         raise OptionError("on a cluster, columns cannot pick among an array's series: select them first")
     if source.borrowed:
         raise OptionError(

@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from gdpc_stream.archive.input.batch import Batch
 from gdpc_stream.archive.input.conform import conform, union
-from gdpc_stream.archive.input.inputs import Frames, Source, source_of_files
-from gdpc_stream.archive.input.intake import with_table
+from gdpc_stream.archive.input.inputs import source_of_files
+from gdpc_stream.archive.input.intake import expected_readings, with_table
+from gdpc_stream.archive.input.sources import Frames, Source
 from gdpc_stream.archive.metadata.manifest import Manifest
 from gdpc_stream.archive.schema.clock import Clock, Stamps
 from gdpc_stream.archive.schema.series import SeriesTable
@@ -22,7 +23,7 @@ from gdpc_stream.cluster.arrays import between, with_first_row
 from gdpc_stream.cluster.runs import RUN_WINDOWS, Span
 from gdpc_stream.cluster.tasks import Recipe, as_finished
 from gdpc_stream.errors import InputError, OptionError
-from gdpc_stream.panel import SparsePanel, merged_extremes
+from gdpc_stream.panel import merged_extremes
 from gdpc_stream.sources.files import NO_TIME, ArrayTables, Notes, Tables, expanded, is_zarr, read_files
 from gdpc_stream.store.urls import is_url, redacted
 
@@ -79,8 +80,7 @@ def _survey(paths: tuple[str, ...], reading: Mapping[str, Any]) -> _Surveyed | N
     for batch in filter(len, source_of_files(tables.arguments())):
         table, panel = conform(table, batch, window=0, has_rows=bool(ends))
         extremes = merged_extremes(extremes, panel.extremes())
-        if not ends and isinstance(panel, SparsePanel):
-            readings_per_row = panel.readings / panel.rows
+        readings_per_row = readings_per_row if ends else expected_readings(batch)
         ends = [ends[0] if ends else _row(batch, 0), _row(batch, len(batch) - 1)]
     return _Surveyed(
         _Files(paths, reading, tables.rows, tables.size),

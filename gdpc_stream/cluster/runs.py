@@ -9,8 +9,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from gdpc_stream.archive.input.inputs import Source
 from gdpc_stream.archive.input.intake import check_named_bounds, new_manifest
+from gdpc_stream.archive.input.sources import Source
 from gdpc_stream.archive.metadata.manifest import Manifest
 from gdpc_stream.archive.schema.options import Options
 from gdpc_stream.archive.write.bulk import Bulk, Plan, Progress, Run
@@ -27,7 +27,7 @@ RUN_WINDOWS = 32
 Span = tuple[int, int]
 
 
-class Rows(Protocol):
+class WorkerRows(Protocol):
     """An input of which each worker can read its own part."""
 
     @property
@@ -54,7 +54,7 @@ def cut(rows: int, window: int, *, longest: int, slots: int) -> list[Span]:
 
 
 def write_runs(
-    rows: Rows, target: Target, *, client: Any, options: Options, overwrite: bool, progress: Progress | None
+    rows: WorkerRows, target: Target, *, client: Any, options: Options, overwrite: bool, progress: Progress | None
 ) -> Summary:
     manifest = rows.planned(client, new_manifest(options))
     check_named_bounds(manifest, options)

@@ -11,7 +11,7 @@ import xarray as xr
 import zarr
 
 import gdpc_stream as gs
-from gdpc_stream.archive.input import inputs, slabs
+from gdpc_stream.archive.input import frames, inputs, slabs, sources
 from gdpc_stream.archive.schema.series import SeriesTable
 from gdpc_stream.store import storage
 from tests.archive.support import WINDOW, assert_same, frame, stored, walks
@@ -22,7 +22,7 @@ READ_ONLY.flags.writeable = False
 
 
 def extremes_of(source):
-    return inputs.survey(source, SeriesTable())[1]
+    return sources.survey(source, SeriesTable())[1]
 
 
 @pytest.mark.parametrize(
@@ -122,7 +122,7 @@ def test_a_generator_may_reuse_its_buffer():
 
 
 def test_a_long_frame_is_converted_in_pieces(monkeypatch):
-    monkeypatch.setattr(inputs, "PIECE_CELLS", 70)
+    monkeypatch.setattr(frames, "PIECE_CELLS", 70)
     assert_same(stored(mixed()).read(), mixed())
 
 

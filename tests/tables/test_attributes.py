@@ -91,6 +91,20 @@ def test_a_dataset_is_its_variables_along_time():
     assert (archive.units, archive.attrs) == (dict.fromkeys(expected.columns[:3], "K"), {"title": "test"})
 
 
+def test_a_dataset_without_dates_goes_by_position():
+    dataset = xr.Dataset({"heat": (("site", "step"), np.eye(2))})
+    assert stored(dataset, time="step").columns == ["heat.0", "heat.1"]
+    with pytest.warns(UserWarning, match="not dates: 'step'"):
+        assert len(stored(dataset.assign_coords(step=[0.5, 1.5]), time="step")) == 2
+
+
+def test_dates_as_objects_stamp_the_rows_but_as_text_they_must_be_named():
+    table = pd.DataFrame({"day": pd.date_range("2026", periods=2).date, "flow": 1.5})
+    assert stored(table).columns == ["flow"]
+    with pytest.warns(UserWarning, match="time='day' would read it"):
+        assert stored(table.astype({"day": str})).columns == ["day", "flow"]
+
+
 def test_a_lazy_frame_is_run():
     query = (
         pl.from_pandas(TABLE.reset_index()).lazy().with_columns(mode=pl.lit("idle")).filter(pl.col("s0").is_not_nan())

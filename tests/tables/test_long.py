@@ -118,6 +118,11 @@ def test_a_table_of_mostly_gaps_is_held_as_readings(sparse_dtype):
     assert_frame_equal(stored(given, window=128).read(), table, check_freq=False)
 
 
+def test_a_wide_table_that_starts_with_gaps_gets_no_window_too_long_for_its_later_rows():
+    start = pd.DataFrame(np.where(np.eye(500), 1.0, np.nan))
+    assert stored(iter([start]), window=None).window * 500 <= 2**25 < stored(start, window=None).window * 500
+
+
 @pytest.mark.slow
 def test_memory_follows_the_readings(tmp_path):
     readings = feed(60_000, 2500, 600_000)  # 1.1 GB as a wide table

@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gdpc_stream.archive.check.variance import VarianceSums
 from gdpc_stream.archive.input.batch import Batch
 from gdpc_stream.archive.input.conform import conform
-from gdpc_stream.archive.input.inputs import Source
+from gdpc_stream.archive.input.sources import Source
 from gdpc_stream.archive.query.archive import Archive
 from gdpc_stream.archive.read.selection import Selection
 from gdpc_stream.errors import DamageError, InputError
@@ -82,7 +83,7 @@ class _Comparer:
         self._levels = np.broadcast_to(self._manifest.fidelity.level, series)
         self._worst = np.zeros(series)
         self._extremes = np.full((2, series), np.nan)
-        self._variance = _Variance(series)
+        self._variance = VarianceSums(series)
         self._window: int | None = None
         self._decoded: tuple[AnyPanel, NDArray[np.int64]] | None = None  # that window's values and stamps
 
@@ -218,32 +219,9 @@ class _Comparer:
 
     def _check_variance(self, window: int) -> None:
         lost = self._variance.share_lost()
-        self._variance = _Variance(len(self._worst))
+        self._variance = VarianceSums(len(self._worst))
         if lost > 1 - self._manifest.level + ROUNDING:
             self._result.fault(f"window {window} explains {1 - lost:.6g} of the variance, not {self._manifest.level}")
-
-
-class _Variance:
-    """Sums over one window. They are taken about a value of each series, so that a constant one gives exactly 0."""
-
-    def __init__(self, series: int) -> None:
-        self._origins = np.full(series, np.nan)
-        self._sums = np.zeros((4, series))  # count, offsets, their squares, and squared errors
-
-    def add(self, series: NDArray[np.int64], values: NDArray[np.float64], errors: NDArray[np.float64]) -> None:
-        new = np.isnan(self._origins[series])
-        self._origins[series[new]] = values[new]
-        offsets = values - self._origins[series]
-        for sums, weights in zip(self._sums, (None, offsets, offsets**2, errors**2), strict=True):
-            sums += np.bincount(series, weights, len(sums))
-
-    def share_lost(self) -> float:
-        """The mean of MSE / variance over the series that vary."""
-        count, offsets, squares, errors = self._sums
-        with np.errstate(all="ignore"):
-            squares = squares - offsets**2 / np.maximum(count, 1)
-            varying = squares > 0
-            return float(np.mean(errors[varying] / squares[varying])) if varying.any() else 0.0
 
 
 def _readings(panel: SparsePanel) -> tuple[NDArray[np.int64], NDArray[np.uint64]]:

@@ -5,7 +5,7 @@ from typing import Any
 
 from gdpc_stream.archive.check.compare import compare
 from gdpc_stream.archive.check.describe import iso_text
-from gdpc_stream.archive.input.inputs import Source
+from gdpc_stream.archive.input.sources import Source
 from gdpc_stream.archive.query.archive import Archive
 
 

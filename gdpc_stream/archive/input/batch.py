@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from gdpc_stream.archive.input.columns import Column, from_objects, series_type
+from gdpc_stream.archive.input.columns import StoredColumn, from_objects, series_type
 from gdpc_stream.archive.schema.attributes import Attributes
 from gdpc_stream.archive.schema.clock import Stamps, stamps_from
 from gdpc_stream.archive.schema.states import check_words
@@ -26,6 +26,7 @@ class Batch:
     stamps: Stamps | None
     axis_names: tuple[Hashable, ...] = (None,)
     attributes: Attributes = field(default_factory=Attributes)
+    may_fill: bool = False  # it is of a wide table that goes on, so later rows may have none of its gaps
 
     def __post_init__(self) -> None:
         if self.stamps is not None and len(self.stamps) != self.panel.rows:
@@ -81,11 +82,13 @@ def from_array(values: NDArray[Any], stamps: Stamps | None, names: Sequence[Hash
     return Batch(panel, (kind,) * panel.series, names, stamps)
 
 
-def from_columns(columns: list[Column], rows: int, names: Sequence[Hashable] | None, stamps: Stamps | None) -> Batch:
+def from_columns(
+    columns: list[StoredColumn], rows: int, names: Sequence[Hashable] | None, stamps: Stamps | None
+) -> Batch:
     return Batch(panel_of(columns, rows), tuple(column.kind for column in columns), names, stamps)
 
 
-def panel_of(columns: Sequence[Column], rows: int) -> Panel:
+def panel_of(columns: Sequence[StoredColumn], rows: int) -> Panel:
     arrays = [column.cells for column in columns]
     words = {index: column.words for index, column in enumerate(columns) if column.kind.is_state}
     if words or len({values.dtype for values in arrays}) > 1:

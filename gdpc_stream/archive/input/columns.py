@@ -24,7 +24,7 @@ _TIMES = (datetime.date, np.datetime64)
 _ARROW_TEXT = {"string[pyarrow]": "utf8[pyarrow]", "large_string[pyarrow]": "large_string[pyarrow]"}
 
 
-class Column(NamedTuple):
+class StoredColumn(NamedTuple):
     cells: NDArray[Any]
     kind: SeriesType
     words: tuple[str, ...] = ()
@@ -48,7 +48,7 @@ def categorical_type(column: Any, name: Hashable) -> SeriesType:
     return SeriesType("category", TEXT, categories)
 
 
-def from_series(column: Any, name: Hashable, declared: SeriesType | None = None) -> Column:
+def from_series(column: Any, name: Hashable, declared: SeriesType | None = None) -> StoredColumn:
     """`declared` is the `categorical_type` of the column that this is a piece of."""
     dtype = column.dtype
     if isinstance(dtype, pd.SparseDtype):
@@ -70,7 +70,7 @@ def from_series(column: Any, name: Hashable, declared: SeriesType | None = None)
     return _from_numbers(column, name)
 
 
-def _from_numbers(column: Any, name: Hashable) -> Column:
+def _from_numbers(column: Any, name: Hashable) -> StoredColumn:
     try:
         kind = series_type(column.dtype)
     except InputError:
@@ -79,38 +79,38 @@ def _from_numbers(column: Any, name: Hashable) -> Column:
             "convert it or leave it out"
         ) from None
     if not (kind.nullable and column.hasnans):
-        return Column(column.to_numpy(kind.stored), kind)
+        return StoredColumn(column.to_numpy(kind.stored), kind)
     if kind.stored.kind != "f":
         if column.notna().any() and max(int(column.max()), -int(column.min())) > EXACT_IN_FLOAT64:
             raise gap_among_huge(name)
         kind = SeriesType(kind.name, FLOAT64)
-    return Column(column.to_numpy(kind.stored, na_value=np.nan), kind)
+    return StoredColumn(column.to_numpy(kind.stored, na_value=np.nan), kind)
 
 
-def _from_categorical(values: Any, kind: SeriesType) -> Column:
+def _from_categorical(values: Any, kind: SeriesType) -> StoredColumn:
     used = np.unique(values.codes[values.codes != NO_WORD])
     cells = np.where(values.codes == NO_WORD, NO_WORD, np.searchsorted(used, values.codes)).astype(np.int32)
-    return Column(cells, kind, tuple(map(str, values.categories[used].tolist())))
+    return StoredColumn(cells, kind, tuple(map(str, values.categories[used].tolist())))
 
 
-def _from_text(column: Any, name: Hashable, dtype_name: str) -> Column:
+def _from_text(column: Any, name: Hashable, dtype_name: str) -> StoredColumn:
     if getattr(column.dtype, "storage", None) != "pyarrow":  # pandas' own hashing of text stops at a NUL
         return _from_words(column.to_numpy(object, na_value=None).tolist(), name, dtype_name)
     cells, distinct = column.factorize()
     words = tuple(distinct.tolist())
     check_words(words, name)
-    return Column(cells.astype(np.int32), SeriesType(dtype_name, TEXT), words)
+    return StoredColumn(cells.astype(np.int32), SeriesType(dtype_name, TEXT), words)
 
 
-def _from_words(values: Sequence[str | None], name: Hashable, dtype_name: str) -> Column:
+def _from_words(values: Sequence[str | None], name: Hashable, dtype_name: str) -> StoredColumn:
     positions: dict[str, int] = {}
     cells = [NO_WORD if value is None else positions.setdefault(value, len(positions)) for value in values]
     words = tuple(map(str.__str__, positions))  # of an Enum or a NumPy string, the text alone
     check_words(words, name)
-    return Column(np.array(cells, np.int32), SeriesType(dtype_name, TEXT), words)
+    return StoredColumn(np.array(cells, np.int32), SeriesType(dtype_name, TEXT), words)
 
 
-def _from_times(values: Any, name: Hashable) -> Column:
+def _from_times(values: Any, name: Hashable) -> StoredColumn:
     """Durations or times, in nanoseconds."""
     try:
         index = pd.Index(values)
@@ -122,20 +122,22 @@ def _from_times(values: Any, name: Hashable) -> Column:
     dtype_name = str(index.dtype) if zone is None else f"datetime64[{index.unit}, {zone}]"
     gaps = ticks == NOT_A_TIME
     if index.dtype.kind == "m" and gaps.any() and np.abs(ticks[~gaps]).max(initial=0) <= HUGE:
-        return Column(np.where(gaps, np.nan, ticks), SeriesType(dtype_name, FLOAT64))
-    return Column(ticks, SeriesType(dtype_name, INT64))
+        return StoredColumn(np.where(gaps, np.nan, ticks), SeriesType(dtype_name, FLOAT64))
+    return StoredColumn(ticks, SeriesType(dtype_name, INT64))
 
 
 def is_gap(value: Any) -> bool:
     return value is None or value is pd.NA or value is pd.NaT or (isinstance(value, float) and value != value)
 
 
-def from_objects(values: Iterable[Any], name: Hashable, *, text_dtype: str = "str") -> Column:
+def from_objects(values: Iterable[Any], name: Hashable, *, text_dtype: str = "str") -> StoredColumn:
     """Python's values. The first one that is not a gap says what they all must be."""
     items = list(values)
     first = next((item for item in items if not is_gap(item)), None)
     if first is None:
-        return Column(np.array([item if isinstance(item, float) else np.nan for item in items], np.float64), BLANK)
+        return StoredColumn(
+            np.array([item if isinstance(item, float) else np.nan for item in items], np.float64), BLANK
+        )
     # NumPy counts its durations among the integers, so numbers come last.
     family = next((kinds for kinds in (str, _DURATIONS, _TIMES, _NUMBERS) if isinstance(first, kinds)), None)
     if family is None:
@@ -151,15 +153,15 @@ def from_objects(values: Iterable[Any], name: Hashable, *, text_dtype: str = "st
     return _from_words(items, name, text_dtype) if family is str else _from_times(items, name)
 
 
-def _from_python_numbers(numbers: list[Any], name: Hashable) -> Column:
+def _from_python_numbers(numbers: list[Any], name: Hashable) -> StoredColumn:
     """They become float64, so that they may have gaps, unless that would round an integer."""
     if not any(isinstance(value, int | np.integer) and abs(int(value)) > EXACT_IN_FLOAT64 for value in numbers):
-        return Column(np.array(numbers, np.float64), PLAIN_TYPES[FLOAT64])
+        return StoredColumn(np.array(numbers, np.float64), PLAIN_TYPES[FLOAT64])
     if not all(isinstance(value, int | np.integer) for value in numbers):
         raise gap_among_huge(name)
     for dtype in (np.int64, np.uint64):
         if np.iinfo(dtype).min <= min(numbers) and max(numbers) <= np.iinfo(dtype).max:
-            return Column(np.array(numbers, dtype), series_type(np.dtype(dtype)))
+            return StoredColumn(np.array(numbers, dtype), series_type(np.dtype(dtype)))
     raise InputError(f"series {name!r} has integers that do not fit in 64 bits")
 
 

@@ -1,5 +1,7 @@
 """DataFrames with a column for each series, as batches."""
 
+import datetime
+import re
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -17,6 +19,7 @@ from gdpc_stream.panel import DTYPES, EXACT_IN_FLOAT64, side_by_side
 
 PIECE_CELLS = 1 << 22  # converted at once
 _SAMPLED_ROWS = 509  # to tell how many cells are gaps; a prime, so that it falls in step with no pattern
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _FEW_CELLS = 1 << 12  # not worth the look
 
 
@@ -48,7 +51,11 @@ def split_time(frame: Any, time: Any) -> tuple[Any, Stamps | None]:
     index = frame.index
     if is_time(index):
         return frame, stamps_from(index)
-    dated = [position for position, dtype in enumerate(frame.dtypes.tolist()) if dtype.kind == "M"]
+    dated = [
+        position
+        for position, dtype in enumerate(frame.dtypes.tolist())
+        if dtype.kind == "M" or (dtype.name == "object" and len(frame) and is_date(frame.iat[0, position]))
+    ]
     if len(dated) == 1:
         return frame.iloc[:, np.arange(frame.shape[1]) != dated[0]], stamps_from(frame.iloc[:, dated[0]])
     if dated:
@@ -62,17 +69,30 @@ def split_time(frame: Any, time: Any) -> tuple[Any, Stamps | None]:
     return frame, None
 
 
+def is_date(value: Any) -> bool:
+    return isinstance(value, datetime.date | np.datetime64) and value is not pd.NaT
+
+
+def dated_text(frame: Any) -> Hashable | None:
+    """The name of a column of text that begins with a date."""
+    for position, dtype in enumerate(frame.dtypes.tolist() if len(frame) else ()):
+        if dtype.kind in "OU" and isinstance(first := frame.iat[0, position], str) and _ISO_DATE.match(first):
+            name: Hashable = frame.columns[position]
+            return name
+    return None
+
+
 def is_time(index: Any) -> bool:
     return index.inferred_type in ("datetime64", "datetime", "date", "period") or index.dtype.kind == "M"
 
 
 def from_frame(frame: Any, stamps: Stamps | None, names: Sequence[Hashable] | None) -> Batch:
-    """`names` replace the DataFrame's own."""
-    return _batch(frame, stamps, names, sparse=_density(frame) < SPARSE_SHARE, declared={})
+    """Rows that more may follow. `names` replace the DataFrame's own."""
+    return replace(_batch(frame, stamps, names, sparse=_density(frame) < SPARSE_SHARE, declared={}), may_fill=True)
 
 
 def batches_of(frame: Any, stamps: Stamps | None, names: Sequence[Hashable] | None) -> Iterator[Batch]:
-    """What `from_frame` gives, a piece at a time, so that a large DataFrame is never copied whole."""
+    """A piece at a time, so that a large DataFrame is never copied whole."""
     density = _density(frame)
     sparse = density < SPARSE_SHARE
     row_cells = frame.shape[1] * (density if sparse else 1)

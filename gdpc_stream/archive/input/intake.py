@@ -20,6 +20,8 @@ from gdpc_stream.codec.settings import MAX_CELLS, default_window, tighten
 from gdpc_stream.errors import InputError, OptionError
 from gdpc_stream.panel import AnyPanel, SparsePanel
 
+_MOST_GROWTH = 32  # times the readings that a window was chosen for, should a wide table's gaps fill up
+
 
 def new_manifest(options: Options) -> Manifest:
     level = options.level
@@ -82,10 +84,6 @@ def promise_of(manifest: Manifest) -> Promise:
     return Promise(manifest.kind, *ends, max(manifest.totals.worst_error, manifest.tail_totals.worst_error))
 
 
-def describe_fidelity(manifest: Manifest) -> str:
-    return str(promise_of(manifest))
-
-
 def check_named_bounds(manifest: Manifest, options: Options) -> None:
     """Where all series are known, a name on one side only is a slip. Only a feed can wait for more."""
     names = manifest.table.names
@@ -131,12 +129,19 @@ def admit(manifest: Manifest, batch: Batch, *, rows: int, last_tick: int | None,
     else:
         table, panel = conform(known, batch, window=rows and rows // manifest.window, has_rows=rows > 0)
     if table is not known or clock is not manifest.clock:
-        sparse = isinstance(panel, SparsePanel) and panel.rows > 0
-        manifest = with_table(replace(manifest, clock=clock), table, panel.readings / panel.rows if sparse else None)
+        manifest = with_table(replace(manifest, clock=clock), table, expected_readings(batch))
     manifest = _with_attributes(manifest, batch.attributes)
     if first and panel.rows:
         manifest = replace(manifest, identity=_identity(manifest, panel, ticks))
     return Admitted(manifest, panel, ticks)
+
+
+def expected_readings(batch: Batch) -> float | None:
+    """In each row to come, if these first ones are mostly gaps."""
+    panel = batch.panel
+    if not isinstance(panel, SparsePanel) or not panel.rows:
+        return None
+    return max(panel.readings / panel.rows, panel.series / _MOST_GROWTH if batch.may_fill else 0.0)
 
 
 def with_table(manifest: Manifest, table: SeriesTable, readings_per_row: float | None = None) -> Manifest:

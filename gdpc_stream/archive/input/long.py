@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from gdpc_stream.archive.input.batch import Batch
 from gdpc_stream.archive.input.columns import (
     HUGE,
-    Column,
+    StoredColumn,
     categorical_type,
     from_series,
     gap_among_huge,
@@ -69,7 +69,7 @@ def long_batches(
             frame, stamps = _joined(*held, frame, stamps)
         if not len(frame):
             continue
-        readings = _Readings.of(frame, key, stamps)
+        readings = _LongFrame.of(frame, key, stamps)
         last = stamps.ticks == stamps.ticks.max()
         held = frame[last], replace(stamps, ticks=stamps.ticks[last])
         settled = len(frame) - len(held[0])
@@ -113,13 +113,13 @@ def _joined(earlier: Any, earlier_stamps: Stamps, later: Any, later_stamps: Stam
 class _Field:
     """A column of values, and the series that it has for each key."""
 
-    column: Column
+    column: StoredColumn
     series: NDArray[np.intp]  # by the key's number
     rows: NDArray[np.bool_] | None = None  # those that are its own, where numbers and text share a column
 
 
 @dataclass(frozen=True)
-class _Readings:
+class _LongFrame:
     """One DataFrame in long form, with its keys numbered."""
 
     stamps: Stamps
@@ -130,7 +130,7 @@ class _Readings:
     attributes: Attributes
 
     @classmethod
-    def of(cls, frame: Any, key: Sequence[Hashable], stamps: Stamps) -> "_Readings":
+    def of(cls, frame: Any, key: Sequence[Hashable], stamps: Stamps) -> "_LongFrame":
         keys, labels = _numbered_keys(frame, key)
         columns = [name for name in frame.columns if name not in key]
         names = _series_names(labels, columns)
@@ -187,11 +187,11 @@ def _numbered_keys(frame: Any, key: Sequence[Hashable]) -> tuple[NDArray[Any], l
     for name in key:
         if frame[name].hasnans:
             raise InputError(f"the key column {name!r} is empty in row {np.argmax(frame[name].isna())}")
-    if len(key) == 1:
-        numbers, labels = frame[key[0]].factorize()
-        return numbers.astype(np.int32), [(label,) for label in labels.tolist()]
-    numbers, labels = pd.MultiIndex.from_frame(frame[list(key)]).factorize()
-    return numbers.astype(np.int32), labels.tolist()
+    try:
+        numbers, labels = (frame[key[0]] if len(key) == 1 else pd.MultiIndex.from_frame(frame[list(key)])).factorize()
+    except (TypeError, NotImplementedError) as error:
+        raise InputError(f"the key {', '.join(map(repr, key))} cannot name series: {error}") from None
+    return numbers.astype(np.int32), [(label,) for label in labels.tolist()] if len(key) == 1 else labels.tolist()
 
 
 def _series_names(keys: list[tuple[Hashable, ...]], columns: list[Hashable]) -> tuple[Hashable, ...]:
@@ -213,17 +213,17 @@ def _of_one_family(values: Any) -> list[tuple[Any, NDArray[np.bool_] | None]]:
     return [(values.where(rows, None), rows) for rows in (~text & values.notna().to_numpy(), text)]
 
 
-def _with_gaps(values: Any, name: Hashable) -> Column:
+def _with_gaps(values: Any, name: Hashable) -> StoredColumn:
     """In a type that can have gaps, since a series has none of the other series' rows."""
     declared = categorical_type(values, name) if isinstance(values.dtype, pd.CategoricalDtype) else None
     cells, kind, words = from_series(values, name, declared)
     if kind.is_state or kind.stored.kind == "f":
-        return Column(cells, kind, words)
+        return StoredColumn(cells, kind, words)
     if max(int(cells.max()), -int(cells.min())) > HUGE:
         raise gap_among_huge(name)
     if kind.name == "bool":
-        return Column(cells.astype(np.float64), SeriesType("boolean", FLOAT64))
-    return Column(cells.astype(np.float64), kind.with_gaps())
+        return StoredColumn(cells.astype(np.float64), SeriesType("boolean", FLOAT64))
+    return StoredColumn(cells.astype(np.float64), kind.with_gaps())
 
 
 def _attributes(frame: Any, names: Sequence[Hashable], columns: Sequence[Hashable]) -> Attributes:

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from gdpc_stream.archive.input.batch import SPARSE_SHARE, Batch, from_panel
 from gdpc_stream.archive.metadata.manifest import Manifest
 from gdpc_stream.archive.schema.clock import LARGEST_TICK, NANOSECONDS
 from gdpc_stream.archive.schema.states import MAX_WORD
-from gdpc_stream.panel import EXACT_IN_FLOAT64, FLOAT64, NO_WORD, TEXT, SparsePanel
+from gdpc_stream.panel import EXACT_IN_FLOAT64, FLOAT64, GAP_BITS, NO_WORD, TEXT, Panel, SparsePanel
 
 CELLS = 1 << 16  # held before they go on as a batch
 _FLOATS = frozenset({float, np.float64, np.float32, type(None)})
@@ -30,28 +31,28 @@ class RowBuffer:
         self._table = manifest.table
         self._clock = manifest.clock
         self._ticks: list[int] = []
-        self._lengths: list[int] = []  # of each row
-        self._series: list[int] = []
-        self._values: list[Any] = []  # for a state, its word's position
+        self._series: list[NDArray[np.intp]] = []  # that each row has
+        self._values = np.empty(CELLS + len(self._table))  # row after row; for a state, its word's position
+        self._count = 0  # of those values
         self._words: dict[int, dict[str, int]] = {}
         # Most rows have the keys of the row before.
         self._keys: list[Any] | None = None
-        self._places: list[int] = []  # of those keys among the series
+        self._places = np.empty(0, np.intp)  # of those keys among the series
         self._states: list[int] = []  # which of those keys are states
 
     @property
     def full(self) -> bool:
-        return max(len(self._values), self.rows) >= CELLS
+        return max(self._count, self.rows) >= CELLS
 
     def take(self, row: Mapping[Any, Any], time: Any) -> bool:
-        if self._table.huge or not self._locate(list(row)):
+        if self.full or self._table.huge or not self._locate(list(row)):
             return False
         values = list(row.values())
         for index in self._states:
             word = values[index]
             if word is not None and not (type(word) is str and len(word) <= MAX_WORD and word.isprintable()):
                 return False
-            known = self._words.setdefault(self._places[index], {})
+            known = self._words.setdefault(int(self._places[index]), {})
             values[index] = NO_WORD if word is None else known.setdefault(word, len(known))
         types = set(map(type, values))
         if not types <= _NUMBERS:
@@ -64,9 +65,9 @@ class RowBuffer:
         if tick is not None:
             self._ticks.append(tick)
             self.last_tick = tick
-        self._lengths.append(len(values))
-        self._series += self._places
-        self._values += values
+        self._series.append(self._places)
+        self._values[self._count : self._count + len(values)] = values
+        self._count += len(values)
         self.rows += 1
         return True
 
@@ -81,7 +82,7 @@ class RowBuffer:
         if any(kind.family not in ("numbers", "text") for kind in set(kinds)):
             return False
         self._keys = keys
-        self._places = places
+        self._places = np.array(places, np.intp)
         self._states = [index for index, kind in enumerate(kinds) if kind.is_state]
         return True
 
@@ -104,18 +105,19 @@ class RowBuffer:
         stamps = None if self._clock is None else self._clock.stamps(np.array(self._ticks, np.int64))
         codes = np.full(len(self._table), FLOAT64, np.uint8)
         codes[list(self._words)] = TEXT
-        series = np.array(self._series, np.intp)
-        values = np.array(self._values, np.float64)
-        bits = values.view(np.uint64)
-        of_states = codes[series] == TEXT
-        bits[of_states] = values[of_states].astype(np.int32).view(np.uint32)
-        panel = SparsePanel.from_readings(
-            self.rows,
-            codes,
-            row_numbers=np.repeat(np.arange(self.rows), self._lengths),
-            series_numbers=series,
-            bits=bits,
-            words={place: tuple(known) for place, known in self._words.items()},
-        )
-        sparse = panel.readings < SPARSE_SHARE * panel.rows * panel.series
-        return from_panel(panel if sparse else panel.dense(), self._table.names, stamps)
+        series = np.concatenate(self._series)
+        rows = np.repeat(np.arange(self.rows), list(map(len, self._series)))
+        values = self._values[: self._count]
+        bits = values.view(np.uint64).copy()
+        if self._words:
+            of_states = codes[series] == TEXT
+            bits[of_states] = values[of_states].astype(np.int32).view(np.uint32)
+        words = {place: tuple(known) for place, known in self._words.items()}
+        if self._count < SPARSE_SHARE * self.rows * len(codes):
+            sparse = SparsePanel.from_readings(
+                self.rows, codes, row_numbers=rows, series_numbers=series, bits=bits, words=words
+            )
+            return from_panel(sparse, self._table.names, stamps)
+        cells = np.tile(GAP_BITS[codes], (self.rows, 1))
+        cells[rows, series] = bits
+        return from_panel(Panel.from_bits(cells, codes, words), self._table.names, stamps)

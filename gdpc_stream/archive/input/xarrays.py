@@ -61,6 +61,10 @@ class DatasetFrames:
         if not self._variables:
             raise InputError(f"no variable of the Dataset runs along {self._dim!r}")
         self._index = dataset.get_index(self._dim)
+        self.time = None if isinstance(time, str) and time == self._dim else time  # what is left for the frames to use
+        numbered = self._dim in dataset.coords and self._index.dtype.kind in "iufm"
+        if numbered:
+            self._index = pd.RangeIndex(len(self._index))
         self._names = {name: _series_names(dataset, name, array.dims[1:]) for name, array in self._variables.items()}
         units = {
             series: array.attrs["units"]
@@ -75,6 +79,7 @@ class DatasetFrames:
             f"{name}.{key}" for name, array in self._variables.items() for key in array.attrs if key != "units"
         ]
         self.omissions = _left_out("variables that do not run along time", skipped)
+        self.omissions += _left_out("coordinates, which are not dates", [self._dim] if numbered else [])
         self.omissions += _left_out("attributes of variables", described)
 
     def __iter__(self) -> Iterator[Any]:
@@ -95,6 +100,8 @@ def _time_dimension(dataset: Any, time: Any) -> Hashable:
         dim: Hashable = dataset[time].dims[0]
         return dim
     dims: list[Hashable] = list(dataset.sizes)
+    if isinstance(time, str) and time in dims:
+        return time
     dated = [dim for dim in dims if isinstance(dataset.indexes.get(dim), pd.DatetimeIndex)]
     for candidates in (dated, [dim for dim in dims if dim == "time"], dims):
         if len(candidates) == 1:

@@ -162,7 +162,7 @@ class Clock:
 
     def index(self, ticks: NDArray[np.int64]) -> Any:
         """Stored ticks as a DatetimeIndex."""
-        index = pd.DatetimeIndex(self.stamps(ticks).ticks.view(f"M8[{self.unit}]"), name=self.name)
+        index = pd.DatetimeIndex(self.stamps(ticks).ticks.view(f"M8[{self.unit}]"), name=self.name, copy=False)
         return index if self.zone is None else index.tz_localize("UTC").tz_convert(self.zone)
 
     def stamp(self, tick: int) -> Any:

@@ -9,22 +9,9 @@ from numpy.typing import NDArray
 
 from gdpc_stream.archive.schema.states import Categories
 from gdpc_stream.archive.schema.types import SeriesType
-from gdpc_stream.panel import NO_WORD, AnyPanel
+from gdpc_stream.panel import NO_WORD
 
 NOT_A_TIME = np.iinfo(np.int64).min
-
-
-def to_frame(panel: AnyPanel, types: Sequence[SeriesType]) -> Any:
-    """A DataFrame with numbered columns. It shares the panel's cells if they are all of one plain dtype."""
-    dense = panel.dense()
-    if all(kind.plain and kind.stored == dense.cells.dtype for kind in set(types)) and not dense.mixed:
-        return pd.DataFrame(dense.cells, copy=False)
-    columns = {}
-    for index, kind in enumerate(types):
-        values = to_column(kind, dense.column(index), dense.words.get(index, ()))
-        # Told nothing, pandas would turn objects into its own dtype for text.
-        columns[index] = pd.Series(values, dtype=object, copy=False) if values.dtype == object else values
-    return pd.DataFrame(columns, index=pd.RangeIndex(dense.rows))
 
 
 def to_column(kind: SeriesType, values: NDArray[Any], words: Sequence[str] = ()) -> Any:

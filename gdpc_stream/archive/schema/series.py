@@ -11,10 +11,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from gdpc_stream.archive.schema.names import name_as_text, occurrences, unknown_series
-from gdpc_stream.archive.schema.types import PLAIN_TYPES, SeriesType, pandas_dtype
+from gdpc_stream.archive.schema.types import SeriesType
 from gdpc_stream.errors import InputError
-
-__all__ = ["MAX_SERIES_COUNT", "PLAIN_TYPES", "Promise", "SeriesTable", "SeriesType", "pandas_dtype"]
 
 MAX_SERIES_COUNT = 1 << 22
 
