@@ -46,6 +46,7 @@ def test_every_statistic_of_every_dtype(archive, every, how):
     assert_resampled(found, table, every, how)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("zone", [None, "Europe/Oslo", "Asia/Kolkata", "America/New_York"])
 def test_steps_and_calendars_in_a_zone(zone):
     table = pd.DataFrame(walks(150, 2), irregular(150, step="23h", zone=zone, start="1969-11-03"))

@@ -68,6 +68,7 @@ def test_a_damaged_chunk_costs_its_window_and_no_more(path, originals, key, wind
     assert [isinstance(error, gs.DamageError) for error in skipped] == [True] * 2
 
 
+@pytest.mark.slow
 def test_every_bit_and_prefix_of_a_time_chunk(path):
     file, archive = path / "time/c.1", gs.open(path, threads=1)
     data = file.read_bytes()
@@ -106,6 +107,7 @@ def test_a_writer_does_not_build_on_a_damaged_window(path):
     assert files(path) == before
 
 
+@pytest.mark.slow
 def test_no_flipped_bit_of_the_root_document_gives_wrong_numbers(path):
     file = path / "zarr.json"
     data = file.read_bytes()

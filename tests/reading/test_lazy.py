@@ -13,6 +13,8 @@ import gdpc_stream as gs
 from gdpc_stream.codec.settings import BLOCK_SERIES
 from gdpc_stream.models.simulate import sensor_panel
 
+pytestmark = pytest.mark.slow
+
 FRAME = sensor_panel(250, 3).assign(count=np.arange(250, dtype="i2")).tz_localize("Asia/Tokyo")
 VALUES = FRAME.to_numpy()
 

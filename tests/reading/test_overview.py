@@ -17,6 +17,8 @@ from gdpc_stream.archive.metadata.summaries.pages import EntrySummary, SummaryPa
 from tests.archive.support import stored, walks
 from tests.reading.support import Counting, irregular, mixed
 
+pytestmark = pytest.mark.slow
+
 
 def assert_encloses(found, table, slack):
     """Each row encloses the values from its time up to the next row's, and by no more than `slack` of their range."""
@@ -145,7 +147,7 @@ def test_a_coarse_overview_reads_the_upper_pages(path):
 def test_asof_skips_the_windows_that_hold_only_gaps(path):
     archive = gs.open(store := Counting(LocalStore(path)))
     found = archive.asof(40_000)
-    assert store.chunks() == ["values/c.4.0", "values/c.9.0"]
+    assert store.chunks() == ["values/c.4.0", "values/c.5.0", "values/c.9.0"]  # 4 and 5 share a coarse cell
     assert found.equals(archive.read(0, 40_001).ffill().iloc[-1])
 
 

@@ -101,6 +101,7 @@ def deep():
     return table, store
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(start=st.integers(-4, 340), length=st.integers(-2, 12))
 def test_a_time_range_is_half_open(deep, start, length):

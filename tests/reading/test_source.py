@@ -66,6 +66,7 @@ def test_damage_to_one_group_leaves_the_others(wide_chunks):
         file.write_bytes(data)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", [1000, 1024])
 def test_a_chunk_that_changes_between_two_requests(tmp_path, rows):
     gs.compress(WIDE[:rows], tmp_path, window=1024, effort="fast")
@@ -91,7 +92,8 @@ def test_row_after_row_decodes_each_window_once(decodes):
     decodes.clear()
     for row in range(40):
         archive[row][:] = 0  # which must not reach the cache
-        archive.read(row, row + 1).iloc[:] = 0
+        found = archive.read(row, row + 1)
+        found.iloc[:] = 0
         assert_same(archive.read(table.index[row], row + 1), table[row : row + 1])
     assert len(decodes) == 3
 

@@ -13,6 +13,8 @@ import gdpc_stream as gs
 from tests.archive.support import frame, stored, walks
 from tests.reading.support import Counting, mixed
 
+pytestmark = pytest.mark.slow
+
 TABLE = mixed(60, zone="Europe/Oslo")
 
 

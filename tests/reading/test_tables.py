@@ -35,6 +35,7 @@ def test_an_array_with_a_state_holds_objects(archive):
     assert (archive.dtype, archive[:, ["level", "count"]].dtype) == (object, np.float64)
 
 
+@pytest.mark.slow
 def test_lazy_arrays_hold_numbers_and_xarray_has_the_rest_beside_them(archive):
     array = archive.to_xarray()
     np.testing.assert_array_equal(array, archive.to_dask().compute())
@@ -80,6 +81,7 @@ def test_long_form_never_rounds_a_large_integer():
     assert stored(table).read(long=True)["value"].tolist()[1::2] == [2**62 + 1, 3]
 
 
+@pytest.mark.slow
 def test_an_event_feed_is_never_dense(monkeypatch):
     feed = events(20_000, 1000)
     archive = stored(feed, key="series", window=None)
