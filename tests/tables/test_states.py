@@ -28,6 +28,7 @@ STATES = {
     "large Arrow": pd.array(WORDS, pd.ArrowDtype(pa.large_string())),
     "ordered": pd.Categorical(["low", "high", None, "low"] * 10, ["low", "unused", "high"], ordered=True),
     "unsorted": pd.Categorical(["b", "a"] * 20, ["z", "b", "a"]),
+    "of strings": pd.array(["b", "a"] * 20, "string").astype("category"),
     "of integers": pd.Categorical([3, 1, None, 20] * 10),
     "of floats": pd.Categorical([0.1, 1e-7] * 20),
     "of booleans": pd.Categorical([True, False] * 20),

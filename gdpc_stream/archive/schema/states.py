@@ -13,6 +13,7 @@ from gdpc_stream.errors import InputError
 MAX_WORD = 1 << 16  # characters
 # The series table is read whole at every open, so a longer list of categories is kept only if the rows cannot tell it.
 MAX_LISTED = 4096  # characters
+_TEXT_DTYPES = ("str", "object", "string")
 
 
 def check_words(words: Sequence[str], name: Hashable) -> None:
@@ -47,7 +48,9 @@ class Categories:
         values = given.tolist()
         if all(isinstance(value, str) for value in values):
             check_words(values, name)
-            return cls(tuple(values), bool(dtype.ordered), "object" if given.dtype == object else "str")
+            return cls(
+                tuple(values), bool(dtype.ordered), given.dtype.name if given.dtype.name in _TEXT_DTYPES else "str"
+            )
         categories = cls(tuple(map(str, values)), bool(dtype.ordered), str(given.dtype))
         try:
             faithful = categories.pandas_dtype.categories.equals(given)
@@ -59,7 +62,7 @@ class Categories:
 
     @property
     def textual(self) -> bool:
-        return self.dtype in ("str", "object")
+        return self.dtype in _TEXT_DTYPES
 
     @cached_property
     def alphabetical(self) -> bool:
@@ -93,7 +96,7 @@ class Categories:
 
 
 def _parsed(words: tuple[str, ...], dtype_name: str) -> Any:
-    if dtype_name in ("str", "object"):
+    if dtype_name in _TEXT_DTYPES:
         return pd.Index(words, dtype=dtype_name)
     dtype = pd.api.types.pandas_dtype(dtype_name)
     if isinstance(dtype, pd.IntervalDtype):
