@@ -1,6 +1,7 @@
 """`gdpc-stream update`."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -23,6 +24,7 @@ def command(archive: str, inputs: tuple[str, ...], quiet: bool, **flags: Any) ->
     Empty cells change nothing. An INPUT is any file that compress takes, or a rejects file of ingest.
     """
     from gdpc_stream.archive.read.snapshot import Snapshot
+    from gdpc_stream.archive.schema.names import name_as_text
     from gdpc_stream.archive.write.update import check_updatable, one_batch
     from gdpc_stream.archive.write.writer import Writer
     from gdpc_stream.store import storage_at
@@ -33,7 +35,9 @@ def command(archive: str, inputs: tuple[str, ...], quiet: bool, **flags: Any) ->
     with Writer(archive) as writer:
         rows, series = len(writer), len(writer.columns)
         if batch is not None:
-            writer.update(batch)
+            # A file has only text for the names of series, which may be numbers or tuples in the archive.
+            known = {name_as_text(name): name for name in writer.columns} | {name: name for name in writer.columns}
+            writer.update(replace(batch, names=tuple(known.get(name, name) for name in batch.names or ())))
     if not quiet:
         readings = 0 if batch is None else batch.panel.readings
         click.echo(

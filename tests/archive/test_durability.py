@@ -130,7 +130,7 @@ def test_a_power_cut_after_any_flush_loses_nothing(tmp_path, monkeypatch, unsync
 
     pins = []
     monkeypatch.setattr(os, "fsync", syncing)
-    with gs.Writer(path, window=5) as writer:
+    with gs.Writer(path, window=5, attrs={"site": "north"}) as writer:
         for row in range(1, 11):
             writer.append(table[row - 1 : row])
             writer.flush(checkpoint={"rows": row})
@@ -143,7 +143,7 @@ def test_a_power_cut_after_any_flush_loses_nothing(tmp_path, monkeypatch, unsync
         assert_same(gs.open(cut).read(), table[:row])
         with gs.Writer(cut) as writer:
             assert writer.checkpoint == {"rows": row}
-        assert gs.open(cut).verify() == []
+        assert (gs.open(cut).verify(), gs.open(cut).attrs) == ([], {"site": "north"})
         np.testing.assert_array_equal(zarr.open_group(cut)["time"][:], table.index[:row].as_unit("ns").asi8)
 
 

@@ -110,6 +110,18 @@ def test_stamps_of_the_future_stay_in_the_log_and_out_of_the_way(tmp_path):
     assert len(through_zarr(tmp_path)) == 24
 
 
+def test_a_clock_that_is_years_behind_holds_nobody_back(tmp_path, quick_folds):
+    sound, stuck = past(30), in_nanoseconds(frame(30, 1, start="1970").add_prefix("stuck "))
+    with FeedWriter(tmp_path, window=8) as writer:
+        for row in range(30):
+            add(writer, sound[row : row + 1])
+            add(writer, stuck[row : row + 1])
+            writer.flush()
+            assert len(gs.open(tmp_path)) == 2 * row + 2
+        assert through_zarr(tmp_path)["s0"].count() > 22
+    assert_same(gs.open(tmp_path).read(), sound.join(stuck, how="outer"))
+
+
 def test_the_log_does_not_grow_while_it_waits_for_a_slow_series(tmp_path, quick_folds, monkeypatch):
     monkeypatch.setattr(feed, "MAX_READINGS", 40)
     fast, slow = past(60).shift(freq="1h"), past(60, 1).add_prefix("slow ")

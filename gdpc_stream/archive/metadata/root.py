@@ -91,6 +91,11 @@ def table_fields(table: SeriesTable) -> Fields:
     return {"series": _text(pack_table(table)), "names": names}
 
 
+def attribute_fields(manifest: Manifest) -> Fields:
+    """For the first record of a log, so that users' attributes outlive Zarr documents that a power cut has emptied."""
+    return {"attributes": manifest.attributes, "member_attributes": manifest.node_attributes}
+
+
 def side_keys(fields: Fields) -> set[str]:
     return {side_key(field, fields[field]) for field in SIDE_FIELDS if isinstance(fields.get(field), int)}
 
@@ -165,7 +170,8 @@ def manifest_in(storage: Storage, document: bytes) -> Manifest:
 
 def _published(storage: Storage, document: bytes, names: bytes | None) -> Published:
     with _reading_manifest(storage):
-        fields, attributes = _fields_in(storage, document) if document.strip(b"\0") else (_newest_log(storage), {})
+        emptied = not document.strip(b"\0")
+        fields, attributes = (_newest_log(storage), {}) if emptied else _fields_in(storage, document)
         patches = []
         stamps = bytearray()
         if log := fields.get("log"):
@@ -179,7 +185,7 @@ def _published(storage: Storage, document: bytes, names: bytes | None) -> Publis
                     patches.append(Patch.unpack(cursor.block()))
         if fields.get("names"):
             names = base64.b64decode(fields["names"])
-        manifest = _manifest(storage, fields, attributes, names)
+        manifest = _manifest(storage, fields, fields["attributes"] if emptied else attributes, names)
         return Published(replace(manifest, open_stamps=bytes(stamps)) if stamps else manifest, patches)
 
 
@@ -259,6 +265,7 @@ def _manifest(storage: Storage, fields: Fields, attributes: dict[str, Any], name
         latest=base64.b64decode(latest) if isinstance(latest, str) else latest,
         side_keys=frozenset(side_keys(fields)),
         attributes=attributes,
+        node_attributes=fields.get("member_attributes", {}),
     )
 
 

@@ -8,8 +8,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gdpc_stream.archive.metadata.manifest import Manifest
 from gdpc_stream.archive.metadata.patches import Ints, Patch, chosen_rows, place, split_like, ticks_of
 from gdpc_stream.archive.metadata.stored import StoredWindows
+
+
+def reaches_stored_rows(manifest: Manifest, patches: Sequence[Patch]) -> bool:
+    """Whether any of their rows is not after all stored ones, so that they cannot simply be appended."""
+    last = manifest.last_tick
+    return manifest.clock is not None and last is not None and bool((ticks_of(patches) <= last).any())
 
 
 def by_window(stored: StoredWindows, patches: Sequence[Patch]) -> dict[int, list[Patch]]:

@@ -1,7 +1,7 @@
 """The windows that a manifest names: fetching their objects, and checking that they are the ones it means."""
 
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 
@@ -12,7 +12,7 @@ from gdpc_stream.archive.metadata.index import Index
 from gdpc_stream.archive.metadata.layout import ChunkHeader
 from gdpc_stream.archive.metadata.log import whole_records
 from gdpc_stream.archive.metadata.manifest import UNCHECKED, Amendment, Entry, Manifest
-from gdpc_stream.archive.metadata.patches import Ints, Patch
+from gdpc_stream.archive.metadata.patches import Ints, Patch, ticks_of
 from gdpc_stream.codec.chunk import Chunk, pack
 from gdpc_stream.codec.stamps import decode_stamps
 from gdpc_stream.errors import ArchiveError, DamageError
@@ -121,6 +121,10 @@ class StoredWindows:
         """The rows that were inserted among its own, and later changes to those."""
         records, _ = whole_records(self.overlay_bytes(window), layout.overlay_key(window))
         return list(map(Patch.unpack, records))
+
+    def overlay_meeting(self, window: int, patches: Sequence[Patch]) -> list[Patch]:
+        """The overlay, unless the patches all come after it: a clock that is far behind may add to one for years."""
+        return self.overlay(window) if ticks_of(patches).min() <= self.amendment(window).last else []
 
     def first_window_reaching(self, tick: int) -> int:
         """By the stamps in the chunks; `manifest.windows` if there is none."""

@@ -16,7 +16,7 @@ from gdpc_stream.archive.metadata import root
 from gdpc_stream.archive.metadata.layout import TIME, key_of
 from gdpc_stream.archive.metadata.manifest import UNCHECKED, Entry, Manifest
 from gdpc_stream.archive.metadata.patches import Ints, Patch, Piece, place, scatter, ticks_of
-from gdpc_stream.archive.metadata.routing import by_window
+from gdpc_stream.archive.metadata.routing import by_window, reaches_stored_rows
 from gdpc_stream.archive.metadata.stored import StoredWindows
 from gdpc_stream.codec.chunk import Chunk
 from gdpc_stream.errors import DamageError, VersionError
@@ -58,14 +58,14 @@ class Snapshot:
 
     def _inserted_rows(self, window: int) -> int:
         in_overlay = self.stored.amendment(window).rows
-        if not self.log.get(window):
+        patches = self.log.get(window)
+        if not patches:
             return in_overlay
-        patches, last = self.log[window], self.manifest.last_tick
-        if self.manifest.clock is not None and last is not None and ticks_of(patches).min() <= last:
+        ticks = np.empty(0, np.int64)
+        if reaches_stored_rows(self.manifest, patches):
             with suppress(DamageError):  # it is raised again when the window is read
-                ticks = self.stored.ticks(window)
-                return len(place(ticks, self._patches(window)).ticks) - len(ticks)
-        return in_overlay + len(place(np.empty(0, np.int64), patches).ticks)
+                ticks = place(self.stored.ticks(window), self.stored.overlay_meeting(window, patches)).ticks
+        return in_overlay + len(place(ticks, patches).ticks) - len(ticks)
 
     def span(self, window: int) -> tuple[int, int]:
         return self._start(window), self._start(window + 1)

@@ -26,6 +26,7 @@ from gdpc_stream.archive.metadata.patches import (
     place,
     ticks_of,
 )
+from gdpc_stream.archive.metadata.routing import reaches_stored_rows
 from gdpc_stream.archive.read.snapshot import Snapshot
 from gdpc_stream.archive.write.encoder import gaps
 from gdpc_stream.codec.chunk import Chunk, Part, exact_part, pack
@@ -45,13 +46,13 @@ def amend(snapshot: Snapshot, window: int, outbox: Outbox) -> Amended:
     """Store what the snapshot's log has for this window, but for the rows that can simply be appended."""
     manifest, stored, patches = snapshot.manifest, snapshot.stored, snapshot.log[window]
     amendment = stored.amendment(window)
-    ticks = ticks_of(patches)
     last = manifest.last_tick
-    if manifest.clock is None or last is None or ticks.min() > last:
+    if last is None or not reaches_stored_rows(manifest, patches):
         return Amended(amendment, patches)
 
+    ticks = ticks_of(patches)
     with snapshot.blaming(window, TIME):
-        overlay = stored.overlay(window)
+        overlay = stored.overlay_meeting(window, patches)
         placement = place(stored.ticks(window), overlay + patches)
     stored_rows = np.full(len(placement.ticks), DROPPED)
     stored_rows[placement.old_rows] = np.arange(len(placement.old_rows))
@@ -62,7 +63,9 @@ def amend(snapshot: Snapshot, window: int, outbox: Outbox) -> Amended:
         amendment = _correct(snapshot, window, pieces, outbox)
     if inserted.any():
         late = placement.ticks[(stored_rows == DROPPED) & (placement.ticks < last)]
-        amendment = amendment._replace(rows=len(late), first=int(late[0]), last=int(late[-1]))
+        unseen = 0 if overlay else amendment.rows
+        first = amendment.first if unseen else int(late[0])
+        amendment = amendment._replace(rows=unseen + len(late), first=first, last=int(late[-1]))
         amendment = _insert(snapshot, window, amendment, chosen_rows(patches, inserted), outbox)
     return Amended(amendment, chosen_rows(patches, (corrected_rows == DROPPED) & ~inserted))
 

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from gdpc_stream._threads import serial_blas
 from gdpc_stream.archive.input.batch import Batch, from_array
 from gdpc_stream.archive.input.conform import huge_series
-from gdpc_stream.archive.input.inputs import Frames, Grid, Source, survey
 from gdpc_stream.archive.input.intake import admit, check_named_bounds, new_manifest, with_table
+from gdpc_stream.archive.input.sources import ArraySource, Frames, Source, survey
 from gdpc_stream.archive.metadata.manifest import Manifest, Totals
 from gdpc_stream.archive.schema.clock import Clock
 from gdpc_stream.archive.schema.options import Options
@@ -72,7 +72,7 @@ class Plan:
             self.manifest, outbox, on_window, threads=self.threads, first_row=first_row, extremes=self.extremes
         )
         with serial_blas(), closing(encoder):
-            if isinstance(source, Grid) and self._matches(source):
+            if isinstance(source, ArraySource) and self._matches(source):
                 manifest = self._encode_grid(encoder, source)
             else:
                 copy = isinstance(source, Frames) and source.borrowed
@@ -80,14 +80,14 @@ class Plan:
             encoder.finish()
         return manifest
 
-    def _matches(self, grid: Grid) -> bool:
+    def _matches(self, grid: ArraySource) -> bool:
         """Whether the array's series are the archive's as they stand, so that it can go block by block."""
         table = self.manifest.table
         sample = from_array(np.empty((0, grid.series), grid.array.dtype), None, None)
         same_names = grid.names is None or tuple(grid.names) == tuple(table.names)
         return same_names and sample.types == table.types and (grid.stamps is None) == (self.manifest.clock is None)
 
-    def _encode_grid(self, encoder: Encoder, grid: Grid) -> Manifest:
+    def _encode_grid(self, encoder: Encoder, grid: ArraySource) -> Manifest:
         manifest, ticks = self.manifest, None
         if manifest.clock is not None and grid.stamps is not None:
             clock, ticks = manifest.clock.accept(grid.stamps, after=None, first_row=encoder.rows)
@@ -202,18 +202,18 @@ def write_archive(
     source: Source, target: Target, *, options: Options, overwrite: bool, progress: Progress | None
 ) -> Summary:
     batches: Iterator[Batch] | None = None
-    if isinstance(source, Grid):
+    if isinstance(source, ArraySource):
         sample: Batch | None = source.sample()
     else:
         sample, batches = _first_with_rows(iter(source))
     manifest = new_manifest(options) if sample is None else _planned(new_manifest(options), sample)
-    if isinstance(source, Grid) and source.stamps is not None:  # the last stamps may need the wider clock
+    if isinstance(source, ArraySource) and source.stamps is not None:  # the last stamps may need the wider clock
         clock, _ = Clock.of(source.stamps).accept(source.stamps, after=None, first_row=0)
         manifest = replace(manifest, clock=clock)
-    if isinstance(source, Grid) or not source.borrowed:  # no more series can come
+    if isinstance(source, ArraySource) or not source.borrowed:  # no more series can come
         check_named_bounds(manifest, options)
     with Bulk(target, manifest, options=options, overwrite=overwrite) as bulk:
-        if options.kind == "range_error" and (isinstance(source, Grid) or source.repeatable):
+        if options.kind == "range_error" and (isinstance(source, ArraySource) or source.repeatable):
             if isinstance(source, Frames) and source.borrowed:  # no two passes may be under way at once
                 batches = None
             table, extremes = survey(source, manifest.table)

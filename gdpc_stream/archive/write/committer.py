@@ -1,7 +1,8 @@
 """Publishing: chunks first, then the manifest that names them, in the root document or in the log."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -36,7 +37,7 @@ class Committer:
         self._rooted_fields: root.Fields = {}
         self._logged_fields: root.Fields = {}
         self._documents = {} if committed is None else _found_documents(storage, committed)
-        self._node_attributes = {key.partition("/")[0]: _attributes(found) for key, found in self._documents.items()}
+        self._node_attributes = start.node_attributes | dict(_attributes(self._documents))
         self._sizes: dict[str, int] = {}  # of the root document, the names, the side objects and the summaries
         if committed is not None:
             keys = [ROOT, NAMES, *committed.side_keys]
@@ -116,7 +117,8 @@ class Committer:
         if log is None:
             self.log = None
         else:
-            self.log = LogWriter(self.storage, self.outbox, manifest.log, root.log_record(fields, log))
+            first = root.log_record(fields | root.attribute_fields(manifest), log)
+            self.log = LogWriter(self.storage, self.outbox, manifest.log, first)
 
         root_document, documents = _documents(manifest, fields)
         changed = self._changed(documents)
@@ -183,7 +185,7 @@ class Committer:
         """
         before = self._rooted
         same_schema = all(
-            getattr(manifest, name) is getattr(before, name) for name in ("table", "amendments", "latest")
+            getattr(manifest, name) is getattr(before, name) for name in ("table", "amendments", "latest", "attributes")
         )
         if not (self.log and self.log.records < LOG_RECORDS and same_schema and before.rows):
             self.commit(manifest, tail, () if self.storage.appendable else None)
@@ -206,11 +208,11 @@ def _documents(manifest: Manifest, fields: root.Fields) -> tuple[bytes, dict[str
     return compact_json(root_node), zarr_documents.member_documents(nodes)
 
 
-def _attributes(document: bytes) -> dict[str, Any]:
-    try:
-        return dict(json.loads(document)["attributes"])
-    except (ValueError, LookupError, TypeError):  # it is about to be written anew
-        return {}
+def _attributes(documents: dict[str, bytes]) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each member's, which users may have set through Zarr."""
+    for key, document in documents.items():
+        with suppress(ValueError, LookupError, TypeError):  # it is about to be written anew
+            yield key.partition("/")[0], dict(json.loads(document)["attributes"])
 
 
 def _found_documents(storage: Storage, manifest: Manifest) -> dict[str, bytes]:

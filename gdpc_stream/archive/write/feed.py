@@ -17,7 +17,7 @@ from gdpc_stream.archive.input.intake import admit
 from gdpc_stream.archive.metadata import root
 from gdpc_stream.archive.metadata.patches import NEW_ROW, Ints, Patch, joined, ticks_of
 from gdpc_stream.archive.read.snapshot import Snapshot
-from gdpc_stream.archive.schema.clock import NANOSECONDS, Stamps
+from gdpc_stream.archive.schema.clock import LARGEST_TICK, NANOSECONDS, Stamps
 from gdpc_stream.archive.write.writer import Writer, tick_from_now
 from gdpc_stream.codec.stamps import decode_stamps, encode_stamps
 from gdpc_stream.errors import DamageError
@@ -27,6 +27,7 @@ NEVER = np.iinfo(np.int64).min  # the last stamp of a series with no reading
 FOLD_RECORDS = 192  # flushes between folds: enough that a fold's dozen requests count for little
 MAX_RECORDS = 4 * FOLD_RECORDS  # a fold may wait this long if it would mostly write held rows again
 MAX_READINGS = 1 << 20  # in the log, which every reader loads; about 8 MB
+_RECENT_SHARE = 6  # one in so many of those flushes stays in the log: half a minute, at a flush a second
 _SLOWEST = 2 * 3600  # seconds behind the windows, past which a series is not waited for
 _DAY = 24 * 3600
 _DECADE = 3653 * _DAY
@@ -134,8 +135,12 @@ class FeedWriter(Writer):
         patches = self._take_added()
         records = log.records if log else 0
         mostly_new = log is not None and log.size >= 2 * log.first_size
-        if self._logged_readings >= MAX_READINGS or records >= (FOLD_RECORDS if mostly_new else MAX_RECORDS):
+        if self._logged_readings >= MAX_READINGS:
             self._fold(patches, self._running_limit(patches))
+        elif records >= (FOLD_RECORDS if mostly_new else MAX_RECORDS):
+            # The newest rows stay, for a message that is still on its way from a device that seldom reports.
+            recent = [*session.log, *patches][-1 - FOLD_RECORDS // _RECENT_SHARE :]
+            self._fold(patches, self._running_limit(patches, recent))
         elif patches or session.changed:
             session.record(patches)
 
@@ -146,12 +151,13 @@ class FeedWriter(Writer):
         self._added_readings = 0
         return patches
 
-    def _running_limit(self, patches: Sequence[Patch] = ()) -> int | None:
+    def _running_limit(self, patches: Sequence[Patch] = (), recent: Sequence[Patch] = ()) -> int | None:
         """The tick from which rows stay in the log, while the feed goes on."""
         clock = self._session.manifest.clock
         if clock is None:
             return None
-        return max(min(self._passed(), tick_from_now(clock, _DAY)), _earliest_held([*self._session.log, *patches]))
+        limit = min(self._passed(ticks_of(recent)), tick_from_now(clock, _DAY))
+        return max(limit, _earliest_held([*self._session.log, *patches]))
 
     def _fold(self, patches: Sequence[Patch], before: int | None) -> None:
         session = self._session
@@ -164,13 +170,20 @@ class FeedWriter(Writer):
     def _fold_for_trim(self) -> None:
         self._fold((), self._running_limit())
 
-    def _passed(self) -> int:
-        """The tick that all reporting series have reached, but for any that are far behind the windows."""
-        manifest = self._session.committed
-        latest = self._latest[sorted(self._reporting)]
-        if manifest.clock is not None and manifest.last_tick is not None:
-            latest = latest[latest >= manifest.last_tick - _SLOWEST * 10**9 // NANOSECONDS[manifest.clock.tick]]
-        return int(latest[latest != NEVER].min(initial=np.iinfo(np.int64).max))
+    def _passed(self, further: Ints | None = None) -> int:
+        """The least of these ticks and of those that the reporting series have reached, but for any far behind."""
+        manifest = self._session.manifest
+        assert manifest.clock is not None
+        ticks = self._latest[sorted(self._reporting)]
+        ticks = np.sort(ticks[ticks != NEVER])
+        if not len(ticks):
+            return LARGEST_TICK
+        last = self._session.committed.last_tick
+        usual = min(int(ticks[len(ticks) // 2]), tick_from_now(manifest.clock)) if last is None else last
+        ticks = ticks if further is None else np.concatenate([ticks, further])
+        return int(
+            ticks[ticks >= usual - _SLOWEST * 10**9 // NANOSECONDS[manifest.clock.tick]].min(initial=LARGEST_TICK)
+        )
 
     def _save_latest(self) -> None:
         session = self._session

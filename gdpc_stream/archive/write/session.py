@@ -10,6 +10,7 @@ from gdpc_stream.archive.input.intake import new_manifest, resumed_manifest
 from gdpc_stream.archive.metadata import layout, root
 from gdpc_stream.archive.metadata.manifest import FORMAT, Amendment, Manifest, Totals
 from gdpc_stream.archive.metadata.patches import Ints, Patch, chosen_rows, joined, place, scatter, ticks_of
+from gdpc_stream.archive.metadata.routing import reaches_stored_rows
 from gdpc_stream.archive.metadata.stored import StoredWindows
 from gdpc_stream.archive.read.snapshot import Snapshot
 from gdpc_stream.archive.schema.options import Options
@@ -206,7 +207,7 @@ class Session:
         `commit` must follow. Until then the archive is as it was, or has the further patches in its log.
         """
         last = self.committed.last_tick
-        if patches and last is not None and self.manifest.clock is not None and ticks_of(patches).min() <= last:
+        if reaches_stored_rows(self.committed, patches):
             self.record(patches)  # Zarr sees a correction at once, so it must outlive a crash
             patches = ()
         waiting = [*self.log, *patches]
@@ -228,8 +229,7 @@ class Session:
         """Store all rows of the snapshot's log that are not after the stored ones, and return the others."""
         amendments = dict(self.manifest.amendments)
         open_window = snapshot.manifest.full_windows
-        last = snapshot.manifest.last_tick
-        if last is not None and open_window in snapshot.log and ticks_of(snapshot.log[open_window]).min() <= last:
+        if reaches_stored_rows(snapshot.manifest, snapshot.log.get(open_window, ())):
             self._prepare_tail()
         to_append = []
         for window in snapshot.log:

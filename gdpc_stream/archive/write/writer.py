@@ -13,6 +13,7 @@ from gdpc_stream.archive.input.batch import Batch, names_from
 from gdpc_stream.archive.input.intake import admit
 from gdpc_stream.archive.input.rowbuffer import RowBuffer
 from gdpc_stream.archive.input.rows import from_row, from_rows, split_stamp
+from gdpc_stream.archive.metadata.manifest import Manifest
 from gdpc_stream.archive.metadata.patches import ticks_of
 from gdpc_stream.archive.metadata.root import read_checkpoint
 from gdpc_stream.archive.schema.clock import LARGEST_TICK, NANOSECONDS, Clock
@@ -180,11 +181,14 @@ class Writer:
         admitted = admit(session.manifest, batch, rows=session.appended_rows, last_tick=self._last_tick)
         ticks = None if admitted.ticks is None else admitted.ticks.copy()
         with self._fatal():
-            manifest = admitted.manifest
-            session.change(manifest if manifest.latest is None else replace(manifest, latest=None))
+            self._change(admitted.manifest)
             session.append(admitted.panel.copy(), ticks)
         if ticks is not None and len(ticks):
             self._last_tick = int(ticks[-1])
+
+    def _change(self, manifest: Manifest) -> None:
+        """Before readings go into windows. Only a feed keeps track of each series' last one, so that note goes."""
+        self._session.change(manifest if manifest.latest is None else replace(manifest, latest=None))
 
     def _publish_full_windows(self) -> None:
         due = clocks.monotonic() - self._flushed_at >= PUBLISH_SECONDS
@@ -238,7 +242,7 @@ class Writer:
         manifest, patch = update_patch(session.snapshot(), session.manifest, batch)
         if patch is not None:
             with self._fatal():
-                session.change(replace(manifest, latest=None))
+                self._change(manifest)
                 session.fold(patch.split(), before=max(self._present() or 0, int(patch.ticks.max()) + 1))
                 session.commit()
             self._last_tick = session.committed.last_tick
@@ -275,7 +279,7 @@ class Writer:
 
     def _fold_log(self, *, before: int | None) -> None:
         session = self._session
-        session.change(replace(session.manifest, latest=None))
+        self._change(session.manifest)
         session.fold(before=before)
         session.commit()
         self._last_tick = session.committed.last_tick
@@ -296,7 +300,7 @@ class Writer:
     def _finish(self) -> None:
         session = self._session
         if session.log:
-            session.change(replace(session.manifest, latest=None))
+            self._change(session.manifest)
         session.finish(before=self._present())
 
     def __enter__(self) -> Self:
