@@ -86,8 +86,8 @@ class Page:
         return ActionChains(self.browser, 0).move_to_element_with_offset(area, (share - 0.5) * area.size["width"], 0)
 
     def drag(self, start, end):
-        self.mouse_at(start).click_and_hold().perform()
-        self.mouse_at(end).release().perform()
+        width = self.one("#overlay").size["width"]
+        self.mouse_at(start).click_and_hold().move_by_offset((end - start) * width, 0).release().perform()
         self.settle()
 
     @property

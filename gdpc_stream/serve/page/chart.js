@@ -89,11 +89,13 @@ export class Chart {
     const visible = (position) => view.range.start <= position && position < view.range.end;
     const most = Math.max(2, Math.floor(byId("axis").clientWidth / PIXELS_PER_TICK));
     const ticks = view.summary.rows ? view.axis.ticks(view.range, most).filter((tick) => visible(tick.position)) : [];
-    byId("axis").replaceChildren(...ticks.map((tick) => element("span", tick.major ? "major" : "", tick.text, left(tick.position))));
+    const labelled = ticks.filter((tick) => view.shareOf(tick.position) < 0.985); // a later label would jut out
+    byId("axis").replaceChildren(...labelled.map((tick) => element("span", tick.major ? "major" : "", tick.text, left(tick.position))));
     byId("grid").replaceChildren(...ticks.map((tick) => element("div", "", "", left(tick.position))));
     const refreshes = (view.refreshes && marks?.x) || [];
     const marked = refreshes.map((x) => marks.range.start + BigInt(Math.round(x))).filter(visible);
     byId("marks").replaceChildren(...marked.map((position) => element("div", "", "", left(position))));
+    byId("refreshes").textContent = view.refreshes && marks?.x ? `Refreshes: ${marked.length}` : "Refreshes";
     const [from, to] = [view.range.start, view.range.end].map((position) => view.shareOf(position, view.extent));
     Object.assign(byId("thumb").style, { left: `min(${percent(from)}, 100% - 4px)`, width: percent(to - from) });
   }

@@ -32,13 +32,15 @@ export function listen(actions) {
       Object.assign(selection.style, { left: percent(Math.min(drag.from, share)), width: percent(Math.abs(share - drag.from)) });
     }
   };
-  strips.onpointerup = (event) => {
-    if (drag && !selection.hidden) actions.zoom(Math.min(drag.from, shareAt(event)), Math.max(drag.from, shareAt(event)));
-  };
-  strips.onlostpointercapture = () => {
+  const endDrag = () => {
     drag = null;
     selection.hidden = true;
   };
+  strips.onpointerup = (event) => {
+    if (drag && !selection.hidden) actions.zoom(Math.min(drag.from, shareAt(event)), Math.max(drag.from, shareAt(event)));
+    endDrag();
+  };
+  strips.onpointercancel = endDrag;
   strips.onpointerleave = () => actions.point(null);
   strips.ondblclick = actions.everything;
 

@@ -5,6 +5,8 @@ import { element, percent } from "./common.js";
 const GUTTER = 72; // as in style.css
 const EDGE = 16;
 const MOST_MARKERS = 250;
+const MOST_WORDS_KEYED = 6;
+const PIXELS_PER_LETTER = 7;
 const NEAR = 0.02; // of the range: how far from the pointer a reading is still read out
 const GREY = "#8b95a5";
 const PASTELS = ["#9cc2f7", "#f8c98c", "#97dbc9", "#f3a9b2", "#cdb6ee", "#dede8f", "#a3dcef", "#d9bfa6", "#efb8e0", "#b9dd9f"];
@@ -59,8 +61,9 @@ export class NumberStrip extends Strip {
   constructor(members, onRemove) {
     super("numbers", members, onRemove);
     this.plot = element("div", "plot");
+    this.base = element("span", "base");
     const canvas = element("div", "canvas");
-    canvas.append(this.plot);
+    canvas.append(this.plot, this.base);
     this.node.append(canvas);
   }
 
@@ -70,6 +73,9 @@ export class NumberStrip extends Strip {
       ...(values?.x ? valueLines(values, range, color) : []),
       ...(preview?.x ? [previewLine(preview, range, ink)] : []),
     ]);
+    const base = commonBase(lines);
+    this.base.textContent = base ? `${base.toLocaleString("en", { maximumSignificantDigits: 17 })} +` : "";
+    if (base) for (const line of lines) line.y = line.y.map((y) => (y === null ? null : y - base));
     const yaxis = { gridcolor: `${GREY}26`, zeroline: false, nticks: 6, exponentformat: "e", minexponent: 7, ticklabelstandoff: 6 };
     plot(this.plot, lines, { margin: { l: GUTTER, r: EDGE, t: 8, b: 10 }, yaxis });
   }
@@ -94,21 +100,27 @@ export class StateStrip extends Strip {
     super("states", members, onRemove);
     this.colors = new Map(); // a word keeps its colour while zooming
     this.bands = element("div", "bands plot-area");
+    this.key = element("div", "key");
+    this.node.firstChild.append(this.key);
     this.node.append(this.bands);
   }
 
   draw(range) {
     const trace = this.members[0].values;
+    const pixels = this.bands.clientWidth;
     const nodes = (trace?.bands ?? []).flatMap(({ x, word, mixed }, n) => {
       const [left, right] = [x, trace.bands[n + 1]?.x ?? trace.end].map(shareOf(trace, range));
       if (right <= 0 || left >= 1) return [];
       if (!this.colors.has(word)) this.colors.set(word, PASTELS[this.colors.size % PASTELS.length]);
       const width = Math.min(right, 1) - Math.max(left, 0);
       const style = { left: percent(Math.max(left, 0)), width: percent(width), background: this.colors.get(word) };
-      const band = element("div", "", width > 0.03 ? word : "", style);
+      const band = element("div", "", width * pixels > PIXELS_PER_LETTER * Math.min(word.length + 2, 14) ? word : "", style);
       return mixed ? [band, element("div", "mixed", "", { left: style.left })] : [band];
     });
     this.bands.replaceChildren(...nodes);
+    const words = [...new Set(trace?.bands?.map(({ word }) => word))].filter((word) => this.colors.has(word));
+    const keyed = words.length <= MOST_WORDS_KEYED ? words : [];
+    this.key.replaceChildren(...keyed.map((word) => element("span", "name", word, { borderColor: this.colors.get(word) })));
   }
 
   under(trace, range, share) {
@@ -116,6 +128,14 @@ export class StateStrip extends Strip {
     const band = share < at(trace.end) && trace.bands.findLast(({ x }) => at(x) <= share);
     return band ? { text: band.mixed && share - at(band.x) < 0.002 ? `several changes, then ${band.word}` : band.word } : null;
   }
+}
+
+// Numbers that differ only in late digits would not fit beside the axis. This much is then taken off them all.
+function commonBase(lines) {
+  const numbers = lines.flatMap((line) => line.y).filter((y) => y !== null);
+  const [low, high] = [Math.min, Math.max].map((pick) => numbers.reduce((a, b) => pick(a, b), numbers[0]));
+  const digitsInCommon = Math.floor(Math.log10(Math.abs(low) / (high - low)));
+  return digitsInCommon >= 5 && high > low ? Number(low.toPrecision(digitsInCommon)) : 0;
 }
 
 // The small picture of the whole history.
@@ -130,7 +150,7 @@ function plot(node, lines, layout) {
     showlegend: false,
     paper_bgcolor: "#0000",
     plot_bgcolor: "#0000",
-    font: { family: getComputedStyle(node).fontFamily, size: 11, color: GREY },
+    font: { family: getComputedStyle(node).fontFamily, size: 11, color: getComputedStyle(node).getPropertyValue("--faint") },
     xaxis: { range: [0, 1], visible: false, type: "linear" },
   };
   Plotly.react(node, lines, { ...common, ...layout, yaxis: { visible: lines.length > 0, ...layout.yaxis } }, { staticPlot: true });
@@ -163,5 +183,5 @@ function valueLines(trace, range, color) {
 function previewLine(trace, range, color) {
   const x = trace.x.map(shareOf(trace, range));
   const along = (side) => segments(trace.x).flatMap((part) => [...part.map((n) => side[n]), null]);
-  return { mode: "lines", x: along(x), y: along(trace.y), line: { color, width: 1 }, opacity: 0.75 };
+  return { mode: "lines", x: along(x), y: along(trace.y), line: { color, width: 1.3 }, opacity: 0.85 };
 }
