@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream._extras import require
-from gdpc_stream.archive.read.reader import Archive
+from gdpc_stream.archive.query.archive import Archive
 from gdpc_stream.codec.records import Component
 from gdpc_stream.models.plots import label_dates, plain_labels
 from gdpc_stream.report.excerpt import Excerpt
@@ -18,10 +18,17 @@ from gdpc_stream.report.survey import Survey
 
 Floats = NDArray[np.float64]
 
-BLUE, TEAL, ORANGE, VIOLET, GREY, INK = "#2a62c9", "#14968b", "#e07b18", "#8d5bc4", "#8b95a5", "#1c2533"
+BLUE = "#2a62c9"
+TEAL = "#14968b"
+ORANGE = "#e07b18"
+VIOLET = "#8d5bc4"
+GREY = "#8b95a5"
+INK = "#1c2533"
 _WIDTH = 11.0
 # About as many marks as the page has room for.
-_MOST_BINS, _MOST_POINTS, _MOST_NAMES = 250, 2048, 24
+_MOST_BINS = 250
+_MOST_POINTS = 2048
+_MOST_NAMES = 24
 _TIGHT_LEGEND = {"handlelength": 0.8, "handletextpad": 0.4, "columnspacing": 1.0}
 _STYLE = {
     "axes.edgecolor": "#c5ccd6",
@@ -62,7 +69,8 @@ def drawing() -> Iterator[None]:
 def cost_over_time(archive: Archive, survey: Survey) -> str:
     """Bits per value and the criterion, window by window or, with many, as the mean and range of neighbours."""
     figure, ax = _figure(2.9)
-    count, columns = len(archive.windows), np.array(survey.windows, np.float64).T
+    count = len(archive.windows)
+    columns = np.array(survey.windows, np.float64).T
     width = survey.step * -(-count // (survey.step * _MOST_BINS))
     edges = _edges(archive, range(0, count, width), ax)
     bins = columns[0].astype(np.intp) // width
@@ -88,16 +96,17 @@ def cost_over_time(archive: Archive, survey: Survey) -> str:
     return _svg(figure)
 
 
-def components(shown: Sequence[Component], first_row: int, names: Sequence[str], spreads: Floats) -> str:
+def components(shown: Sequence[Component], first_row: int, names: Sequence[str], deviations: Floats) -> str:
     """A row for each component: f, and its loadings as a share of each series' standard deviation."""
     figure, axes = _figure(0.9 + 1.6 * len(shown), nrows=len(shown), ncols=2, sharex="col", squeeze=False)
-    positions, named = np.arange(len(names)), len(names) <= _MOST_NAMES
+    positions = np.arange(len(names))
+    named = len(names) <= _MOST_NAMES
     for number, (component, (left, right)) in enumerate(zip(shown, axes, strict=True), start=1):
-        spread = component.f.std()
-        rows, f = _thinned((component.f - component.f.mean()) / (spread or 1.0))
+        deviation = component.f.std()
+        rows, f = _thinned((component.f - component.f.mean()) / (deviation or 1.0))
         left.plot(first_row + rows, f, color=INK, lw=0.7)
         left.set_title(f"Component {number}")
-        loadings = _drawable(component.beta[: len(names)] * spread / spreads[:, None])
+        loadings = _drawable(component.beta[: len(names)] * deviation / deviations[:, None])
         lags = component.k + 1
         for lag in range(lags):
             style = {"color": (BLUE, ORANGE, TEAL, VIOLET, GREY)[min(lag, 4)]}
@@ -118,15 +127,17 @@ def components(shown: Sequence[Component], first_row: int, names: Sequence[str],
     return _svg(figure)
 
 
-def original_and_decoded(excerpt: Excerpt, names: Sequence[str]) -> str:
+def original_and_decoded(excerpts: Sequence[Excerpt], names: Sequence[str]) -> str:
     """A row for each series: both versions, and their difference, inside the band that was promised."""
     count = len(names)
-    figure, axes = _figure(0.8 + 1.6 * count, nrows=count, ncols=2, sharex=True, squeeze=False, width_ratios=(3, 2))
-    rows = np.array(excerpt.rows)
-    for j, (name, (left, right)) in enumerate(zip(plain_labels(names), axes, strict=True)):
-        original, decoded = _drawable(excerpt.original[:, j]), _drawable(excerpt.decoded[:, j])
+    figure, axes = _figure(0.5 + 1.9 * count, nrows=count, ncols=2, sharex="row", squeeze=False, width_ratios=(3, 2))
+    for excerpt, name, (left, right) in zip(excerpts, plain_labels(names), axes, strict=True):
+        rows = excerpt.rows
+        original = _drawable(excerpt.original)
+        decoded = _drawable(excerpt.decoded)
         if excerpt.bounds is not None:
-            bound, band = _drawable(excerpt.bounds[:, j]), {"color": TEAL, "alpha": 0.18, "lw": 0}
+            bound = _drawable(excerpt.bounds)
+            band = {"color": TEAL, "alpha": 0.18, "lw": 0}
             left.fill_between(rows, original - bound, original + bound, label="error band", **band)
             right.fill_between(rows, -bound, bound, **band)
         left.plot(rows, original, color=INK, lw=0.8, label="original")
@@ -137,7 +148,7 @@ def original_and_decoded(excerpt: Excerpt, names: Sequence[str]) -> str:
         right.margins(y=0.15)
         if np.isnan(original).all():
             left.text(0.5, 0.5, "no values to draw in these rows", ha="center", color=GREY, transform=left.transAxes)
-    for ax in axes[-1]:
+    for ax in axes.flat:
         _label_rows(ax, ticks=4)
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper right", ncols=3)
     return _svg(figure)

@@ -57,5 +57,20 @@ def bars(rows: Sequence[tuple[str, float, Sequence[str]]]) -> str:
     return "\n".join(["<table>", *lines, "</table>"])
 
 
+def table(rows: Iterable[Sequence[str]]) -> str:
+    """Of text, with a name first in each row."""
+    lines = [
+        f'<tr><th title="{escape(name)}">{escape(name)}</th>'
+        + "".join(f'<td class="text">{escape(cell)}</td>' for cell in cells)
+        + "</tr>"
+        for name, *cells in rows
+    ]
+    return "\n".join(["<table>", *lines, "</table>"])
+
+
+def titled(title: str, piece: str) -> str:
+    return f"<div><h3>{escape(title)}</h3>\n{piece}</div>"
+
+
 def picture(svg: str, description: str) -> str:
     return f'<img alt="{escape(description)}" src="data:image/svg+xml;base64,{b64encode(svg.encode()).decode()}">'

@@ -17,6 +17,8 @@ from gdpc_stream.report import charts, survey
 from gdpc_stream.report.excerpt import against_input
 from gdpc_stream.report.page import write_report
 
+pytestmark = pytest.mark.slow
+
 PANEL = sensor_panel(600, 4)
 
 
@@ -73,7 +75,7 @@ def test_command_draws_every_section(path):
 def test_bytes_add_up_and_the_noisy_series_is_costliest(path):
     noisy = PANEL.assign(sensor_2=np.random.default_rng(0).normal(0, 100, len(PANEL)))
     gs.compress(noisy, path, abs_error=0.05, window=256, components=0)
-    found = survey.survey(gs.open(path), size_of(path))
+    found = survey.survey(gs.open(path), size_of(path), noisy.size)
     assert sum(found.sections.values()) == size_of(path)
     assert found.sections["other"] == size_of(path) - sum(window.size for window in gs.open(path).windows)
     assert found.series_bits.argmax() == 2
@@ -101,10 +103,68 @@ def test_names_stay_text(path):
 )
 def test_band_is_the_promise(path, fidelity, bounds):
     gs.compress(PANEL, path, window=256, **fidelity)
-    _, excerpt = against_input(gs.open(path), PANEL.iloc[:, ::-1], range(250, 270), [3, 1], {0, 1})
-    np.testing.assert_array_equal(excerpt.original, PANEL.iloc[250:270, [3, 1]])
-    np.testing.assert_allclose(excerpt.bounds, np.broadcast_to(bounds, (20, 2)))
-    assert (np.abs(excerpt.decoded - excerpt.original) <= excerpt.bounds).all()
+    _, excerpts = against_input(gs.open(path), PANEL.iloc[:, ::-1], range(250, 270), [3, 1], {0, 1})
+    for excerpt, series, expected in zip(excerpts, [3, 1], np.broadcast_to(bounds, (20, 2)).T, strict=True):
+        np.testing.assert_array_equal(excerpt.original, PANEL.iloc[250:270, series])
+        np.testing.assert_allclose(excerpt.bounds, expected)
+        assert (np.abs(excerpt.decoded - excerpt.original) <= excerpt.bounds).all()
+
+
+def test_states_units_and_attributes_are_shown_as_text(path):
+    markup = "<script>x</script>"
+    table = PANEL.assign(
+        pump=pd.Categorical(["idle"] * 450 + [markup] * 150), ticket=[f"{n:0400}" for n in range(600)]
+    ).reset_index(drop=True)
+    table["pause"] = pd.to_timedelta(np.arange(600), "s")
+    units = {f"sensor_{j}": "<b>m³</b>" for j in range(4)}
+    gs.compress(table, path, abs_error=0.05, window=256, components=1, units=units, attrs={"<i>": {"site": markup}})
+    page = page_of(path, table)
+    assert page.tags.isdisjoint({"script", "i"})
+    for said in ["idle75.0%", f"{markup}25.0%", "(all other words)99.2%", "sensor_0<b>m³</b>float64", "pumpstate"]:
+        assert said in page.text
+    assert f'<i>{{"site": "{markup}"}}' in page.text
+    assert "All keep the promise" in page.text
+    assert any(text.endswith("(<b>m³</b>)") for text in page.pictures[-1])
+
+
+def test_an_event_feed_is_counted_by_its_readings(path):
+    rng = np.random.default_rng(0)
+    names = rng.integers(0, 50, 3000).astype(str)
+    feed = pd.DataFrame({"series": names, "value": rng.normal(size=3000)}, pd.date_range("2026", periods=3000, freq="s"))
+    gs.compress(feed, path, key="series", abs_error=0.05)
+    page = page_of(path, gs.open(path).read())
+    assert "3,000 rows of 50 series with 3,000 readings" in page.text
+    assert f"Bits per reading{8 * size_of(path) / 3000:#.3g}" in page.text
+    found = survey.survey(gs.open(path), size_of(path), 3000)
+    assert found.readings.sum() == 3000
+    assert found.windows[0].bits == pytest.approx(8 * gs.open(path).windows[0].size / 3000)
+    _, [excerpt] = against_input(gs.open(path), gs.open(path).read(), range(3000), [0], {0})
+    assert excerpt.rows.tolist() == np.flatnonzero(names == gs.open(path).columns[0]).tolist()
+
+
+def test_a_live_corrected_and_trimmed_archive_is_drawn(path):
+    with gs.Writer(path, abs_error=0.05, window=200, components=1) as writer:
+        writer.append(PANEL[:3])
+        writer.flush()
+        assert "3 rows of 4 series" in page_of(path, PANEL[:3]).text
+        writer.append(PANEL[3:])
+        writer.update(PANEL[300:301] + 1)
+        writer.trim(PANEL.index[200])
+        writer.flush()
+        corrected = PANEL[200:].copy()
+        corrected.iloc[100] += 1
+        text = page_of(path, corrected).text
+    assert "400 of 400 rows compared" in text
+    assert "All keep the promise" in text
+
+
+def test_what_was_not_checked_and_what_a_source_lost_are_told(path):
+    gs.compress(PANEL, path, abs_error=0.1)
+    source = gs.open(path).read()
+    gs.compress(gs.open(path), path, abs_error=0.3, overwrite=True)
+    text = page_of(path, source.reset_index(drop=True)).text
+    assert "Not checked" in text
+    assert "made from a lossy one" in text
 
 
 @pytest.mark.filterwarnings("error")

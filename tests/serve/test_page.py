@@ -30,14 +30,14 @@ def start_browser(downloads):
 
     options = webdriver.ChromeOptions()
     options.binary_location = chromium
-    for flag in [*QUIET, "headless", "disable-gpu", "disable-dev-shm-usage", "no-proxy-server", "window-size=1440,960"]:
+    for flag in [*QUIET, "headless", "disable-gpu", "disable-dev-shm-usage", "window-size=1440,960"]:
         options.add_argument(f"--{flag}")
     options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         options.add_argument("--no-sandbox")
     options.add_experimental_option("prefs", {"download.default_directory": str(downloads)})
     options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
-    options.ignore_local_proxy_environment_variables()
+    options.proxy = webdriver.Proxy({"proxyType": "direct"})
     return webdriver.Chrome(options, webdriver.ChromeService(driver))
 
 
