@@ -38,7 +38,10 @@ def _is_text(dtype: object) -> bool:
 
 
 def _attributes(archive: Archive) -> Iterator[str]:
-    texts = {key: value if isinstance(value, str) else json.dumps(value, ensure_ascii=False) for key, value in archive.attrs.items()}
+    texts = {
+        key: value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+        for key, value in archive.attrs.items()
+    }
     rows = [(shortened(key, _LONGEST_TEXT), shortened(text, _LONGEST_TEXT)) for key, text in texts.items()]
     if rows:
         note = f"As they were given{_which(len(rows), _MOST_LISTED)}."
@@ -50,7 +53,9 @@ def _states(archive: Archive, found: Survey) -> str:
     tables = []
     for series in sorted(found.words)[:_MOST_STATES]:
         readings = int(found.readings[series])
-        counts = [(shortened(word, _LONGEST_TEXT), count) for word, count in found.words[series].most_common(_MOST_WORDS)]
+        counts = [
+            (shortened(word, _LONGEST_TEXT), count) for word, count in found.words[series].most_common(_MOST_WORDS)
+        ]
         if rest := readings - sum(count for _, count in counts):
             counts.append(("(all other words)", rest))
         bars = markup.bars([(word, count, (f"{count / readings:.1%}",)) for word, count in counts])

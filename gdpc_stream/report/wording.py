@@ -7,7 +7,9 @@ from gdpc_stream.archive.schema.names import name_as_text
 def series_names(archive: Archive, *, with_units: bool = False) -> list[str]:
     units = archive.units if with_units else {}
     names = (f"series {name}" if isinstance(name, int) else name_as_text(name) for name in archive.columns)
-    return [f"{text} ({units[name]})" if name in units else text for text, name in zip(names, archive.columns, strict=True)]
+    return [
+        f"{text} ({units[name]})" if name in units else text for text, name in zip(names, archive.columns, strict=True)
+    ]
 
 
 def counted(count: int, noun: str) -> str:

@@ -16,6 +16,7 @@ from gdpc_stream.models.simulate import sensor_panel
 from gdpc_stream.report import charts, survey
 from gdpc_stream.report.excerpt import against_input
 from gdpc_stream.report.page import write_report
+from gdpc_stream.report.wording import rounded
 
 pytestmark = pytest.mark.slow
 
@@ -130,11 +131,13 @@ def test_states_units_and_attributes_are_shown_as_text(path):
 def test_an_event_feed_is_counted_by_its_readings(path):
     rng = np.random.default_rng(0)
     names = rng.integers(0, 50, 3000).astype(str)
-    feed = pd.DataFrame({"series": names, "value": rng.normal(size=3000)}, pd.date_range("2026", periods=3000, freq="s"))
+    feed = pd.DataFrame(
+        {"series": names, "value": rng.normal(size=3000)}, pd.date_range("2026", periods=3000, freq="s")
+    )
     gs.compress(feed, path, key="series", abs_error=0.05)
     page = page_of(path, gs.open(path).read())
     assert "3,000 rows of 50 series with 3,000 readings" in page.text
-    assert f"Bits per reading{8 * size_of(path) / 3000:#.3g}" in page.text
+    assert f"Bits per reading{rounded(8 * size_of(path) / 3000)}" in page.text
     found = survey.survey(gs.open(path), size_of(path), 3000)
     assert found.readings.sum() == 3000
     assert found.windows[0].bits == pytest.approx(8 * gs.open(path).windows[0].size / 3000)

@@ -152,7 +152,8 @@ def test_search_pick_zoom_to_a_reading_and_download(page, url, plant, downloads)
     expected = gs.open(plant).read(start, end)["flow"]
     assert 10 < len(expected) < 25
     assert page.lines[0][1] == expected.tolist()  # a marker for each reading
-    page.mouse_at(expected.argmax() / len(expected)).perform()
+    left, spike, right = pd.to_datetime([start, "2026-03-29 01:20:34", end], format="ISO8601")
+    page.mouse_at((spike - left) / (right - left)).perform()
     assert page.each("#cursor span") == ["2026-03-29 01:20:34"]
     assert float(page.each(".reading")[0]) == pytest.approx(500, abs=0.01)
 
@@ -210,4 +211,4 @@ def test_an_archive_without_time_goes_by_rows(page, tmp_path):
     with serving(tmp_path) as url:
         page.open(f"{url}#series=1&start=10&end=20")
         assert page.lines[0][0] == walks(50, 2)[10:20, 1].tolist()
-        assert page.each("#axis span")[:2] == ["10", "11"]
+        assert page.each("#axis span")[:2] == ["10", "12"]

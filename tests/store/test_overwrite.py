@@ -12,7 +12,7 @@ import zarr
 from zarr.storage import LocalStore, MemoryStore
 
 import gdpc_stream as gs
-from gdpc_stream.store import disk, storage_at
+from gdpc_stream.store import storage_at
 from tests.archive.support import Watched, assert_same, files, frame
 
 pytestmark = pytest.mark.slow
@@ -187,23 +187,38 @@ def test_a_file_system_without_hard_links(tmp_path, monkeypatch):
     assert check(store(NEW, store(OLD, tmp_path))) == "new"
 
 
-def test_the_redirect_ends_only_once_the_copies_are_durable(tmp_path, monkeypatch):
+def test_neither_switch_runs_ahead_of_the_disk(tmp_path, monkeypatch):
     store(OLD, tmp_path)
-    unsynced = set()
-    link, rename = os.link, os.replace
+    synced_files, unsynced_folders, switches = set(), set(), []
 
-    def linking(source, target):
-        unsynced.add(os.path.dirname(target))
-        link(source, target)
+    def syncing(descriptor):
+        synced_files.add(os.fstat(descriptor).st_ino)
+        unsynced_folders.discard(os.fstat(descriptor).st_ino)
 
-    def renaming(source, target):
-        assert not unsynced
-        rename(source, target)
+    def watched(operation):
+        def name(source, target):
+            assert os.stat(source).st_ino in synced_files
+            if target == str(tmp_path / "zarr.json"):
+                switches.append(set(unsynced_folders))
+            unsynced_folders.add(os.stat(os.path.dirname(target)).st_ino)
+            operation(source, target)
 
-    monkeypatch.setattr(os, "link", linking)
-    monkeypatch.setattr(os, "replace", renaming)
-    monkeypatch.setattr(disk, "sync_folder", unsynced.discard)
-    assert check(store(NEW, tmp_path)) == "new"
+        return name
+
+    monkeypatch.setattr(os, "fsync", syncing)
+    monkeypatch.setattr(os, "link", watched(os.link))
+    monkeypatch.setattr(os, "replace", watched(os.replace))
+    store(NEW, tmp_path)
+    assert switches == [set(), set()]
+
+
+def test_rows_that_a_killed_feed_had_only_logged_last_until_the_switch(tmp_path):
+    with gs.Writer(tmp_path / "live", window=4) as writer:
+        for row in range(len(OLD)):
+            writer.append(OLD[row : row + 1])
+            writer.flush()
+        path = shutil.copytree(tmp_path / "live", tmp_path / "a")
+    assert_switches_once([check(state) for state in states_during(lambda: store(NEW, path), path)])
 
 
 def test_a_damaged_redirect_deletes_nothing(tmp_path):
