@@ -162,10 +162,11 @@ def test_summaries_follow_updates_late_readings_and_trims(path, long_table):
     checked_overview(path, points=5)
 
 
-@pytest.mark.parametrize("harm", ["missing", "corrupt", "misplaced"])
+@pytest.mark.parametrize("harm", ["missing", "zeros", "corrupt", "misplaced"])
 def test_a_bad_page_only_costs_time(path, harm):
     page = path / "values/summary.0.1.0"
     data = {"corrupt": page.read_bytes()[:-1] + b"?", "misplaced": (path / "values/summary.0.2.0").read_bytes()}
+    data["zeros"] = bytes(99)
     page.write_bytes(data[harm]) if harm in data else page.unlink()
     assert checked_overview(path, points=40) == [4, 5, 6, 7]
     assert [damage.key for damage in gs.open(path).verify()] == ["values/summary.0.1.0"] * (harm == "corrupt")

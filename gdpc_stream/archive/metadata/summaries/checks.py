@@ -23,7 +23,7 @@ def summary_checks(storage: Storage, manifest: Manifest) -> Iterator[tuple[str, 
 def _check(storage: Storage, key: str) -> None:
     data = storage.get(key)
     try:
-        if data is not None:
+        if data and any(data):  # pages are not synced, so a power cut may leave one empty, or all zeros
             SummaryPage.unpack(data)
     except DamageError as error:
         raise DamageError(f"{storage.name} is damaged: {key}: {error}. No value is lost: it may be deleted") from error
