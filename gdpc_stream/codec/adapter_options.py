@@ -2,20 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import InitVar, dataclass, fields
-from typing import Any, Literal, Self, get_args
+from typing import Any, Literal, Self
 
 import numpy as np
 
-from gdpc_stream.codec.settings import MAX_COMPONENTS, MAX_LAGS, Effort, Fidelity, Settings
+from gdpc_stream.codec.options import check_number, check_tuning
+from gdpc_stream.codec.settings import Effort, Fidelity, Settings
 from gdpc_stream.errors import OptionError, VersionError
-from gdpc_stream.models.inputs import choice, integer, number
 
 CODEC_NAME = "gdpc_stream"
 
 
 @dataclass(frozen=True, kw_only=True)
 class AdapterOptions:
-    """Only fidelities with a fixed lattice: Zarr decodes a partial chunk and encodes it again at every append."""
+    """Only fidelities with a fixed grid: Zarr decodes a partial chunk and encodes it again at every append."""
 
     abs_error: float | None = None
     rel_error: float | None = None
@@ -35,18 +35,13 @@ class AdapterOptions:
         if self.abs_error is not None and self.rel_error is not None:
             raise OptionError("give one fidelity, not both abs_error and rel_error")
         # The checks give plain numbers, which JSON can hold, for NumPy scalars.
-        checked: dict[str, Any] = {"effort": choice("effort", self.effort, get_args(Effort))}
+        checked = check_tuning(components=self.components, k_max=self.k_max, effort=self.effort)
         for name in ("abs_error", "rel_error"):
             bound = getattr(self, name)
             if isinstance(bound, Mapping) or np.ndim(bound):
                 raise OptionError(f"{name} must be one number here, since a chunk does not know which series it holds")
             if bound is not None:
-                checked[name] = number(name, bound, closed=True)
-        for name, count, most in (("components", self.components, MAX_COMPONENTS), ("k_max", self.k_max, MAX_LAGS)):
-            if (name, count) != ("components", "auto"):
-                checked[name] = integer(name, count)
-                if checked[name] > most:
-                    raise OptionError(f"{name} must be at most {most}, not {count}")
+                checked[name] = check_number(name, bound)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 

@@ -14,21 +14,25 @@ from gdpc_stream.codec.envelope import MAGIC, VERSION, Fetch, Source, appended, 
 from gdpc_stream.codec.format2.raw import RawReader, exact_part
 from gdpc_stream.codec.parts import Method, Part, PartReader, Positions
 from gdpc_stream.codec.records import Component, FitRecord
-from gdpc_stream.codec.settings import MAX_CELLS, MAX_ROWS, MAX_SERIES
+from gdpc_stream.codec.settings import MAX_ROWS, MAX_SERIES
 from gdpc_stream.errors import DamageError
-from gdpc_stream.panel import GAP_BITS, AnyPanel, SparsePanel, concatenate
+from gdpc_stream.panel import DTYPES, GAP_BITS, TEXT, AnyPanel, SparsePanel, concatenate, dtype_code
 
 __all__ = ["MAGIC", "SECTIONS", "VERSION", "Chunk", "Part", "appended", "exact_part", "pack", "reader_of"]
 
 SECTIONS = ("components", "predictors", "exceptions", "residuals")
+_COMMON_CODES = np.full((len(DTYPES), len(DTYPES)), TEXT, np.uint8)
+_COMMON_CODES[:TEXT, :TEXT] = [[dtype_code(np.promote_types(a, b)) for a in DTYPES[:TEXT]] for b in DTYPES[:TEXT]]
 
 
 def reader_of(part: Part) -> PartReader:
     """The decoders are imported late: each brings its compiled code."""
     if part.method == Method.RAW:
         return RawReader(part)
-    if part.coded_rows * part.series > MAX_CELLS:
-        raise DamageError("it claims more values than a window can hold")
+    if part.method == Method.CODED:
+        from gdpc_stream.codec.format2.coded import CodedReader
+
+        return CodedReader(part)
     from gdpc_stream.codec.format1_reader import Format1Reader
 
     return Format1Reader(part)
@@ -37,17 +41,14 @@ def reader_of(part: Part) -> PartReader:
 class Chunk:
     """Every method is thread-safe, and raises DamageError if the bytes that it needs make no sense."""
 
-    def __init__(self, source: Source, max_rows: int, max_series: int, rows: int | None = None) -> None:
-        if isinstance(source, bytes):  # until the archive asks the parts for their records
-            self.parts: tuple[Part, ...] = max_rows
-            return
+    def __init__(self, source: Source, max_rows: int, max_series: int, rows: int | None) -> None:
         self._source = source
         self.version, self.label, self.parts, self.size, self.checksum = unpack(source, rows)
         self._readers: dict[int, PartReader] = {}
         self.rows = self.series = 0
         for part in self.parts:
             start = 0 if part.corrects else self.rows
-            if start + part.coded_rows > min(max_rows, MAX_ROWS) or part.series > min(max_series, MAX_SERIES):
+            if start + part.coded_rows > max_rows or part.series > min(max_series, MAX_SERIES):
                 raise DamageError(f"it claims {start + part.coded_rows} rows of {part.series} series")
             if part.corrects and self.rows:
                 raise DamageError("a correction stands behind the rows that it corrects")
@@ -110,7 +111,7 @@ class Chunk:
                 continue
             panel = reader.values(held, out if alone else None, sparse=sparse) if residuals else reader.preview(held)
             found.append(panel if alone else panel.take_rows(0, part.rows))
-        joined = found[0] if alone else _joined(found, corrections, len(wanted))
+        joined = found[0] if alone else _joined(found, corrections)
         if sparse:
             return joined.sparse()
         dense = joined.dense()
@@ -124,6 +125,10 @@ class Chunk:
         with np.errstate(all="ignore"):
             for number in range(len(self.parts)):  # values need no components that serve only the preview
                 self.reader(number).components()
+        self.check_bytes()
+
+    def check_bytes(self) -> None:
+        """All of them, where a read checks only those that it needs."""
         check_whole(self._source, self.size)
 
     def group_of(self, series: Sequence[int] | Positions) -> Positions:
@@ -171,11 +176,11 @@ class Chunk:
         return bits
 
 
-def _joined(panels: list[AnyPanel], corrections: list[SparsePanel], series: int) -> AnyPanel:
-    """A series has the dtype of the last part that holds it: a writer promotes one without rewriting earlier rows."""
-    codes = np.zeros(series, np.uint8)
-    for panel in [*panels, *corrections]:
-        codes[: panel.series] = panel.codes
+def _joined(panels: list[AnyPanel], corrections: list[SparsePanel]) -> AnyPanel:
+    """A series has the dtype that is common to its parts: a writer promotes one without rewriting earlier rows."""
+    codes = max([*panels, *corrections], key=lambda panel: panel.series).codes.copy()
+    for other in {panel.codes.tobytes() for panel in [*panels, *corrections]}:
+        codes[: len(other)] = _COMMON_CODES[codes[: len(other)], np.frombuffer(other, np.uint8)]
     joined = concatenate([_conformed(panel, codes) for panel in panels])
     for correction in corrections:
         joined = _corrected(joined.sparse(), _conformed(correction, codes[: correction.series]).sparse())

@@ -15,9 +15,8 @@ from numpy.typing import NDArray
 
 from gdpc_stream.codec.chunk import Chunk, pack
 from gdpc_stream.codec.settings import Settings
-from gdpc_stream.codec.standalone import encode_snapped
 from gdpc_stream.errors import DamageError, InputError
-from gdpc_stream.panel import DTYPES, Panel, dtype_code
+from gdpc_stream.panel import DTYPES, TEXT, Panel, dtype_code
 
 # Part of the format: a decoder finds the tiles from the shape and these two.
 TILE_ROWS = 1 << 14
@@ -41,7 +40,7 @@ class _Layout:
         if spare or not 0 <= axes <= _MAX_AXES:
             raise DamageError("its label does not describe an array")
         _, code, flags = _LABEL.unpack_from(label)
-        if code >= len(DTYPES):
+        if code >= TEXT:
             raise DamageError("its label names no dtype")
         dtype = DTYPES[code].newbyteorder(">" if flags & _BIG_ENDIAN else "<")
         return cls(struct.unpack_from(f"<{axes}I", label, _LABEL.size), dtype, "F" if flags & _FORTRAN else "C")
@@ -62,13 +61,15 @@ class _Layout:
 
 def encode_array(values: NDArray[Any], settings: Settings) -> bytes:
     """Bytes from which `decode_array` restores the shape, dtype, byte order and memory order too."""
+    from gdpc_stream.codec.encode.fitting import encode_cold  # which a reader does not need
+
     if values.ndim > _MAX_AXES or max(values.shape, default=0) >> 32:
         raise InputError(f"an array of shape {values.shape} is too large for one chunk: use smaller chunks")
     layout = _Layout(values.shape, values.dtype, "F" if np.isfortran(values) else "C")
     # An empty array still needs a label, so it is stored as a single zero.
     cells = values.reshape(layout.panel_shape) if values.size else np.zeros((1, 1), values.dtype)
     chunks = (
-        pack([encode_snapped(Panel.from_array(tile), settings)], layout.label(number))
+        pack([encode_cold(Panel.from_array(tile), settings, idempotent=True)], layout.label(number))
         for number, tile in enumerate(_tiles(cells))
     )
     return b"".join(_LENGTH.pack(len(chunk)) + chunk for chunk in chunks)
@@ -77,6 +78,8 @@ def encode_array(values: NDArray[Any], settings: Settings) -> bytes:
 def decode_array(data: bytes) -> NDArray[Any]:
     """The array that `encode_array` was given, within its bound."""
     chunks = [Chunk.parse(frame, max_rows=TILE_ROWS, max_series=TILE_SERIES) for frame in _frames(data)]
+    for chunk in chunks:
+        chunk.check_bytes()
     layout = _Layout.from_label(chunks[0].label)
     if [chunk.label for chunk in chunks] != [layout.label(number) for number in range(len(chunks))]:
         raise DamageError("its tiles are out of order, or from different arrays")

@@ -25,7 +25,7 @@ _DENSE_CELLS = 1 << 22  # more than a dense window has by default
 class GdpcSerializer(AdapterOptions, ArrayBytesCodec, ArrayBytesCodecPartialDecodeMixin):
     """Compress a Zarr array whose first axis is time: losslessly, or within `abs_error` or `rel_error`.
 
-    A value moves at most once, to a fixed lattice, so errors never add up over appends and partial writes.
+    A value moves at most once, to a fixed grid, so errors never add up over appends and partial writes.
     `managed` marks the values of an archive, which plain Zarr may read but not write.
 
     >>> import zarr

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gdpc_stream.codec.bits import Floats
+from gdpc_stream.codec.arrays import Floats
 
 _STEADYING = 4  # times that a detector is shown the search's own errors, to anchor its mean
 _MOST_BITS = 4  # that one series can count for, as when it wakes or fails
@@ -16,7 +16,7 @@ _MOST_BITS = 4  # that one series can count for, as when it wakes or fails
 _LONGEST_RUN = 128
 
 
-class Watch:
+class DriftDetector:
     """Follows the windows after one search. `reference` is that search's errors; None takes the next window's."""
 
     def __init__(self, reference: Floats | None = None) -> None:
@@ -40,7 +40,7 @@ class Watch:
         The first detector follows the lesser of the two, which sets the cost in bits. The second follows the
         levels, where a slow factor shows; old loadings never fit a trend well, so it learns what is usual.
         """
-        if self._reference is None:
+        if self._reference is None or self._reference.shape != errors.shape:  # other series are modelled now
             self._reference = errors
         if not self._detectors:
             self._start(cells)

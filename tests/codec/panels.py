@@ -3,9 +3,10 @@
 import numpy as np
 
 from gdpc_stream.models import simulate
-from gdpc_stream.panel import DTYPES
+from gdpc_stream import panel
 from tests.promises import factor_panel
 
+DTYPES = panel.DTYPES[: panel.TEXT]
 FIDELITIES = [
     {},
     {"abs_error": 0.05},

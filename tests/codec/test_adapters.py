@@ -13,7 +13,7 @@ import zarr
 from gdpc_stream.codec.chunk import pack
 from gdpc_stream.codec.numcodecs_codec import GdpcCodec
 from gdpc_stream.codec.settings import Settings
-from gdpc_stream.codec.standalone import encode_snapped
+from gdpc_stream.codec.encode.fitting import encode_cold
 from gdpc_stream.codec.tiles import TILE_ROWS, TILE_SERIES
 from gdpc_stream.codec.zarr_codec import GdpcSerializer
 from gdpc_stream.errors import ArchiveError, DamageError, InputError, OptionError, VersionError
@@ -144,7 +144,7 @@ def test_an_archive_window_is_fitted_to_the_chunk_but_never_written(tmp_path, se
     array = create(tmp_path, 3, {"managed": True}, shape=shape, chunks=shape, dtype="f8", fill_value=np.nan)
     panel = Panel.from_columns([np.array([1.5, 2.5], "f4"), np.array([-3, 4], "i2")])
     (tmp_path / "c/0").mkdir(parents=True)
-    (tmp_path / "c/0/0").write_bytes(pack([encode_snapped(panel, Settings())], b"where"))
+    (tmp_path / "c/0/0").write_bytes(pack([encode_cold(panel, Settings())], b"where"))
     with pytest.raises(ArchiveError, match="Writer"):
         array[0] = 7
     expected = np.full((4, 3), np.nan)
@@ -160,13 +160,13 @@ def test_an_archive_window_is_fitted_to_the_chunk_but_never_written(tmp_path, se
         ({"explained_variance": 0.9}, "explained_variance.*append"),
         ({"abs_error": 1, "rel_error": 0.1}, "one fidelity"),
         ({"abs_error": [1, 2]}, "one number"),
-        ({"abs_error": -1}, "at least 0"),
+        ({"abs_error": -1}, "not negative"),
         ({"abs_error": np.inf}, "finite"),
         ({"rel_error": np.nan}, "finite"),
         ({"effort": "slow"}, "effort"),
         ({"components": 1.5}, "components"),
         ({"k_max": -1}, "k_max"),
-        ({"k_max": 1000}, "at most"),
+        ({"k_max": 1000}, "from 0 to 32"),
     ],
 )
 def test_options_that_cannot_be_honoured_are_refused(adapter, options, reason):

@@ -8,9 +8,9 @@ from hypothesis.extra import numpy as arrays
 
 from gdpc_stream.codec.chunk import Chunk, pack
 from gdpc_stream.codec.settings import SLACK, tighten
-from gdpc_stream.codec.standalone import encode_snapped
-from gdpc_stream.panel import DTYPES, Panel
-from tests.codec.panels import BASE, FIDELITIES, PANELS
+from gdpc_stream.codec.encode.fitting import encode_cold
+from gdpc_stream.panel import Panel
+from tests.codec.panels import BASE, DTYPES, FIDELITIES, PANELS
 from tests.promises import assert_promise, decode, encode, settings_for
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -44,7 +44,7 @@ def test_values_on_and_beside_a_midpoint(dtype, bound):
     middles = np.concatenate([(np.arange(-100, 100) + 0.5) * step for step in steps]).astype(dtype)
     values = np.column_stack([middles, np.nextafter(middles, np.inf), np.nextafter(middles, -np.inf)])
     assert_promise(values, decode(encode(values, abs_error=bound)), abs_error=bound)
-    part = encode_snapped(Panel.from_array(values), settings_for(abs_error=bound))
+    part = encode_cold(Panel.from_array(values), settings_for(abs_error=bound), idempotent=True)
     assert_promise(values, decode([pack([part])]), abs_error=bound)
 
 
@@ -66,14 +66,14 @@ def test_each_series_has_its_own_bound_and_zero_is_exact():
 def test_mixed_dtypes_come_back_each_in_its_own():
     columns = [np.abs(BASE[:, j] * 5).astype(dtype) for j, dtype in enumerate(DTYPES)]
     columns[2] += 2**60
-    part = encode_snapped(Panel.from_columns(columns), settings_for(abs_error=1.5))
+    part = encode_cold(Panel.from_columns(columns), settings_for(abs_error=1.5), idempotent=True)
     panel = Chunk.parse(pack([part])).decode()
     for j, column in enumerate(columns):
         assert_promise(column[:, None], panel.column(j)[:, None], abs_error=1.5)
 
 
 def test_the_worst_error_is_reported():
-    part = encode_snapped(Panel.from_array(BASE), settings_for(abs_error=0.05))
+    part = encode_cold(Panel.from_array(BASE), settings_for(abs_error=0.05), idempotent=True)
     assert part.worst_error == np.abs(decode([pack([part])]) - BASE).max()
 
 
@@ -94,6 +94,6 @@ def test_any_panel_under_any_fidelity(values, fidelity):
 def test_snapping_again_and_again_adds_no_error(values, fidelity):
     held = values[:0]
     for piece in np.array_split(values, min(3, len(values))):
-        part = encode_snapped(Panel.from_array(np.concatenate([held, piece])), settings_for(**fidelity))
+        part = encode_cold(Panel.from_array(np.concatenate([held, piece])), settings_for(**fidelity), idempotent=True)
         held = decode([pack([part])])
     assert_promise(values, held, **fidelity)

@@ -45,6 +45,13 @@ def check_states(positions: NDArray[Any], words: tuple[str, ...]) -> None:
         raise DamageError("a state has no word")
 
 
+def raw_size(panel: AnyPanel) -> int:
+    """Of its values alone."""
+    if isinstance(panel, SparsePanel):
+        return panel.readings * (_PLACE.itemsize + 8)
+    return panel.rows * int(ITEM_SIZES[panel.codes].sum())
+
+
 def exact_part(panel: AnyPanel, origin: Origin = "draft") -> Part:
     """The rows as they are, in the form in which they come."""
     panel = panel.with_used_words()

@@ -1,0 +1,92 @@
+"""How hard the encoder tries. The decoder is the same for all."""
+
+from dataclasses import dataclass, replace
+
+from gdpc_stream.codec.format2.lanes.prediction import Layout
+from gdpc_stream.codec.format2.lanes.vector import WIDTH
+from gdpc_stream.codec.settings import Effort
+
+
+@dataclass(frozen=True, kw_only=True)
+class Budget:
+    """The defaults are the least that gives a sound window."""
+
+    stretch_rows: int = 48  # of a lane, at least: each starts its prediction afresh, which costs about 4 bits
+    references: int = 0  # earlier channels sought for each channel. With none, it takes the one before
+    lagged_references: int = 0  # how many of those are also tried at other rows
+    own_lags: int = 2
+    seasons: int = 0
+    term_rows: int = 512  # sampled to choose terms
+    term_penalty: float = 0.003  # bits a row that a term must save, for the time it takes to decode
+    refits: int = 0  # further passes of least squares, with outliers weighted down
+    refit_rows: int = 0
+    scale_rows: int = 160  # sampled to choose a channel's distribution
+    scale_rounds: int = 0  # of fitting the weights of its scale
+    fit_rows: int = 128  # sampled to fit loadings
+    subspace_iterations: int = 3
+    trial_series: int = 0  # coded on trial to compare models; with none, theory decides
+    trial_rows: int = 0
+    most_components: int = 1
+    patience: int = 0  # setbacks that the search takes before it gives a direction up
+    thorough: bool = False  # try lags, palettes, interpolation and both coders; decode each window as a last check
+
+    def layout(self, rows: int) -> Layout:
+        return Layout.of(rows, min(max(rows // self.stretch_rows, 1), WIDTH))
+
+    def rows_to_search(self, rows: int) -> int:
+        """Longer windows can afford more."""
+        if self.thorough:
+            return max(self.term_rows, min(rows // 2, 1024), rows // 16)
+        return min(self.term_rows, rows // 12 + 32)
+
+    def rows_for_scale(self, rows: int) -> int:
+        return max(self.scale_rows, rows // 16) if self.thorough else min(self.scale_rows, rows // 24 + 16)
+
+    def for_trials(self) -> "Budget":
+        """Enough to rank models, which is less than to code them."""
+        references = (self.references + 1) // 2
+        return replace(self, references=references, lagged_references=references // 2, own_lags=3, refits=0, seasons=0)
+
+
+BUDGETS: dict[Effort, Budget] = {
+    "fast": Budget(),
+    "default": Budget(
+        stretch_rows=128,
+        references=10,
+        lagged_references=4,
+        own_lags=4,
+        seasons=2,
+        term_rows=448,
+        term_penalty=0.004,
+        refits=1,
+        refit_rows=4096,
+        scale_rows=1024,
+        scale_rounds=6,
+        fit_rows=2048,
+        subspace_iterations=4,
+        trial_series=12,
+        trial_rows=1024,
+        most_components=24,
+        thorough=True,
+    ),
+    "max": Budget(
+        stretch_rows=2048,
+        references=32,
+        lagged_references=16,
+        own_lags=20,
+        seasons=4,
+        term_rows=8192,
+        term_penalty=0.0,
+        refits=2,
+        refit_rows=1 << 20,
+        scale_rows=8192,
+        scale_rounds=24,
+        fit_rows=1 << 20,
+        subspace_iterations=8,
+        trial_series=64,
+        trial_rows=4096,
+        most_components=48,
+        patience=1,
+        thorough=True,
+    ),
+}

@@ -1,0 +1,129 @@
+"""A set of channels to bytes: each goes to the coder that takes fewer bits for it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gdpc_stream._jit import kernel
+from gdpc_stream.codec.arrays import Flags, Floats, Ints, starts_of, u64
+from gdpc_stream.codec.encode.effort import Budget
+from gdpc_stream.codec.encode.predict.candidates import find_candidates
+from gdpc_stream.codec.encode.predict.levels import LARGEST_INTEGER, Arranged
+from gdpc_stream.codec.encode.predict.misses import estimate_bits
+from gdpc_stream.codec.encode.predict.stream import encode_lanes
+from gdpc_stream.codec.encode.predict.terms import fit_terms
+from gdpc_stream.codec.format2.adaptive.changes import encode_changes
+from gdpc_stream.codec.format2.adaptive.fields import encode_fields
+from gdpc_stream.codec.format2.adaptive.planner import estimate_changes_bits
+from gdpc_stream.codec.format2.channels import OffsetsOf, no_offsets
+from gdpc_stream.codec.format2.dequantize import Channels
+from gdpc_stream.codec.format2.lanes.header import Terms
+from gdpc_stream.codec.scratch import scratch
+from gdpc_stream.codec.varints import blocks, varints
+
+RARE_CHANGES = 0.03  # under this share of the rows, a channel is not tried in the lanes
+_RARE_IF_FAST = 0.2  # nor under this, where only one coder is tried
+_CHANGE_PENALTY = 1.0  # bits that the adaptive coder must save on a change, where every row has one: it is far slower
+_WORTH_A_CHANGE = 0.003
+_LANES_BITS = 300  # about what the lanes' header and states cost, however few channels they take
+
+
+@kernel
+def _survey(channels: Channels, changes: Ints, largest: Ints) -> None:
+    for channel in range(len(channels.starts)):
+        row = channels.integers[channels.starts[channel] : channels.starts[channel] + channels.lengths[channel]]
+        count = 0
+        bits = row[0] ^ (row[0] >> 63) if len(row) else 0
+        for t in range(1, len(row)):
+            count += row[u64(t)] != row[u64(t - 1)]
+            bits |= row[u64(t)] ^ (row[u64(t)] >> 63)
+        changes[channel] = count
+        largest[channel] = bits
+
+
+@dataclass(frozen=True)
+class ChannelSet:
+    """Channels with what the choice of their coders goes by."""
+
+    channels: Channels
+    changes: Ints
+    may_be_laned: Flags
+
+    @classmethod
+    def of(cls, channels: Channels, budget: Budget) -> "ChannelSet":
+        changes, largest = np.empty((2, len(channels.starts)), np.int64)
+        _survey(channels, changes, largest)
+        frequent = changes > (RARE_CHANGES if budget.thorough else _RARE_IF_FAST) * channels.lengths
+        return cls(channels, changes, frequent & (largest < LARGEST_INTEGER))
+
+    @classmethod
+    def of_rows(cls, rows: Ints, budget: Budget) -> "ChannelSet":
+        count, length = rows.shape
+        return cls.of(Channels(rows.reshape(-1), np.arange(count) * length, np.full(count, length)), budget)
+
+    def take(self, numbers: Ints) -> "ChannelSet":
+        integers, starts, lengths = self.channels
+        return ChannelSet(
+            Channels(integers, starts[numbers], lengths[numbers]), self.changes[numbers], self.may_be_laned[numbers]
+        )
+
+    def end_to_end(self, numbers: Ints) -> tuple[Ints, Ints]:
+        """These channels as the adaptive coder takes them."""
+        starts = starts_of(self.channels.lengths[numbers])
+        if len(numbers) and np.array_equal(
+            self.channels.starts[numbers] - self.channels.starts[numbers[0]], starts[:-1]
+        ):
+            return self.channels.integers[self.channels.starts[numbers[0]] :][: starts[-1]], starts
+        joined = scratch("end to end", (int(starts[-1]),), np.int64)
+        return np.concatenate([joined[:0], *map(self.channels, numbers.tolist())], out=joined), starts
+
+    def adaptive_bits(self, numbers: Ints) -> Floats:
+        changes = self.changes[numbers]
+        shares = changes / np.maximum(self.channels.lengths[numbers], 1)
+        return estimate_changes_bits(*self.end_to_end(numbers)) + _CHANGE_PENALTY * shares**2 * changes
+
+
+@dataclass(frozen=True)
+class CodedChannels:
+    data: bytes
+    bits: Floats  # about those of each channel, if the search was thorough
+
+
+def _predict(
+    given: ChannelSet, laned: Ints, offsets_of: OffsetsOf, budget: Budget, lagged: bool
+) -> tuple[Arranged, Terms]:
+    layout = budget.layout(int(given.channels.lengths[laned[0]]))
+    arranged = Arranged.of(given.channels, laned, offsets_of(laned, layout), layout)
+    return arranged, fit_terms(arranged, find_candidates(arranged, np.arange(len(laned)), budget, lagged), budget)
+
+
+def encode_channels(
+    given: ChannelSet, budget: Budget, offsets_of: OffsetsOf = no_offsets, lagged: bool = True
+) -> CodedChannels:
+    """Unless `lagged`, no channel is predicted from another's past or future."""
+    lengths = given.channels.lengths
+    in_lanes = given.may_be_laned & (lengths == lengths[0]).all()
+    if given.changes[in_lanes].sum() < _LANES_BITS / 4:
+        in_lanes = np.zeros_like(in_lanes)
+    bits = given.adaptive_bits(np.arange(len(lengths))) if budget.thorough else np.zeros(len(lengths))
+    laned = np.flatnonzero(in_lanes)
+    if len(laned):
+        arranged, terms = _predict(given, laned, offsets_of, budget, lagged)
+    if len(laned) and budget.thorough:
+        predicted = estimate_bits(arranged, terms, np.arange(len(laned)))
+        savings = bits[laned] - predicted
+        bits[laned] = np.minimum(bits[laned], predicted)
+        # Those that stay must choose their terms again, so a few bits are not worth a change of coder.
+        if savings.clip(0).sum() < _LANES_BITS or -savings.clip(max=0).sum() > _WORTH_A_CHANGE * bits.sum():
+            in_lanes[laned] = (savings > 0) & (savings.clip(0).sum() >= _LANES_BITS)
+            laned = np.flatnonzero(in_lanes)
+            if len(laned):
+                arranged, terms = _predict(given, laned, offsets_of, budget, lagged)
+
+    adaptive = np.flatnonzero(~in_lanes)
+    changes = blocks(encode_changes(*given.end_to_end(adaptive)) if len(adaptive) else b"")
+    if not len(laned):
+        return CodedChannels(varints(0) + changes, bits)
+    fields, stream = encode_lanes(arranged, terms, budget)
+    head = varints(arranged.layout.lanes) + blocks(encode_fields([in_lanes, *fields]))
+    return CodedChannels(head + changes + stream, bits)

@@ -1,0 +1,72 @@
+"""The fixed distributions of a symbol: one table for each distribution, scale and fraction of the prediction.
+
+They are built from + - * / and square roots alone, which IEEE 754 makes the same on every machine.
+"""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+PRECISION = 11  # finer tables would save 0.2% of the bytes, and no longer stay in a core's cache
+SLOTS = 1 << PRECISION
+REACH = 127  # symbols run from -REACH to REACH
+ESCAPE = -REACH - 1  # stands for any symbol that has no slot
+SYMBOLS = 2 * REACH + 2
+
+SCALES = 20  # two to the octave, up to 8. Beyond that, low bits are stored raw
+SMALLEST_SCALE_EXPONENT = -7
+FINE_SCALES = 16  # from a scale of 2 on, the prediction's fraction tells nothing
+FRACTIONS = 5  # 0 to 4 eighths; below the nearest integer the tables are mirrored
+TABLES = FINE_SCALES * FRACTIONS + SCALES - FINE_SCALES  # of each distribution
+
+# From light tails to heavy. Each width makes the mean size of an error about the best scale.
+_STUDENT = ((40, 1.42), (10, 1.34), (6, 1.27), (4, 1.2), (2, 1.0))  # degrees of freedom, width
+_LOMAX = ((8, 8.6), (3, 2.85), (1, 0.62))  # power, width
+DISTRIBUTIONS = len(_STUDENT) + len(_LOMAX)
+
+
+def _student(x: NDArray[np.float64], freedom: int) -> NDArray[np.float64]:
+    """The distribution function of Student's t, which is algebraic for even degrees of freedom."""
+    sine = x / np.sqrt(freedom + x * x)
+    squared_cosine = 1 - sine * sine
+    total = np.ones_like(x)
+    for i in range(freedom // 2 - 1, 0, -1):
+        total = 1 + total * squared_cosine * ((2 * i - 1) / (2 * i))
+    return np.asarray(0.5 + 0.5 * sine * total)
+
+
+def _lomax(x: NDArray[np.float64], power: int) -> NDArray[np.float64]:
+    tail = np.full_like(x, 0.5)
+    for _ in range(power):
+        tail = tail / (1 + np.abs(x))
+    return np.where(x < 0, tail, 1 - tail)
+
+
+@cache
+def frequencies() -> NDArray[np.int64]:
+    """By table and by symbol, from ESCAPE up. Each table's add up to SLOTS."""
+    scales = np.array([s for s in range(SCALES) for _ in range(FRACTIONS if s < FINE_SCALES else 1)])
+    fractions = np.where(scales < FINE_SCALES, np.arange(TABLES) % FRACTIONS, 0) / 8
+    sizes = np.ldexp(1.25 + scales % 2 / 2, scales // 2 + SMALLEST_SCALE_EXPONENT)
+    edges = (np.arange(-REACH, REACH + 2) - 0.5 - fractions[:, None]) / sizes[:, None]
+    curves = [_student(edges / width, freedom) for freedom, width in _STUDENT]
+    curves += [_lomax(edges / width, power) for power, width in _LOMAX]
+    shares = np.diff(np.concatenate(curves)) * SLOTS
+    found = np.zeros((len(shares), SYMBOLS), np.int64)
+    found[:, 1:] = np.rint(shares)
+    found[:, 0] = np.maximum(np.rint(SLOTS * (1 - np.diff(np.concatenate(curves)[:, [0, -1]])[:, 0])), 1)
+    found[:, 0] += np.rint(np.cumsum(shares * (found[:, 1:] == 0), axis=1)[:, -1]).astype(np.int64)
+    found[:, REACH + 1] += SLOTS - found.sum(axis=1)
+    return found
+
+
+@cache
+def decoding_table() -> NDArray[np.int32]:
+    """At table * SLOTS + slot: symbol << 24 | its frequency << 12 | the slot's place among the symbol's."""
+    counts = frequencies()
+    starts = np.cumsum(counts, axis=1) - counts
+    entries = (np.arange(ESCAPE, REACH + 1) << 24) + (counts << 12) - starts
+    table = np.repeat(entries.astype(np.int32).ravel(), counts.ravel()).reshape(-1, SLOTS)
+    table += np.arange(SLOTS, dtype=np.int32)
+    return table.ravel()
