@@ -7,15 +7,13 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any
 
-import numpy as np
-
 from gdpc_stream.errors import InputError
 from gdpc_stream.sources.files.fetch.encodings import Block
 from gdpc_stream.sources.files.formats.documents import read_document
 from gdpc_stream.sources.files.notes import Notes
-from gdpc_stream.sources.parse import Cells, Reading, split_points
+from gdpc_stream.sources.parse import Cells, Reading, split_json, split_points
 from gdpc_stream.sources.parse.records.batches import Record, batches_of
-from gdpc_stream.sources.parse.records.jsonlines import DECODER, flattened, split_json_quickly
+from gdpc_stream.sources.parse.records.jsonlines import DECODER, flattened
 
 # What may stand between records: space, commas, an array's brackets, comments and a Markdown fence.
 _BETWEEN = re.compile(r"(?:[\s,\]\x1e]++|\[(?=\s*+(?:[\[{\]]|\Z))|(?://|#|```)[^\n]*+)*+")
@@ -37,11 +35,13 @@ def read_points(blocks: Iterable[Block], path: str, reading: Reading) -> Iterato
 def read_json(blocks: Iterator[Block], path: str, reading: Reading, notes: Notes) -> Iterator[Cells]:
     stream = _JsonStream(path)
     for block, later in _with_next(blocks):
-        count = block.text.count(b"\n")
-        if not stream.unfinished and count > 1 and (columns := split_json_quickly(block.text, count)):
-            stream.values += count
-            yield Cells(path, columns, block.line + np.arange(count))
-            continue
+        top = block.text[: block.text.find(b"\n") + 2]
+        if not stream.unfinished and top.startswith(b"{") and top.endswith(b"}\n{"):  # a record to a line, it seems
+            split = split_json(block.text.split(b"\n")[:-1])
+            if not split.faults:
+                stream.values += sum(map(len, split.batches))
+                yield from (replace(cells, path=path, lines=block.line + cells.lines) for cells in split.batches)
+                continue
         values = stream.decode(block, last=later is None)
         first = next(values, None)
         if first and stream.values == 1 and stream.is_one_document and later is None:

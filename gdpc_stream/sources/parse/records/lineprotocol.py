@@ -7,20 +7,18 @@ import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Literal
 
-import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from gdpc_stream.errors import InputError
 from gdpc_stream.sources.names import split
-from gdpc_stream.sources.parse.cells import BATCH_CELLS, LITERAL, Cells
+from gdpc_stream.sources.parse.cells import LITERAL, Cells
 from gdpc_stream.sources.parse.options import Reading
-from gdpc_stream.sources.parse.records.batches import LEAST_QUICK_LINES, Record, Split, batches_of
+from gdpc_stream.sources.parse.records.batches import Record, Split, batches_of, split_by_templates
+from gdpc_stream.sources.parse.records.templates import FIELD_VALUE, SERIES, STAMP, Template
 from gdpc_stream.sources.parse.texts.forms import beyond_doubt
-from gdpc_stream.sources.parse.texts.shapes import from_bytes, text_bytes
 
 KEY, TIME = "_measurement", "time"  # InfluxDB allows neither as the name of a field
 
@@ -59,9 +57,38 @@ def split_points(lines: Sequence[bytes], reading: Reading) -> Split:
     """
     keyed = bool(set(split(reading.key, ())) - {"topic"})
     loose = None if keyed else frozenset(split(reading.exclude, ()))
-    if len(lines) >= LEAST_QUICK_LINES:
-        with suppress(InputError):
-            return Split([_split_quickly(pa.array(lines, pa.binary()).view(pa.string()), loose)], {})
+    slowly = partial(_split_slowly, loose=loose)
+    with suppress(InputError):  # from bad tags
+        return split_by_templates(lines, _template, slowly, partial(_with_keys, loose=loose))
+    return slowly(lines)
+
+
+def _template(line: bytes) -> Template | None:
+    text = line.decode("latin-1")  # so that characters count as bytes do
+    point = _LINE.fullmatch(text)
+    if not point or "\\" in text or not _split_slowly([line], frozenset()).batches:
+        return None
+    fields = list(_FIELD.finditer(text, *point.span(2)))
+    stamps = [point.span("stamp")] if point["stamp"] else []
+    names = [KEY, *(field[1].encode("latin-1").decode() for field in fields), TIME]
+    sorts = [SERIES] + [FIELD_VALUE] * len(fields) + [STAMP] * len(stamps)
+    return Template.of(line, [point.span(1), *(field.span(2) for field in fields), *stamps], sorts, names[: len(sorts)])
+
+
+def _with_keys(cells: Cells, loose: frozenset[str] | None) -> Cells:
+    """With each measurement and its tags parsed, once."""
+    fields = dict(cells.columns)
+    columns = {TIME: fields.pop(TIME)} if TIME in fields else {}
+    series = fields.pop(KEY).dictionary_encode()
+    keys = [_series(text, loose) for text in series.dictionary.to_pylist()]
+    for name in dict.fromkeys(name for key in keys for name in key):
+        if name in fields:
+            raise InputError(f"a field cannot be called {name!r}")
+        columns[name] = pa.array([key.get(name) for key in keys], pa.string()).take(series.indices)
+    return Cells("", columns | fields, cells.lines, key=KEY)
+
+
+def _split_slowly(lines: Sequence[bytes], loose: frozenset[str] | None) -> Split:
     records, faults = [], {}
     for position, line in enumerate(lines):
         text = line.decode().strip()
@@ -128,59 +155,3 @@ def _spelled(name: str, text: str) -> str:
 
 def _unescape(text: str) -> str:
     return re.sub(r"\\([ ,=\\])", r"\1", text) if "\\" in text else text
-
-
-def _require(condition: object) -> None:
-    if not condition:
-        raise InputError("these lines must be split one by one")
-
-
-def _split_quickly(lines: pa.Array, loose: frozenset[str] | None) -> Cells:
-    """All lines at once, if each has three parts and no escapes. Raises InputError if not."""
-    data, starts = text_bytes(lines)
-    spaces = np.flatnonzero(data == ord(" "))
-    _require(len(spaces) == 2 * len(lines) and not ((data == ord("\\")) | (data < ord(" "))).any())
-    cuts = np.column_stack([starts[:-1], spaces[::2], spaces[::2] + 1, spaces[1::2] + 1]).ravel()
-    cuts = np.append(cuts, len(data)).astype(np.int32)
-    _require((np.diff(cuts) > 0).all() and not np.isin(data[starts[:-1]], list(b"#`")).any())
-    pieces = from_bytes(data, cuts)
-    series, fields, stamps = (pieces.take(np.arange(at, len(pieces), 4)) for at in (0, 2, 3))
-    _require(pc.all(pc.match_substring_regex(stamps, f"^{_INTEGER}$")).as_py())
-    series = series.dictionary_encode()
-    keys = [_series(text, loose) for text in series.dictionary.to_pylist()]
-    columns = {TIME: stamps}
-    for name in dict.fromkeys(name for key in keys for name in key):
-        columns[name] = pa.array([key.get(name) for key in keys], pa.string()).take(series.indices)
-    values = _split_fields(fields)
-    _require(columns.keys().isdisjoint(values))
-    return Cells("", columns | values, np.arange(len(lines)), key=KEY)
-
-
-def _split_fields(fields: pa.Array) -> dict[str, pa.Array]:
-    """Columns from texts such as "a=1,b=2 ", each of which ends in a space."""
-    data, starts = text_bytes(fields)
-    equals = np.flatnonzero(data == ord("="))
-    ends = np.flatnonzero((data == ord(",")) | (data == ord(" ")))
-    _require(len(equals) == len(ends))
-    cuts = np.append(0, np.column_stack([equals, equals + 1, ends, ends + 1])).astype(np.int32)
-    _require((np.diff(cuts) > 0).all())
-    pieces = from_bytes(data, cuts)
-    names = pieces.take(np.arange(0, len(pieces), 4)).dictionary_encode()
-    _require(len(names.dictionary) * len(fields) <= max(4 * len(ends), BATCH_CELLS))
-    rows = np.repeat(np.arange(len(fields)), np.diff(np.searchsorted(ends, starts)))
-    places = np.full((len(names.dictionary), len(fields)), -1)
-    places[names.indices.to_numpy(), rows] = np.arange(2, len(pieces), 4)
-    _require(np.count_nonzero(places >= 0) == len(ends))  # else a field is given twice
-    by_name = zip(names.dictionary.to_pylist(), places, strict=True)
-    return {name: _typed(name, pieces.take(pa.array(at, mask=at < 0))) for name, at in by_name}
-
-
-def _typed(name: str, texts: pa.Array) -> pa.Array:
-    if pc.all(pc.ends_with(texts, "i")).as_py() and pc.all(pc.match_substring_regex(texts, f"^{_INTEGER}i$")).as_py():
-        return pc.utf8_rtrim(texts, "i")
-    if not (text_bytes(texts)[0] > ord("e")).any():  # a failed cast is slow, and one that gives inf or nan unsure
-        with suppress(pa.ArrowInvalid):
-            if pc.all(pc.is_finite(floats := texts.cast(pa.float64()))).as_py():
-                return floats
-    coded = texts.dictionary_encode()
-    return pa.array([_spelled(name, text) for text in coded.dictionary.to_pylist()], pa.string()).take(coded.indices)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from gdpc_stream.sources.parse.cells import LITERAL, Cells, as_text, is_typed, mask
 from gdpc_stream.sources.parse.options import Reading
 from gdpc_stream.sources.parse.texts import forms
+from gdpc_stream.sources.parse.texts.plain import parse_plain
 from gdpc_stream.sources.parse.texts.shapes import shapes_of, text_bytes
 
 Bits = NDArray[np.uint16]
@@ -102,8 +103,6 @@ def words_of(column: pa.Array, reading: Reading) -> pa.Array:
 
 def parse_numbers(cells: Cells, names: Sequence[str], reading: Reading) -> Numbers:
     """The named columns. What is no number is marked in the bits, and never raised."""
-    from gdpc_stream.sources.parse.texts.plain import parse_plain  # late, as it loads the compiler
-
     shape = (len(names), len(cells))
     numbers = Numbers(np.empty(shape), np.empty(shape, np.uint16), {})
     columns = [cells.column(name) for name in names]
