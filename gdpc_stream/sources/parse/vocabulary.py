@@ -8,7 +8,7 @@ TIME_WORD = re.compile(
     r"|时间|日期|日時|日付|時刻|時間|날짜|시간"
 )
 _KEY_WORD = re.compile(
-    r"id|(?:key|name|series|sensor|tag|channel|station|site|location|device|meter|node|host|metric|variable|parameter"
+    r"id|(?:key|name|series|sensor|tag|channel|station|stn|site|location|device|meter|node|host|metric|variable|parameter"
     r"|symbol|ticker|instrument|asset)(?:id|no|code)?"
 )
 _STATE_WORD = re.compile(r"flags?|quality|qc|qualifiers?|status|codes?|attributes|mode|comments?|remarks?|notes?|cd")

@@ -89,7 +89,7 @@ def open_zarr(name: str, reading: Reading, notes: Notes) -> Array:
         if isinstance(node, zarr.Array):
             return Array(name, [_checked(node, name)], size)
         if ATTRIBUTE in node.attrs:  # as plain Zarr, it would lose its zone and its series' own dtypes
-            raise InputError(f"{name} is an archive already. To store it anew, decode it to Parquet first.")
+            raise InputError(f"{name} is an archive: give it as the only input, with no flags for reading.")
         arrays = dict(sorted(node.arrays()))
         if all(_has_dimension_names(array) for array in arrays.values()):
             xarray = require("xarray", extra="xarray", purpose="Reading a Zarr group with coordinates")

@@ -58,7 +58,7 @@ class Ruler:
         placed = self.cut(line)
         full = [cells for cells in (placed, _PHRASE.findall(line), line.split()) if cells and all(cells)]
         cells = next((cells for cells in full if len(cells) == len(self.spans)), placed)
-        if cells is None or '"' in line or (len(row.cells) == len(cells) and not all(cells)):
+        if cells is None or '"' in line or (not all(cells) and (row.is_marked or len(row.cells) == len(cells))):
             return row
         return Row(row.line, ["#" * row.is_marked + cells[0], *cells[1:]])
 

@@ -132,6 +132,12 @@ class Body:
         worded = self.kind(row, 0) == Kind.TEXT and self.kinds[:1] != [Kind.TEXT]
         return worded and len(row.cells) < self.used and row.kinds[Kind.NUMBER] > 0 and not row.is_marked
 
+    def is_annotation(self, row: Row) -> bool:
+        """Whether a row among stamped numbers is just a few words, too few to be new names."""
+        if self.stamp is None or Kind.NUMBER not in self.kinds or row.readings or row.kinds[Kind.MISSING]:
+            return False
+        return 2 * row.filled <= self.used and not self.is_stamped(row) and not self.tally(row)[Kind.NUMBER]
+
     def is_footer(self, row: Row) -> bool:
         """Whether a row at the end is blank, a remark or a total."""
         first = next((index for index in range(len(row.cells)) if self.kind(row, index) != Kind.BLANK), None)
@@ -141,7 +147,8 @@ class Body:
         if self.kind(row, first) != Kind.TEXT or self.is_stamped(row) or re.match(r"[-+.]?\d++(?! rows)\b", text):
             return False
         if not self.tally(row)[Kind.NUMBER]:
-            named = self.kinds[first : first + 1] == [Kind.TEXT] and (self.is_data(row) or row.readings > 0)
+            whole = self.is_data(row) or (row.readings > 0 and len(row.cells) >= self.used)
+            named = self.kinds[first : first + 1] == [Kind.TEXT] and whole
             return not named and (self.used > 1 or not text.isalnum())
         in_text_column = self.kinds[first : first + 1] == [Kind.TEXT]
         return bool(_TOTALS.match(text)) and (self.stamp is not None or not in_text_column)

@@ -14,14 +14,15 @@ from gdpc_stream.sources.files.layout.fields import Fields
 from gdpc_stream.sources.files.layout.header import Header, find_header, fitted, speaks_of_time
 from gdpc_stream.sources.files.layout.labels import share_of_units, unit_of
 from gdpc_stream.sources.files.notes import Notes
-from gdpc_stream.sources.parse import Cells, Dialect, Kind, Reading, is_time_name
+from gdpc_stream.sources.names import listed
+from gdpc_stream.sources.parse.vocabulary import is_state_name
+from gdpc_stream.sources.parse import Cells, Dialect, Kind, Reading, is_time_name, text_bytes
 from gdpc_stream.sources.parse.cells import mask
 from gdpc_stream.sources.parse.records.rows import column_names
 
 HEAD_ROWS = 1000  # the data must start within these, or need --skip-rows
 _FOOTER_ROWS = 100
 _TITLE_ROWS = 30  # between two tables
-_REMARK_NAMES = ("comment", "comments", "remark", "remarks", "note", "notes", "event", "events")
 _PREAMBLE_CHARACTERS = 1 << 16  # it is read at every opening of the archive
 
 
@@ -41,10 +42,11 @@ class Grid:
         self.ended = False
         self._names, self._unnamed = column_names(header.names)
         self._needed = max([self.body.used, *(index + 1 for index, name in enumerate(header.names) if name)])
-        if self._has_spare_name(header):
-            self._needed -= 1
-            self._unnamed |= {self._names[self._needed]}  # so that it is dropped if it stays empty
-            notes.add("spare", f"The rows of {path} end before its last name, {self._names[self._needed]!r}.", path)
+        if self._are_names_spare(header, head[header.start :]):
+            spare = self._names[self.body.used : self._needed]
+            self._needed = self.body.used
+            self._unnamed |= set(spare)  # so that they are dropped if they stay empty
+            notes.add("spare", f"The rows of {path} may end before {listed(spare)}.", path)
         above = [row for row in head[: header.start] if row.filled]
         self._above = {_stripped(row.cells[: self.width]) for row in above}
         self._header = {_stripped(row.cells[: self.width]) for row in header.rows}
@@ -55,12 +57,14 @@ class Grid:
         elif any(old and new != old for new, old in zip(self._names, header.names, strict=True)):
             notes.add("names", f"{path} repeats some names, so these are numbered: 'a', 'a.2'.", path)
 
-    def _has_spare_name(self, header: Header) -> bool:
-        """One name too many is a column such as Comment, unless the delimiter has cut through a name."""
-        if self._needed != len(self.body.kinds) + 1 or not self._dialect or self._dialect.aligned or not header.rows:
+    def _are_names_spare(self, header: Header, rows: Sequence[Row]) -> bool:
+        """Whether the names past the usual row's end are columns such as Comment, and not names cut by a delimiter."""
+        if self._needed <= len(self.body.kinds) or not self._dialect or self._dialect.aligned or not header.rows:
             return False
-        delimiter = self._dialect.delimiter
-        return delimiter == "\t" or header.rows[-1].quoted or header.names[self._needed - 1].lower() in _REMARK_NAMES
+        if any(len(row.cells) >= self._needed and self.body.is_data(row) for row in rows):
+            return True
+        uncut = self._dialect.delimiter == "\t" or header.rows[-1].quoted
+        return self._needed == len(self.body.kinds) + 1 and (uncut or is_state_name(header.names[self._needed - 1]))
 
     def _describe(self, others: list[Row], header: Header) -> None:
         """Keep the rows above the data that are not its names, as units and as the preamble."""
@@ -99,8 +103,10 @@ class Grid:
         blank = fields.blank_rows()
         keep = ~blank & ~self._remarks(fields, blank)
         end = self._end_of_table(fields, blank, keep)
+        for index in self._unstamped(fields, keep[:end]):
+            keep[index] = not self.body.is_annotation(fields.row(index))
         remarks = [fields.row(index) for index in np.flatnonzero(~keep[:end] & ~blank[:end])[:1]]
-        self._note("amid", "Skipped {}, among the data, and any other comment or repeated header.", remarks)
+        self._note("amid", "Skipped {}, among the data, and any other remark or repeated header.", remarks)
         keep[end:] = False
         if blank[: np.flatnonzero(keep).max(initial=0)].any() and self.body.stamp is None:
             self._notes.add("blank", f"Skipped blank rows, from {self._place(fields.lines[blank][0])}.", self._path)
@@ -128,6 +134,16 @@ class Grid:
             row = fields.row(index)
             found[index] = _stripped(row.cells) in self._above or self.body.is_comment(row)
         return found
+
+    def _unstamped(self, fields: Fields, keep: NDArray[np.bool_]) -> list[int]:
+        """Rows whose stamp does not start with a digit, unless that is the rule."""
+        if self.body.stamp is None or self.body.stamp >= self.width or not len(fields):
+            return []
+        data, starts = text_bytes(fields.columns[self.body.stamp])
+        leads = np.where(np.diff(starts) > 0, np.append(data, 0)[starts[:-1]], 0)[: len(keep)]
+        rows = np.flatnonzero(keep & ((leads > ord("9")) | (leads < ord("0"))))
+        inner = rows[rows < np.setdiff1d(np.flatnonzero(keep)[-_FOOTER_ROWS:], rows).max(initial=0)]  # not the footer
+        return inner.tolist() if len(inner) <= HEAD_ROWS else []
 
     def _end_of_table(self, fields: Fields, blank: NDArray[np.bool_], keep: NDArray[np.bool_]) -> int:
         """A blank row and new names start a second table. Where this one goes on under a title, that is not kept."""
@@ -189,7 +205,8 @@ class Grid:
             if size > self.width:
                 raise InputError(f"{place}, column {size}: the row has {size} fields, and the table {self.width}.")
             remedies = ["--skip-footer 1 if the last line was cut off"] * bool(index == len(fields) - 1)
-            remedies += ["--ragged if the rest is just missing"] * (not aligned)
+            stamped = self.body.stamp is None or self.body.is_stamped(fields.row(index))
+            remedies += ["--ragged if the rest is just missing"] * (stamped and not aligned)
             advice = f" Give {', or '.join(remedies)}." if remedies else ""
             raise InputError(
                 f"{place}, column {self._names[size]!r}: the row ends after {size} of {self._needed} fields.{advice}"

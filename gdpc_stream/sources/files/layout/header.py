@@ -103,7 +103,7 @@ def _choose(rows: Sequence[Row], body: Body) -> int | None:
         if (cells := fitted(row, body))
         and 2 * sum(bool(cells[column].strip("-=")) for column in columns) > len(columns)
         # "Exported, 2024-03-01" has one stamp. Dates may also name columns, but then most of them.
-        and not (body.is_stamped(row) or row.kinds[Kind.STAMP] == 1)
+        and not (body.is_stamped(row) or row.kinds[Kind.STAMP] == 1 or 0 < row.kinds[Kind.STAMP] < row.kinds[Kind.TEXT])
     }
     timely = [index for index in names if speaks_of_time(rows[index], names[index], body)]
     plain = [index for index in names if not rows[index].is_marked and not _is_prose(names[index])]

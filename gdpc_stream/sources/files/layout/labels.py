@@ -6,7 +6,7 @@ from collections.abc import Sequence
 _LONGEST = 24  # characters
 _UNIT = re.compile(
     r"[\[(].*[\])]|[-A-Z]?|[mskh]\w?|[kMGm]?(?:Wh?|VA|[Vv]ar|[VAJN]|Pa|Hz|bar)|hPa|pp[mbt]|rpm|psi|dB\w?|lu?x|[cnµu][ms]"
-    r"|(?i:deg(?:ree)?s? ?\w?|volts?|amps?|watts?|met(?:er|re)s?|sec(?:ond)?s?|celsius|percent|knots|mph|ft|in)"
+    r"|(?i:deg(?:ree)?s?[ _]?\w?|volts?|amps?|watts?|met(?:er|re)s?|sec(?:ond)?s?|celsius|percent|knots|mph|ft|in)"
     r"|\S*[°%/]\S*"
 )
 

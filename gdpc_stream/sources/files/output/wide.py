@@ -25,6 +25,8 @@ class WideTables(SurveyedTables):
             self.rows = self._sorted.count
         elif clock and survey.reading.zone:  # this pass also raises what is wrong with local times
             self.rows = sum(int(rows.keep.sum()) for rows in survey)
+        if clock:
+            clock.check_repeats(survey.notes, self._sorted and (records[:, 0] for records in self._sorted))
         self._finish({name: unit for name, unit in survey.notes.units.items() if name in self.columns})
 
     def __iter__(self) -> Iterator[pd.DataFrame]:

@@ -1,6 +1,7 @@
 """The time of each row: in which order dates are spelled, and in which zone."""
 
 import datetime
+from collections.abc import Iterable
 from copy import deepcopy
 from typing import Any
 
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from gdpc_stream.errors import InputError
 from gdpc_stream.sources.files.notes import Notes
-from gdpc_stream.sources.files.survey.course import Course
+from gdpc_stream.sources.files.survey.course import Course, Repeats
 from gdpc_stream.sources.names import flag
 from gdpc_stream.sources.parse import Cells, DateOrder, Reading, Stamps, TimeColumns
 from gdpc_stream.sources.parse.texts.stamps import DAY
@@ -28,6 +29,7 @@ class Clock:
         # One course serves all orders, until a date depends on the order.
         self._courses = dict.fromkeys([order for order in _ORDERS if reading.date_order in (None, order)], Course())
         self._first = ""
+        self._repeats = Repeats()
         self._unordered = self._zoned = self._naive = ""  # the first cell of each sort
         self._dotted = False
         self._zones: set[Any] = set()
@@ -62,19 +64,26 @@ class Clock:
         for order in {id(course): order for order, course in self._courses.items()}.values():
             self._courses[order].add(valid[order].nanos, cells)
         self._note_sorts(valid[self.order], cells)
+        self._repeats.add(valid[self.order].nanos)
         return {order: stamps.nanos for order, stamps in valid.items()}, valid[self.order].zoned
 
     def repeats(self, cells: Cells) -> bool:
         """Whether these rows have several to a stamp, as in long form."""
         return len(self.columns.spelled(cells).unique()) <= 0.8 * len(cells)
 
-    def check_repeats(self, notes: Notes) -> None:
-        """In a table with no key, many equal stamps suggest that a part of the time, or the key, was missed."""
-        course = self.course
-        if 2 * course.repeats <= course.rows or course.rows < _LEAST_JUDGED_ROWS:
+    def check_repeats(self, notes: Notes, in_order: Iterable[NDArray[np.int64]] | None) -> None:
+        """In a table with no key, many equal stamps suggest that a part of the time, or the key, was missed.
+
+        `in_order` has the stamps of rows that had to be sorted.
+        """
+        repeats = self._repeats if in_order is None else Repeats()
+        for nanos in in_order or ():
+            repeats.add(nanos)
+        if 2 * repeats.count < repeats.rows or repeats.rows < _LEAST_JUDGED_ROWS:
             return
-        share = f"{course.repeats:,} of {course.rows:,} rows have the time of the row before"
-        if (course.daily or 2 * course.longest_run > course.rows) and not self._reading.time:
+        share = f"{repeats.count:,} of {repeats.rows:,} rows have the time of the row before"
+        coarse = self.course.daily and 2 * repeats.count > repeats.rows
+        if (coarse or 2 * repeats.longest_run > repeats.rows) and not self._reading.time:
             raise InputError(
                 f"{self._first}: most stamps are equal ({share}). If another column has the time of day, or names the "
                 f"series, add it to --time or give it as --key. "
@@ -166,10 +175,10 @@ class Clock:
     def _fault(self, cells: Cells, row: int) -> InputError:
         cell = cells.quote(row, *self.columns.names)
         if cell.endswith("''"):
-            return InputError(f"{cell}: the row has values but no time. See --time, --header-rows and --skip-footer.")
+            return InputError(f"{cell}: the row has values but no time. Mend it, or give --time none.")
         if self._parse(cells.take(np.array([row])), "dmy").unordered[0]:
             return InputError(f"{cell} is no date in the order of day and month that the others, or --date-order, set.")
         return InputError(
             f"{cell} is not a time from 1678 to 2261 in a known spelling. "
-            "See --time-format, --time-unit, and --time for another column or 'none'."
+            "If all are spelled so, give their --time-format. --time none keeps the column as text."
         )

@@ -24,10 +24,6 @@ class Steps:
 class Course:
     forwards: Steps = field(default_factory=Steps)
     backwards: Steps = field(default_factory=Steps)
-    rows: int = 0
-    repeats: int = 0
-    run: int = 0  # rows so far with the last stamp
-    longest_run: int = 0
     low: int = 2**63
     high: int = -(2**63)
     hourly: bool = True  # every stamp is on the hour
@@ -60,11 +56,6 @@ class Course:
                 steps.first_fold = cells.place(first_row + int((taken & folds).argmax()))
             steps.count += int(taken.sum())
             steps.folds += int((taken & folds).sum())
-        self.rows += len(nanos)
-        self.repeats += int((after == before).sum())
-        runs = np.diff(np.flatnonzero(after != before), prepend=-max(self.run, 1), append=len(after))
-        self.run = int(runs[-1])
-        self.longest_run = max(self.longest_run, int(runs.max()))
         self.low, self.high = min(self.low, int(nanos.min())), max(self.high, int(nanos.max()))
         self.hourly = self.hourly and not (nanos % HOUR).any()
         self.daily = self.hourly and self.daily and not (nanos % DAY).any()
@@ -73,6 +64,26 @@ class Course:
         )
         self.checksum = zlib.crc32(nanos.tobytes(), self.checksum)
         self.last = nanos[-1:]
+
+
+@dataclass
+class Repeats:
+    """How many stamps equal the one before."""
+
+    rows: int = 0
+    count: int = 0
+    longest_run: int = 0
+    _run: int = 0
+    _last: int | None = None
+
+    def add(self, nanos: NDArray[np.int64]) -> None:
+        runs = np.diff(np.flatnonzero(nanos[1:] != nanos[:-1]), prepend=-1, append=len(nanos) - 1)
+        goes_on = int(nanos[0]) == self._last
+        self.rows += len(nanos)
+        self.count += len(nanos) - len(runs) + goes_on
+        runs[0] += self._run * goes_on
+        self.longest_run = max(self.longest_run, int(runs.max()))
+        self._run, self._last = int(runs[-1]), int(nanos[-1])
 
 
 def _is_fold(early: NDArray[np.int64], late: NDArray[np.int64]) -> NDArray[np.bool_]:

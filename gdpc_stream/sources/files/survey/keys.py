@@ -1,5 +1,6 @@
 """Whether a table is in long form, and which columns then name the series."""
 
+import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -11,10 +12,11 @@ from gdpc_stream.sources.files.survey.columns import MAX_KEYS, Columns
 from gdpc_stream.sources.files.survey.parsed import Parsed
 from gdpc_stream.sources.files.survey.spool import NO_WORD, Words
 from gdpc_stream.sources.names import flag, listed
-from gdpc_stream.sources.parse import DateOrder, Kind, is_key_name, kind_of
+from gdpc_stream.sources.parse import DateOrder, Kind, is_key_name, is_time_name, kind_of
 from gdpc_stream.sources.parse.texts import forms
 from gdpc_stream.sources.parse.vocabulary import is_state_name
 
+_ZONE = re.compile(r"(?i)time.?zone|tz(?:_\w+)?")
 _SAMPLE_ROWS = 100_000
 _SCRAMBLER = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio, which spreads regular stamps evenly
 
@@ -79,7 +81,8 @@ class KeySearch:
             return False
         if column.bits & forms.NUMBER or not column.bits & forms.TEXT:
             return is_key_name(name) and name in self._columns.verbatim
-        return kind_of(column.words.listed[0]) != Kind.STAMP
+        first = column.words.listed[0]
+        return kind_of(first) != Kind.STAMP and not (is_time_name(name) and first[0].isdigit())
 
     def _count(self, names: Iterable[str], *, stamped: bool = False) -> int:
         """The distinct keys, or the distinct pairs of key and stamp."""
@@ -118,9 +121,9 @@ class KeySearch:
 
     def _core(self, names: list[str]) -> list[str]:
         """Without the columns that tell no further rows apart: remarks on the readings, such as their quality."""
-        core = list(names)
+        core = [name for name in names if not _ZONE.fullmatch(name)]  # it changes along every series in spring
         placed = self._count(core, stamped=True)
-        for name in sorted(names, key=lambda name: (not is_state_name(name), -len(self._listed(name)))):
+        for name in sorted(core, key=lambda name: (not is_state_name(name), -len(self._listed(name)))):
             rest = [other for other in core if other != name]
             if not is_key_name(name) and self._count(rest, stamped=True) == placed:
                 core = rest

@@ -90,8 +90,6 @@ class Survey:
             self.clock.settle(self.notes)
             names = [name for name in self.columns.by_name if name not in texts]
             keys = keys or KeySearch(self._spool, self.clock.order, self.columns, names).find(len(self.columns.by_name))
-            if not keys:
-                self.clock.check_repeats(self.notes)
         self.keys = Keys(keys, self.columns)
         for batch in self._spool if keys else ():
             check_present(batch, self.keys, guessed=not declared)

@@ -24,6 +24,7 @@ _HALVES = ({"AM"}, {"PM"}, {"AM", "PM"})
 _LAST_EPOCH = 2.9e18  # 2061: later numbers are more likely to count from 1900 or 1904
 _SAMPLE_ROWS = 200
 _ZONE_NAME = re.compile(r"[A-Z]{1,2}[SD]T|UTC?|GMT|[CEW]ET|LT")  # as the name of a column of times of day
+_START_WORDS = {"start", "begin", "from", "von", "anfang", "beginn", "début"}
 _END_WORDS = {"end", "stop", "to", "until", "bis", "ende", "fin"}
 
 
@@ -73,8 +74,9 @@ def _detect(cells: Cells, names: Sequence[str], *, insist: bool, now: int | None
 
     def rank(name: str) -> tuple[bool, ...]:
         constant = len(set(samples[name])) == 1  # such as the range of a query, or the time of the export
-        ends = not _END_WORDS.isdisjoint(words(name))
-        return name in clocks, constant and not clocks, ends, not is_time_name(name), not _is_timed(samples[name])
+        named = is_time_name(name) or not _START_WORDS.isdisjoint(words(name))
+        coarse = not _is_timed(samples[name]) and len(set(samples[name])) < len(samples[name])
+        return name in clocks, constant and not clocks, not named, coarse, not _END_WORDS.isdisjoint(words(name))
 
     if dates:
         date = min(dates, key=rank)
@@ -153,11 +155,14 @@ def _time_of_day(
     cells: Cells, date: list[str], clocks: list[str], parts: dict[str, str], numbers: list[str]
 ) -> dict[str, str]:
     """The columns that add a time of day to a date."""
-    if clocks := [name for name in clocks if name not in date]:
-        return {"clock": clocks[0]} | _after_clock(cells, clocks[0], parts)
     days = pc.binary_join_element_wise(*(cells.text(name) for name in date), "-")
-    if len(days.unique()) == len(cells) > 1 and "hour" not in parts:
-        return {}  # one row a day, so a number called time is a reading like any other
+    daily = len(days.unique()) == len(cells) > 1
+    # With one row a day, a further time is a reading like any other: the sunrise, or when the peak was.
+    clocks = [name for name in clocks if name not in date and not (daily and _names_an_event(name))]
+    if clocks:
+        return {"clock": clocks[0]} | _after_clock(cells, clocks[0], parts)
+    if daily and "hour" not in parts:
+        return {}
     named = [name for name in numbers if name.lower() != "t"]
     for name in [parts["hour"]] if "hour" in parts else named + _clock_beside(cells, date):
         texts = [re.sub(r"^(\d\d?)\s*-\s*\d\d?$", r"\1", text[:20]) for text in sample(cells.columns[name])]
@@ -169,6 +174,10 @@ def _time_of_day(
         finer = takewhile(parts.__contains__, ("minute", "second"))
         return {"hour": name} | {part: parts[part] for part in finer}
     return {}
+
+
+def _names_an_event(name: str) -> bool:
+    return bool(re.search(r"(?i)sun|rise|dawn|dusk|moon|peak|gust|max|min(?!ute)|high|low|duration|length", name))
 
 
 def _clock_beside(cells: Cells, date: list[str]) -> list[str]:

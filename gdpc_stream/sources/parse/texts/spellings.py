@@ -63,7 +63,7 @@ _PERIODS = (
     r"q(?P<quarter>0)[-/ ](?P<year>0000)",
 )
 _FRACTION = r"(?:[.,](?P<fraction>0+))?"
-_HALF = r"(?: ?(?P<half>[ap])\.? ?m\.?)?"
+_HALF = r"(?: ?(?P<half>[ap])(?:\.? ?m\.?)?)?"
 _CLOCK = rf"(?P<hour>00?):(?P<minute>00?)(?::(?P<sec>00?)(?:(?:[.,]|:(?=000))(?P<fraction>0+))?)?{_HALF}"
 _DOTTED_CLOCK = rf"(?P<hour>00?)(?P<dot>[-._])(?P<minute>00)(?P=dot)(?P<sec>00){_FRACTION}{_HALF}"
 _LONE_CLOCKS = (_CLOCK, rf"(?P<hour>00?)\.(?P<minute>00)\.(?P<sec>00){_FRACTION}")
