@@ -1,38 +1,38 @@
-"""Reading files, beside pandas: `python -m benchmarks.files`."""
+"""Reading files, beside pandas."""
 
-import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import click
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
 from benchmarks.harness.clocks import in_fresh_process, peak_memory
+from benchmarks.harness.context import Context, Row, Suite
 from benchmarks.harness.tables import figure, space, table, times
 from gdpc_stream.models.simulate import sensor_panel
 from gdpc_stream.sources.files import read_files
 
 SERIES = 10
-# What pandas must be told, and do, to give the same table.
+# What pandas must be told to give the same table.
 KINDS: dict[str, dict[str, Any]] = {
     "CSV": {},
     "CSV, semicolons and decimal commas": {"sep": ";", "decimal": ","},
     "CSV, newest row first": {},
-    "CSV, long format": {},
+    "CSV, long form": {},
 }
 
 
-def write(kind: str, path: Path, rows: int) -> None:
+def write(kind: str, path: Path, rows: int) -> Path:
     frame = sensor_panel(rows, SERIES).round(3).rename_axis("time")
     frame = frame[::-1] if "newest" in kind else frame.melt(ignore_index=False) if "long" in kind else frame
     frame.index = frame.index.as_unit("s")
     pyarrow.csv.write_csv(pa.Table.from_pandas(frame.reset_index()), path)
     if KINDS[kind]:
         path.write_bytes(path.read_bytes().translate(bytes.maketrans(b",.", b";,")))
+    return path
 
 
 def ours(kind: str, path: Path) -> int:
@@ -44,29 +44,46 @@ def peer(kind: str, path: Path) -> int:
     return int((frame.pivot(columns="variable", values="value") if "long" in kind else frame.sort_index()).size)
 
 
-def measure(reader: Callable[[str, Path], int], kind: str, path: Path) -> tuple[float, int]:
-    """Millions of values a CPU second, and the peak memory."""
+def run(reader: Callable[[str, Path], int], kind: str, small: Path, path: Path) -> tuple[float, int]:
+    """Values a CPU second, and the peak memory. The small file is read first, to load the code."""
+    reader(kind, small)
     start = time.process_time()
     values = reader(kind, path)
-    return values / 1e6 / (time.process_time() - start), peak_memory()
+    return values / (time.process_time() - start), peak_memory()
 
 
-@click.command()
-@click.option("--rows", default=2_000_000, show_default=True, help="Rows of the longer file.")
-def main(rows: int) -> None:
-    """Print the table of docs/files.md."""
-    lines = []
-    with tempfile.TemporaryDirectory() as scratch:
-        path = Path(scratch, "panel.csv")
-        for kind in KINDS:
-            write(kind, path, rows // 4)
-            _, early = in_fresh_process(measure, ours, kind, path)
-            write(kind, path, rows)
-            (rate, peak), (peer_rate, peer_peak) = (in_fresh_process(measure, r, kind, path) for r in (ours, peer))
-            lines.append((kind, figure(rate), times(rate / peer_rate), space(early), space(peak), space(peer_peak)))
-    header = ["File", "M values/s", "Of pandas' speed", "Peak, quarter of the rows", "Peak", "pandas' peak"]
-    click.echo(table(header, lines))
+def _measure(context: Context) -> Iterator[Row]:
+    for kind in context.pick(list(KINDS), ["CSV"]):
+        rows = context.pick(1_000_000, 400) // (4 if "long" in kind else 1)
+        small = write(kind, context.scratch / "small.csv", 100)
+        _, early = in_fresh_process(run, ours, kind, small, write(kind, context.scratch / "panel.csv", rows // 4))
+        path = write(kind, context.scratch / "panel.csv", rows)
+        rate, peak = in_fresh_process(run, ours, kind, small, path)
+        peer_rate, peer_peak = in_fresh_process(run, peer, kind, small, path)
+        yield {
+            "kind": kind,
+            "values": rows * SERIES,
+            "rate": rate,
+            "pandas_rate": peer_rate,
+            "quarter_peak": early,
+            "peak": peak,
+            "pandas_peak": peer_peak,
+        }
 
 
-if __name__ == "__main__":
-    main(prog_name="python -m benchmarks.files")
+def _tables(rows: pd.DataFrame) -> dict[str, str]:
+    header = ["File", "Values", "M values/s", "Of pandas' speed", "Peak, quarter of the rows", "Peak", "pandas' peak"]
+    lines = [
+        [
+            row["kind"],
+            f"{row['values']:,}",
+            figure(row["rate"] / 1e6),
+            times(row["rate"] / row["pandas_rate"]),
+            *(space(row[peak]) for peak in ("quarter_peak", "peak", "pandas_peak")),
+        ]
+        for row in rows.to_dict("records")
+    ]
+    return {"files": table(header, lines)}
+
+
+SUITE = Suite("reading CSV beside pandas", _measure, _tables)

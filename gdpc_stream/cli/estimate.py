@@ -12,7 +12,6 @@ from gdpc_stream.cli.options import (
     take_fidelity,
     take_reading,
 )
-from gdpc_stream.cli.terminal import read_inputs
 
 _ROW = "{:<28} {:>15} {:>9} {:>9} {:>12}"
 
@@ -27,11 +26,15 @@ def command(inputs: tuple[str, ...], **options: Any) -> None:
 
     A bound of your own is added to the ladder. Nothing is written.
     """
-    from gdpc_stream.sources.estimate import Sample
+    from gdpc_stream._api import open_input
+    from gdpc_stream.cli.estimate_sample import Sample
 
     reading, asked = take_reading(options), take_fidelity(options)
-    tables = read_inputs(inputs, reading)
-    sample = Sample(tables, options)
+    given = open_input(inputs, reading=reading)
+    if (tables := given.files) is None:
+        raise click.UsageError("estimate reads files, and not an archive: decode it to Parquet first")
+    click.echo("\n".join(given.notes), err=True)
+    sample = Sample(given, tables, options)
     click.echo(_ROW.format("fidelity", "bytes", "of input", "ratio", "worst error"))
     click.echo(_ROW.format("the input", f"{tables.size:,}", "100.0%", "", "").rstrip())
     for row in sample.ladder(asked):

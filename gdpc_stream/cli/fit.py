@@ -96,13 +96,13 @@ def command(
     from gdpc_stream.export.decode import write_frame
     from gdpc_stream.export.output import opened
     from gdpc_stream.models.overview import components_of, picture_of
-    from gdpc_stream.sources.whole import without_gaps
+    from gdpc_stream.cli.fit_input import without_gaps
 
     method = method or ("auto" if options["lags"] is None else "gdpc")
     reading, wanted = take_reading(options), {name: options.pop(name) for name in ("start", "end", "columns")}
     arguments = _arguments(method, {flag: value for flag, value in options.items() if value is not None})
     _refuse_overwriting(inputs, output, plot)
-    panel = without_gaps(_panel(inputs, reading, **wanted), interpolate=interpolate)
+    panel = without_gaps(_panel(inputs, reading, **wanted), interpolate=interpolate, chosen=bool(wanted["columns"]))
     fit = getattr(gdpc_stream, _METHODS[method].function)(panel, **arguments)
     click.echo(repr(fit))
     if not all(getattr(each, "conv", True) for each in (fit if isinstance(fit, Sequence) else [fit])):
@@ -148,9 +148,9 @@ def _refuse_overwriting(inputs: tuple[str, ...], *outputs: str | None) -> None:
 
 
 def _panel(inputs: tuple[str, ...], reading: dict[str, Any], **wanted: Any) -> Any:
-    from gdpc_stream.archive.read.reader import Archive
+    from gdpc_stream.archive.query.archive import Archive
     from gdpc_stream.export.decode import read_range
-    from gdpc_stream.sources.whole import is_archive, joined
+    from gdpc_stream.cli.fit_input import is_archive, joined
 
     if len(inputs) == 1 and is_archive(inputs[0]):
         if reading:

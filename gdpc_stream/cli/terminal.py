@@ -19,15 +19,10 @@ def progress_bar(label: str, rows: int | None) -> Iterator[Callable[[int], None]
         yield lambda done: bar.update(done - bar.pos)
 
 
-def read_inputs(inputs: tuple[str, ...], reading: dict[str, Any], *, quiet: bool = False) -> "Tables":
+def read_inputs(inputs: tuple[str, ...], reading: dict[str, Any]) -> "Tables":
     """Read the files, and say what was understood."""
     from gdpc_stream.sources.files import read_files
 
     tables = read_files(inputs, **reading)
-    if not quiet:
-        say_notes(tables)
-    return tables
-
-
-def say_notes(tables: "Tables") -> None:
     click.echo("\n".join(tables.notes), err=True)
+    return tables

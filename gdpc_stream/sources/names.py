@@ -2,12 +2,11 @@
 
 import re
 import shlex
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
+from gdpc_stream.archive.schema.names import distinct as distinct
 from gdpc_stream.errors import OptionError
-from gdpc_stream.store.urls import is_url as is_url
 
 # What a spreadsheet would run as a formula, behind any number of the apostrophes that keep it text.
 _FORMULA = re.compile(r"'*+(?![-+][0-9.]++$)[-+=@\t\r]")
@@ -50,21 +49,6 @@ def listed(names: Sequence[str], last: str = "and", most: int = 6) -> str:
     """
     shown = [repr(name) for name in names[:most]] + ([f"{len(names) - most:,} more"] if len(names) > most else [])
     return f" {last} ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
-
-
-def distinct(names: Sequence[str]) -> list[str]:
-    """The names, with repeats numbered.
-
-    >>> distinct(["a", "b", "a"])
-    ['a', 'b', 'a.2']
-    """
-    taken, seen, out = set(names), Counter[str](), []
-    for name in names:
-        seen[name] += 1
-        while seen[name] > 1 and f"{name}.{seen[name]}" in taken:
-            seen[name] += 1
-        out.append(name if seen[name] == 1 else f"{name}.{seen[name]}")
-    return out
 
 
 def flag(option: str, *values: str) -> str:

@@ -11,9 +11,9 @@ import pytest
 from click.testing import CliRunner
 
 import gdpc_stream as gs
+from gdpc_stream.cli import estimate_sample
 from gdpc_stream.cli.main import main
 from gdpc_stream.models.simulate import sensor_panel
-from gdpc_stream.sources import estimate
 from tests.archive.conftest import s3_server, s3_url  # noqa: F401
 
 
@@ -44,7 +44,7 @@ def test_summary_and_overwrite(panel):
     assert "--overwrite" in run("compress", "in.csv", "a.zarr", code=1).stderr
     assert not run("compress", "-", "a.zarr", "--overwrite", "-q", input="x\n1\n").output
     assert run("decode", "a.zarr").stdout == "x\n1\n"
-    assert "an archive already" in run("compress", "a.zarr", "b.zarr", code=1).stderr
+    assert "is an archive" in run("compress", "a.zarr", "in.csv", "b.zarr", code=1).stderr
 
 
 def test_bounds_by_name(panel):
@@ -106,6 +106,7 @@ def test_damage_is_skipped_only_on_request(panel, tmp_path):
     assert len(pd.read_csv("out.csv")) == 600 - 128
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_is_no_error(tmp_path):
     gs.compress(sensor_panel(5000, 8), tmp_path / "a.zarr")
     command = [sys.executable, "-m", "gdpc_stream", "decode", tmp_path / "a.zarr"]
@@ -115,6 +116,7 @@ def test_a_closed_pipe_is_no_error(tmp_path):
         assert (b"Error" in process.stderr.read(), process.wait()) == (False, 0)
 
 
+@pytest.mark.slow
 def test_files_in_an_object_store(panel, s3_url):  # noqa: F811
     folder = s3_url.rpartition("/")[0]
     run("compress", "in.csv", s3_url)
@@ -142,13 +144,22 @@ def test_an_estimate_of_a_small_input_is_exact(panel, tmp_path):
     assert sizes["--abs-error 0.2"] == compressed_bytes("in.csv", "--abs-error", 0.2)
 
 
+def test_an_estimate_samples_long_form_with_states(panel, monkeypatch):
+    monkeypatch.setattr(estimate_sample, "SAMPLE_CELLS", 4 * 512 * 6)
+    long = sensor_panel(16 * 512, 3).rename_axis("time").melt(ignore_index=False).round(2)
+    long.assign(quality=np.where(long["value"] % 1 < 0.2, "Bad", "Good")).to_parquet("in.parquet")
+    actual = compressed_bytes("in.parquet", "--window", 512, "--range-error", 0.001)
+    assert ladder("in.parquet", "--window", 512)["--range-error 0.001"] == pytest.approx(actual, rel=0.15)
+
+
 def test_an_estimate_from_a_sample_is_close(panel, monkeypatch):
-    monkeypatch.setattr(estimate, "SAMPLE_CELLS", 4 * 512 * 8)
+    monkeypatch.setattr(estimate_sample, "SAMPLE_CELLS", 4 * 512 * 8)
     sensor_panel(16 * 512, 8).to_parquet("in.parquet")
     actual = compressed_bytes("in.parquet", "--window", 512, "--range-error", 0.001)
     assert ladder("in.parquet", "--window", 512)["--range-error 0.001"] == pytest.approx(actual, rel=0.1)
 
 
+@pytest.mark.slow
 def test_every_real_panel_comes_back_within_its_bound(shared, tmp_path):
     paths = sorted((shared / "panels").glob("*.parquet"))
     assert paths

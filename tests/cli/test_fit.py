@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+import zarr
 from click.testing import CliRunner
 from numpy.testing import assert_allclose
 
 import gdpc_stream as gs
 from gdpc_stream.cli.main import main
+from gdpc_stream.codec.zarr_codec import GdpcSerializer
 from gdpc_stream.models import simulate
 from gdpc_stream.models.overview import components_of, picture_of
 
@@ -129,3 +131,18 @@ def test_mistakes_are_named(arguments, message):
     result = fit(arguments)
     assert result.exit_code != 0
     assert message in result.stderr
+
+
+def test_a_plain_zarr_array_with_our_codec():
+    zarr.create_array("plain.zarr", data=PANEL.to_numpy(), serializer=GdpcSerializer(), compressors=None)
+    assert fit("plain.zarr -k 1").stdout == f"{gs.gdpc(pd.DataFrame(PANEL.to_numpy()).rename(columns=str), 1)!r}\n"
+
+
+def test_states_are_left_out_unless_asked_for():
+    PANEL.assign(mode=["on", "off"] * 60).to_csv("states.csv")
+    result = fit("states.csv -k 1")
+    assert (result.stdout, "only numbers can be fitted: 'mode'" in result.stderr) == (
+        fit("plant.csv -k 1").stdout,
+        True,
+    )
+    assert "only numbers" in fit("states.csv -k 1 --columns mode").stderr

@@ -42,8 +42,9 @@ def read_feather(source: Input, notes: Notes) -> Iterator[Cells]:
 def _cells(schema: pa.Schema, batches: Iterable[pa.RecordBatch], path: str, notes: Notes) -> Iterator[Cells]:
     units = {field.name: (field.metadata or {}).get(b"units", b"").decode(errors="replace") for field in schema}
     attrs = {}
-    with suppress(ValueError, TypeError):
-        attrs = dict(json.loads((schema.metadata or {}).get(b"PANDAS_ATTRS", b"{}")))
+    with suppress(ValueError, TypeError, AttributeError):
+        attrs = dict((schema.pandas_metadata or {}).get("attributes") or {})
+        attrs |= json.loads((schema.metadata or {}).get(b"PANDAS_ATTRS", b"{}"))
     if isinstance(attrs.get("units"), dict):
         units |= attrs.pop("units")
     notes.describe(path, {name: unit for name, unit in units.items() if unit and isinstance(unit, str)}, attrs)

@@ -109,9 +109,10 @@ def _read_text(source: Input, reading: Reading, notes: Notes) -> Iterator[Cells]
 
 
 def _is_point(line: bytes, reading: Reading) -> bool:
-    """A title such as "Logger id=north" has the form of a point too, but not its values."""
+    """A title such as "Logger id=north" has the form of a point too, but neither its values nor a stamp."""
     text = line.decode(errors="ignore")
-    return format_of(text) == "influx" and not split_points([text.encode()], reading).faults
+    stamped = text.split()[-1].isdecimal() if text.strip() else False
+    return format_of(text) == "influx" and (stamped or not split_points([text.encode()], reading).faults)
 
 
 def _without_end(blocks: Iterator[Block], lines: int) -> Iterator[Block]:

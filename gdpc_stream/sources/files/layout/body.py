@@ -32,7 +32,7 @@ class Row:
 
     @cached_property
     def filled(self) -> int:
-        return sum(bool(cell.strip(",; \t\u00a0")) for cell in self.cells)
+        return len([cell for cell in self.cells if cell.strip(",; \t\u00a0")])
 
     @property
     def readings(self) -> int:
@@ -161,9 +161,11 @@ def _main_section(rows: Sequence[Row]) -> list[Row]:
     """
     sections: list[list[Row]] = [[]]
     for above, row in zip([None, *rows], rows, strict=False):
-        if row.filled and not row.readings and above and not above.filled:
+        if above and not above.filled and row.filled and not row.readings:
             sections.append([])
         sections[-1] += [row] * bool(row.filled)
+    if len(sections) == 1:
+        return sections[0]
     scores = [sum(row.readings for row in section if row.readings > 1 and not row.is_marked) for section in sections]
     if not max(scores):
         return [row for section in sections for row in section]

@@ -140,10 +140,12 @@ class Grid:
         if self.body.stamp is None or self.body.stamp >= self.width or not len(fields):
             return []
         data, starts = text_bytes(fields.columns[self.body.stamp])
-        leads = np.where(np.diff(starts) > 0, np.append(data, 0)[starts[:-1]], 0)[: len(keep)]
+        leads = np.where(np.diff(starts) > 0, data.take(starts[:-1], mode="clip") if len(data) else 0, 0)[: len(keep)]
         rows = np.flatnonzero(keep & ((leads > ord("9")) | (leads < ord("0"))))
+        if not 0 < len(rows) <= HEAD_ROWS:
+            return []
         inner = rows[rows < np.setdiff1d(np.flatnonzero(keep)[-_FOOTER_ROWS:], rows).max(initial=0)]  # not the footer
-        return inner.tolist() if len(inner) <= HEAD_ROWS else []
+        return list(inner.tolist())
 
     def _end_of_table(self, fields: Fields, blank: NDArray[np.bool_], keep: NDArray[np.bool_]) -> int:
         """A blank row and new names start a second table. Where this one goes on under a title, that is not kept."""
@@ -205,7 +207,7 @@ class Grid:
             if size > self.width:
                 raise InputError(f"{place}, column {size}: the row has {size} fields, and the table {self.width}.")
             remedies = ["--skip-footer 1 if the last line was cut off"] * bool(index == len(fields) - 1)
-            stamped = self.body.stamp is None or self.body.is_stamped(fields.row(index))
+            stamped = self.body.stamp is None or (size > self.body.stamp + 1 and self.body.is_stamped(fields.row(index)))
             remedies += ["--ragged if the rest is just missing"] * (stamped and not aligned)
             advice = f" Give {', or '.join(remedies)}." if remedies else ""
             raise InputError(

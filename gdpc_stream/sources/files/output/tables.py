@@ -7,14 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gdpc_stream.archive.schema.names import OTHERS
-from gdpc_stream.archive.schema.options import BOUNDS
 from gdpc_stream.sources.files.formats.arrays import Array
 from gdpc_stream.sources.files.formats.sources import Sources
 from gdpc_stream.sources.files.notes import Notes
 from gdpc_stream.sources.files.survey.sentinels import Sentinels
 from gdpc_stream.sources.files.survey.survey import Survey
-from gdpc_stream.sources.names import distinct, listed, select
+from gdpc_stream.sources.names import distinct, listed
 from gdpc_stream.sources.parse import Reading
 from gdpc_stream.sources.parse.cells import batch_rows
 
@@ -47,18 +45,6 @@ class Tables(ABC):
     def arguments(self) -> dict[str, Any]:
         """The keywords that hand these tables to `compress` in the most frugal way."""
         return {"data": self}
-
-    def fidelity(self, asked: Mapping[str, Any]) -> dict[str, Any]:
-        """Bounds from the command line as keywords for `compress`: by the series' own names, and the counter exact."""
-        names = {str(name): name for name in self.columns} | {OTHERS: OTHERS}
-        keywords = dict(asked)
-        for kind in asked.keys() & BOUNDS:
-            levels = asked[kind] if isinstance(asked[kind], dict) else {OTHERS: asked[kind]}
-            select(levels.keys() - {OTHERS}, list(names)[:-1], flag=f"--{kind.replace('_', '-')}")
-            if self.counter or isinstance(asked[kind], dict):
-                exact = {self.counter: 0} if self.counter else {}
-                keywords[kind] = exact | {names.get(name, name): level for name, level in levels.items()}
-        return keywords
 
     def _described(self, time: str, notes: Notes) -> list[str]:
         names = listed([str(name) for name in self.columns], most=4)

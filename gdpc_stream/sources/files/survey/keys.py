@@ -94,6 +94,8 @@ class KeySearch:
         rows, stamps = len(self._stamps), self._count([], stamped=True)
         most = max(self._columns.rows / 2, 2 * rows / max(stamps, 1), 10)  # a column with more words holds IDs
         names = [name for name in self._names if len(self._listed(name)) <= most]
+        # A bare id that never repeats numbers the records, if there is another key.
+        names = [n for n in names if n.lower() != "id" or len(self._listed(n)) < self._columns.rows] or names
         worded = [name for name in names if self._columns.by_name[name].bits & forms.TEXT]
         for tried in (worded, names):
             core = self._core(tried)

@@ -38,7 +38,7 @@ def _parse(
         mark = stop
         plain = True
         for position in range(start, stop):
-            byte = int(data[position])
+            byte = int(data[np.uint64(position)])  # unsigned, or it is checked for counting from the end
             if _ZERO <= byte <= _NINE:
                 number = 10 * number + (byte - _ZERO)
             elif mark == stop and (byte == _POINT or byte == _COMMA):  # noqa: SIM109, quicker than a tuple

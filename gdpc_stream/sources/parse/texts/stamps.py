@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 from decimal import Decimal
 from functools import cache
@@ -26,6 +26,7 @@ NANOS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
 _LAST_SECOND = (2**63 - 1) // SECOND  # in 2262
 _EXCEL_1970 = 25569
 _CENTURY_PIVOT = 50  # measurements are not from the future, so 59 is 1959
+_PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?")
 _LONGEST = 100  # characters
 _NUMBER = re.compile(r" *(?P<sign>[-+]?)(?P<whole>0+)(?:[.,](?P<fraction>0*))?(?P<exponent>[eE][-+]?0{1,2})? *")
 
@@ -63,6 +64,8 @@ def parse_stamps(
     """
     array = texts.fill_null("") if isinstance(texts, pa.Array) else pa.array(texts, pa.string())
     out = Stamps.blank(len(array))
+    if unit is None and (micros := _plain_iso(array)) is not None:
+        return replace(out, nanos=1000 * micros, valid=~out.valid)
     shapes, which = shapes_of(array)
     data, starts = text_bytes(array) if shapes else (np.empty(0, np.uint8), which)
     by_shape = np.split(np.argsort(which, kind="stable"), np.cumsum(np.bincount(which))[:-1])
@@ -83,6 +86,17 @@ def parse_stamps(
             out.nanos[rows], out.offsets[rows], out.valid[rows] = _from_fields(spelling, digits, date_order)
             out.zoned[rows], out.unordered[rows] = spelling.zoned, "first" in spelling.digits
     return out
+
+
+def _plain_iso(texts: pa.Array) -> Integers | None:
+    """Microseconds, by pyarrow's quicker parser, if all texts are ISO 8601 with no zone and within our years."""
+    if not len(texts) or not _PLAIN_ISO.fullmatch(texts[0].as_py()) or np.ptp(np.diff(text_bytes(texts)[1])):
+        return None
+    try:
+        micros: Integers = texts.cast(pa.timestamp("us")).view(pa.int64()).to_numpy()
+    except pa.ArrowInvalid:
+        return None
+    return micros if max(-micros.min(), micros.max()) < (_LAST_SECOND - 1) * 10**6 else None
 
 
 def instants(wall: Integers, zone: tzinfo) -> tuple[Integers, Integers, NDArray[np.bool_]]:

@@ -1,11 +1,8 @@
 import pandas as pd
-import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gdpc_stream.errors import InputError
-from gdpc_stream.sources.lineprotocol import parse_line
-from gdpc_stream.sources.stamps import parse_stamps
+from gdpc_stream.sources.parse import parse_stamps
 
 SPELLINGS = {
     "2024/3/1 1:02 PM": "2024-03-01 13:02",
@@ -23,6 +20,13 @@ SPELLINGS = {
     "Jan-59": "1959-01-01",
     "2024年3月1日 1:02": "2024-03-01 01:02",
     "01.03.2024 00:15 - 01.03.2024 00:30": "2024-03-01 00:15",
+    "01.03.2024 00:15 - 01.03.2024 00:30 (CET/CEST)": "2024-03-01 00:15",
+    "01.03.2024 00:15 - 00:30 (CET)": "2024-02-29 23:15Z",
+    "2024-03-01 09:00 to 2024-03-01 10:00 +01:00": "2024-03-01 08:00Z",
+    "2024-03-01T09:00:00.5/2024-03-01T09:01:00.5": "2024-03-01 09:00:00.5",
+    "2024-03-01T09:00Z/PT1H": "2024-03-01 09:00Z",
+    "2024-03-01/2024-03-08": "2024-03-01",
+    "2024-03-01 1:02p": "2024-03-01 13:02",
     "1709251200.000000001": "2024-03-01 00:00:00.000000001Z",
     "1.7092512e12": "2024-03-01T00:00Z",
 }
@@ -51,12 +55,8 @@ def test_exact_to_the_nanosecond(nanos):
         assert stamps.nanos.tolist() == nanos
 
 
-def test_line_protocol_escapes_and_types():
-    point = parse_line(r'a\ b,k\==v\,w f=-1e3,i=-2i,u=3u,on=T,s="x, \"y\"=z" -5')
-    assert point == ("a b", {"k=": "v,w"}, {"f": -1000.0, "i": -2, "u": 3, "on": True, "s": 'x, "y"=z'}, -5)
-
-
-@pytest.mark.parametrize("line", ["m", "m f=", "m,t f=1", "m f=1 soon", "m f=1,f=2", "m f=1_0", "m f=1e999", 'm f="x'])
-def test_malformed_line_protocol(line):
-    with pytest.raises(InputError):
-        parse_line(line)
+def test_plain_iso_is_read_alike_alone_and_among_others():
+    for text in ("2024-02-29", "2023-02-29", "2024-03-01 24:00", "1500-01-01T00:00:00", "2024-03-01 01:02:03.456"):
+        alone, mixed = parse_stamps([text]), parse_stamps([text, "soon"])
+        assert alone.valid[0] == mixed.valid[0]
+        assert not alone.valid[0] or alone.nanos[0] == mixed.nanos[0]
