@@ -27,14 +27,14 @@ def command(inputs: tuple[str, ...], **options: Any) -> None:
     A bound of your own is added to the ladder. Nothing is written.
     """
     from gdpc_stream._api import open_input
-    from gdpc_stream.cli.estimate_sample import Sample
+    from gdpc_stream.cli.estimate_sample import InputSample
 
     reading, asked = take_reading(options), take_fidelity(options)
     given = open_input(inputs, reading=reading)
     if (tables := given.files) is None:
         raise click.UsageError("estimate reads files, and not an archive: decode it to Parquet first")
     click.echo("\n".join(given.notes), err=True)
-    sample = Sample(given, tables, options)
+    sample = InputSample(given, tables, options)
     click.echo(_ROW.format("fidelity", "bytes", "of input", "ratio", "worst error"))
     click.echo(_ROW.format("the input", f"{tables.size:,}", "100.0%", "", "").rstrip())
     for row in sample.ladder(asked):

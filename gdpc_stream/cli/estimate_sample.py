@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from zarr.storage import MemoryStore
 
-from gdpc_stream._api import Input, write
+from gdpc_stream._api import OpenedInput, write
 from gdpc_stream.archive.input.batch import Batch
 from gdpc_stream.archive.input.inputs import source_of
 from gdpc_stream.archive.schema.names import OTHERS
@@ -35,13 +35,13 @@ class Estimate:
     worst_error: float
 
 
-class Sample:
+class InputSample:
     """Whole windows from all along the input, and each series' range over all of it.
 
     `share` is how much of the input they are. At 1, the estimates are what `compress` gives.
     """
 
-    def __init__(self, given: Input, tables: Tables, engine: Mapping[str, Any]) -> None:
+    def __init__(self, given: OpenedInput, tables: Tables, engine: Mapping[str, Any]) -> None:
         self._given, self._tables, self._engine = given, tables, dict(engine)
         width = len(tables.columns)
         if tables.keys:  # the series of long form share their rows, so all are taken
@@ -83,9 +83,9 @@ class Sample:
             summary = self._compress(self._given, fidelity)
             return Estimate(fidelity, summary.bytes, summary.ratio, summary.worst_error)
         options = self._for_sample(fidelity)
-        summary = self._compress(Input(source_of(self._batches)), options)
+        summary = self._compress(OpenedInput(source_of(self._batches)), options)
         # The metadata grows with the series, but not with the rows.
-        fixed = self._compress(Input(source_of([self._batches[0].take_rows(0, 0)])), options).bytes
+        fixed = self._compress(OpenedInput(source_of([self._batches[0].take_rows(0, 0)])), options).bytes
         size = (summary.bytes - fixed) / self.share + fixed * len(self._tables.columns) / len(self._names)
         return Estimate(fidelity, round(size), summary.ratio * summary.bytes / self.share / size, summary.worst_error)
 
@@ -99,7 +99,7 @@ class Sample:
             return {"abs_error": 2 * levels * self._half_ranges} if kind == "range_error" else {kind: levels}
         return fidelity
 
-    def _compress(self, given: Input, fidelity: dict[str, Any]) -> Summary:
+    def _compress(self, given: OpenedInput, fidelity: dict[str, Any]) -> Summary:
         options = check_options(**self._engine, **fidelity)
         return write(given, MemoryStore(), options, overwrite=False, progress=None, client=None)
 

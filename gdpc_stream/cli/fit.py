@@ -93,10 +93,10 @@ def command(
     inputs: tuple[str, ...], method: str | None, interpolate: bool, output: str | None, plot: str | None, **options: Any
 ) -> None:
     """Fit an estimator to INPUT, which is one archive or any files that `compress` reads, and print its table."""
+    from gdpc_stream.cli.fit_input import without_gaps
     from gdpc_stream.export.decode import write_frame
     from gdpc_stream.export.output import opened
     from gdpc_stream.models.overview import components_of, picture_of
-    from gdpc_stream.cli.fit_input import without_gaps
 
     method = method or ("auto" if options["lags"] is None else "gdpc")
     reading, wanted = take_reading(options), {name: options.pop(name) for name in ("start", "end", "columns")}
@@ -149,8 +149,8 @@ def _refuse_overwriting(inputs: tuple[str, ...], *outputs: str | None) -> None:
 
 def _panel(inputs: tuple[str, ...], reading: dict[str, Any], **wanted: Any) -> Any:
     from gdpc_stream.archive.query.archive import Archive
-    from gdpc_stream.export.decode import read_range
     from gdpc_stream.cli.fit_input import is_archive, joined
+    from gdpc_stream.export.decode import read_range
 
     if len(inputs) == 1 and is_archive(inputs[0]):
         if reading:

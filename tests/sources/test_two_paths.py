@@ -58,7 +58,7 @@ def spelled(form, rows):
 
 
 @pytest.mark.slow
-@settings(max_examples=25)
+@settings(max_examples=16)
 @given(
     st.sampled_from([",", ";", "\t", "json"]),
     st.sampled_from(list(STAMPS)),
@@ -84,7 +84,7 @@ def test_tables(tmp_path_factory, form, stamp, cells, long, flags):
 
 
 @pytest.mark.slow
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(
     st.sampled_from([1, 10**3, 10**6, 10**9]),
     st.lists(

@@ -16,7 +16,7 @@ from gdpc_stream.sources.files.notes import Notes
 from gdpc_stream.sources.files.output.long import LongTables
 from gdpc_stream.sources.files.output.tables import NO_TIME, ArrayTables, Tables
 from gdpc_stream.sources.files.output.wide import WideTables
-from gdpc_stream.sources.files.survey.survey import Survey
+from gdpc_stream.sources.files.survey.survey import InputSurvey
 from gdpc_stream.sources.names import listed
 from gdpc_stream.sources.parse import Reading
 
@@ -48,5 +48,5 @@ def read_files(paths: Paths, **options: Any) -> Tables:
     sources = Sources(names, reading, notes := Notes())
     if sources.only_array and ArrayTables.suits(sources.only_array, reading):
         return ArrayTables(sources, notes)
-    survey = Survey(sources, reading, notes)
+    survey = InputSurvey(sources, reading, notes)
     return LongTables(survey) if survey.keys.names else WideTables(survey)

@@ -18,12 +18,39 @@ from gdpc_stream.sources.parse.records.rows import is_header, split_rows
 from gdpc_stream.sources.parse.texts.forms import Kind, kind_of
 from gdpc_stream.sources.parse.texts.numbers import Numbers, parse_numbers, words_of
 from gdpc_stream.sources.parse.texts.shapes import text_bytes
-from gdpc_stream.sources.parse.texts.stamps import NANOS, SECOND, DateOrder, Stamps, Unit, instants, parse_stamps
+from gdpc_stream.sources.parse.texts.stamps import NANOS, SECOND, DateOrder, ParsedStamps, Unit, instants, parse_stamps
 from gdpc_stream.sources.parse.vocabulary import is_key_name, is_time_name
 
 __all__ = [
-    "NANOS", "SECOND", "Cells", "DateOrder", "Dialect", "Kind", "Numbers", "Reading", "Roles", "SeriesNames", "Split",
-    "Stamps", "TimeColumns", "Unit", "find_roles", "format_of", "instants", "is_header", "is_key_name", "is_time_name",
-    "keys_of", "kind_of", "parse_numbers", "parse_stamps", "split_json", "split_points", "split_rows", "text_bytes",
+    "NANOS",
+    "SECOND",
+    "Cells",
+    "DateOrder",
+    "Dialect",
+    "Kind",
+    "Numbers",
+    "ParsedStamps",
+    "Reading",
+    "Roles",
+    "SeriesNames",
+    "Split",
+    "TimeColumns",
+    "Unit",
+    "find_roles",
+    "format_of",
+    "instants",
+    "is_header",
+    "is_key_name",
+    "is_time_name",
+    "keys_of",
+    "kind_of",
+    "parse_numbers",
+    "parse_stamps",
+    "split_json",
+    "split_points",
+    "split_rows",
+    "text_bytes",
     "words_of",
 ]  # fmt: skip
+
+Stamps = ParsedStamps

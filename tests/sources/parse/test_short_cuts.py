@@ -11,7 +11,10 @@ from gdpc_stream.sources.parse.records import batches
 from gdpc_stream.sources.parse.texts import forms
 
 NUMBERS = st.tuples(
-    st.sampled_from(["", "-"]), st.text("0159", max_size=17), st.sampled_from(["", ".", ","]), st.text("0159", max_size=4)
+    st.sampled_from(["", "-"]),
+    st.text("0159", max_size=17),
+    st.sampled_from(["", ".", ","]),
+    st.text("0159", max_size=4),
 ).map("".join)
 ODD = [
     "true",

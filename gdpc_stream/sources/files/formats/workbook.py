@@ -10,9 +10,9 @@ from typing import Any
 from gdpc_stream._extras import require
 from gdpc_stream.errors import InputError
 from gdpc_stream.sources.files.fetch.streams import Input
-from gdpc_stream.sources.files.layout.body import Row
+from gdpc_stream.sources.files.layout.body import TextRow
 from gdpc_stream.sources.files.layout.fields import Fields
-from gdpc_stream.sources.files.layout.grid import HEAD_ROWS, Grid
+from gdpc_stream.sources.files.layout.table import HEAD_ROWS, TableLayout
 from gdpc_stream.sources.files.notes import Notes
 from gdpc_stream.sources.names import listed, select
 from gdpc_stream.sources.parse import Cells, Kind, Reading, kind_of
@@ -52,7 +52,7 @@ def _choose_sheet(book: Any, path: str, reading: Reading, notes: Notes) -> str:
     return str(tables[0])
 
 
-def _rows(formulas: Any, values: Any, path: str) -> Iterator[Row]:
+def _rows(formulas: Any, values: Any, path: str) -> Iterator[TextRow]:
     """The values are parsed as well only from the first formula on."""
     formulas.reset_dimensions()  # some programs write wrong ones
     values.reset_dimensions()
@@ -69,7 +69,7 @@ def _rows(formulas: Any, values: Any, path: str) -> Iterator[Row]:
                     f"{path}, row {line}, column {cell.column_letter}: the formula has no saved result. "
                     "Open the workbook in a spreadsheet and save it again."
                 )
-        yield Row(line, [_spelled(cell.value) for cell in cells])
+        yield TextRow(line, [_spelled(cell.value) for cell in cells])
 
 
 def _is_in_table(cells: Any) -> bool:
@@ -87,20 +87,20 @@ def _spelled(value: object) -> str:
     return "" if value is None else str(value)
 
 
-def _cells(rows: Iterator[Row], path: str, reading: Reading, notes: Notes) -> Iterator[Cells]:
+def _cells(rows: Iterator[TextRow], path: str, reading: Reading, notes: Notes) -> Iterator[Cells]:
     head = list(islice(rows, HEAD_ROWS))
     width = max((len(row.cells) for row in head), default=0)
     if not width:
         raise InputError(f"{path} is empty.")
-    padded = (Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in chain(head, rows))
+    padded = (TextRow(row.line, row.cells + [""] * (width - len(row.cells))) for row in chain(head, rows))
     head = list(islice(padded, HEAD_ROWS))
-    grid = Grid(head, path, None, reading, notes)
-    held = [row for row in head if row.line >= grid.first_line]
+    layout = TableLayout(head, path, None, reading, notes)
+    held = [row for row in head if row.line >= layout.first_line]
     while more := list(islice(padded, max(batch_rows(width), 2 * HEAD_ROWS))):
         if sum(any(row.cells) for row in more) >= HEAD_ROWS:  # else these may be the end of a footer
-            yield grid.cells(Fields.of(held, grid.width), last=False)
-            if grid.ended:
+            yield layout.cells(Fields.of(held, layout.width), last=False)
+            if layout.ended:
                 return
             held = []
         held += more if any(any(row.cells) for row in more) else more[:1]
-    yield grid.cells(Fields.of(held, grid.width), last=True)
+    yield layout.cells(Fields.of(held, layout.width), last=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Self
 
-from gdpc_stream.sources.files.layout.body import Body, Row
+from gdpc_stream.sources.files.layout.body import Body, TextRow
 
 Span = tuple[int, int]
 _PHRASE = re.compile(r"\S++(?: \S++)*+")
@@ -51,7 +51,7 @@ class Ruler:
     def _under(self, span: Span) -> list[Span]:
         return [(left, right) for left, right in self.spans if left < span[1] and span[0] < right]
 
-    def heading(self, row: Row, line: str) -> Row:
+    def heading(self, row: TextRow, line: str) -> TextRow:
         """A row above the data, cut into a cell for each column in the best way that there is."""
         if row.is_marked:
             line = line.replace("#", " ", 1)
@@ -60,15 +60,15 @@ class Ruler:
         cells = next((cells for cells in full if len(cells) == len(self.spans)), placed)
         if cells is None or '"' in line or (not all(cells) and (row.is_marked or len(row.cells) == len(cells))):
             return row
-        return Row(row.line, ["#" * row.is_marked + cells[0], *cells[1:]])
+        return TextRow(row.line, ["#" * row.is_marked + cells[0], *cells[1:]])
 
 
-def with_lines_joined(rows: list[Row], body: Body) -> list[Row]:
+def with_lines_joined(rows: list[TextRow], body: Body) -> list[TextRow]:
     """The rows above the data, with names that take two lines made one. The upper line leaves some columns out."""
     for index, (upper, lower) in enumerate(pairwise(rows)):
         fit = len(upper.cells) == len(lower.cells) == len(body.kinds) and upper.is_wordy and lower.is_wordy
         # A row of units leaves columns out too, but stands below the names.
         if fit and not upper.cells[0] and upper.filled < lower.filled == len(body.kinds):
             names = [" ".join(pair).strip() for pair in zip(upper.cells, lower.cells, strict=True)]
-            return [*rows[:index], Row(lower.line, names), *rows[index + 2 :]]
+            return [*rows[:index], TextRow(lower.line, names), *rows[index + 2 :]]
     return rows

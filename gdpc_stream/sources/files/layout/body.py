@@ -20,7 +20,7 @@ _TOTALS = re.compile(
 
 
 @dataclass(frozen=True)
-class Row:
+class TextRow:
     line: int
     cells: list[str]
     quoted: bool = False  # every cell was
@@ -59,7 +59,7 @@ class Body:
     row_names: bool  # the first column may lack a heading, as R writes it
 
     @classmethod
-    def of(cls, rows: Sequence[Row], missing: frozenset[str], *, commas: bool) -> Self:
+    def of(cls, rows: Sequence[TextRow], missing: frozenset[str], *, commas: bool) -> Self:
         """From the rows, in the latter half of the main section, that have the usual length and many readings."""
         filled = _main_section(rows)
         if any(row.readings for row in filled if not row.is_marked):
@@ -88,26 +88,26 @@ class Body:
         """The width without empty columns at the end."""
         return max((index + 1 for index, kind in enumerate(self.kinds) if kind != Kind.BLANK), default=0)
 
-    def kind(self, row: Row, index: int) -> Kind:
+    def kind(self, row: TextRow, index: int) -> Kind:
         return kind_of(row.cells[index], self.missing) if index < len(row.cells) else Kind.BLANK
 
-    def tally(self, row: Row) -> Counter[Kind]:
+    def tally(self, row: TextRow) -> Counter[Kind]:
         """What the row has in the columns of numbers, and its numbers in those that are mostly empty."""
         kinds = ((usual, self.kind(row, index)) for index, usual in enumerate(self.kinds))
         return Counter(
             kind for usual, kind in kinds if usual in _NUMERIC or (usual == Kind.BLANK and kind == Kind.NUMBER)
         )
 
-    def is_stamped(self, row: Row) -> bool:
+    def is_stamped(self, row: TextRow) -> bool:
         return self.stamp is not None and self.kind(row, self.stamp) == Kind.STAMP
 
-    def is_comment(self, row: Row) -> bool:
+    def is_comment(self, row: TextRow) -> bool:
         """A key may start with # too."""
         if not row.is_marked or self.kinds[:1] != [Kind.TEXT] or len(row.cells) < self.used:
             return row.is_marked
         return not (self.is_stamped(row) if self.stamp is not None else self.tally(row)[Kind.NUMBER])
 
-    def is_data(self, row: Row) -> bool:
+    def is_data(self, row: TextRow) -> bool:
         if len(row.cells) < self.used or self.is_comment(row):
             return False
         tally = self.tally(row)
@@ -116,7 +116,7 @@ class Body:
         spelled_gaps = tally[Kind.MISSING] and any(map(str.isalnum, "".join(row.cells)))  # dashes alone are units
         return bool(tally[Kind.NUMBER] or spelled_gaps) and not tally[Kind.TEXT]
 
-    def is_label(self, row: Row) -> bool:
+    def is_label(self, row: TextRow) -> bool:
         """Whether a row between the names and the first plain row of data only describes the columns."""
         if self.is_comment(row):
             return True
@@ -127,18 +127,18 @@ class Body:
         leeway = self.stamp is not None  # with no time either, a unit such as 1 does not make a row data
         return not self.is_stamped(row) and tally[Kind.NUMBER] < max(tally[Kind.TEXT] + leeway, 1)
 
-    def is_setting(self, row: Row) -> bool:
+    def is_setting(self, row: TextRow) -> bool:
         """Whether a row is too short for the table, and gives a number to a word: "Channels, 2"."""
         worded = self.kind(row, 0) == Kind.TEXT and self.kinds[:1] != [Kind.TEXT]
         return worded and len(row.cells) < self.used and row.kinds[Kind.NUMBER] > 0 and not row.is_marked
 
-    def is_annotation(self, row: Row) -> bool:
+    def is_annotation(self, row: TextRow) -> bool:
         """Whether a row among stamped numbers is just a few words, too few to be new names."""
         if self.stamp is None or Kind.NUMBER not in self.kinds or row.readings or row.kinds[Kind.MISSING]:
             return False
         return 2 * row.filled <= self.used and not self.is_stamped(row) and not self.tally(row)[Kind.NUMBER]
 
-    def is_footer(self, row: Row) -> bool:
+    def is_footer(self, row: TextRow) -> bool:
         """Whether a row at the end is blank, a remark or a total."""
         first = next((index for index in range(len(row.cells)) if self.kind(row, index) != Kind.BLANK), None)
         if first is None or self.is_comment(row):
@@ -154,12 +154,12 @@ class Body:
         return bool(_TOTALS.match(text)) and (self.stamp is not None or not in_text_column)
 
 
-def _main_section(rows: Sequence[Row]) -> list[Row]:
+def _main_section(rows: Sequence[TextRow]) -> list[TextRow]:
     """A blank row and then words start a section. The main one is the first with half the readings of the richest.
 
     Rows such as "Height, 94" do not count, since a block of settings may be longer than the table.
     """
-    sections: list[list[Row]] = [[]]
+    sections: list[list[TextRow]] = [[]]
     for above, row in zip([None, *rows], rows, strict=False):
         if above and not above.filled and row.filled and not row.readings:
             sections.append([])

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from gdpc_stream.sources.files.layout.body import Row
+from gdpc_stream.sources.files.layout.body import TextRow
 from gdpc_stream.sources.parse.cells import mask
 
 
@@ -22,18 +22,18 @@ class Fields:
     sizes: NDArray[np.int64]
 
     @classmethod
-    def of(cls, rows: Sequence[Row], width: int) -> Self:
+    def of(cls, rows: Sequence[TextRow], width: int) -> Self:
         padded = [row.cells if len(row.cells) == width else (row.cells + [""] * width)[:width] for row in rows]
         columns = [pa.array(column, pa.string()) for column in zip(*padded, strict=True)]
-        sizes = [len(row.cells) if Row(0, row.cells[width:]).filled else min(len(row.cells), width) for row in rows]
+        sizes = [len(row.cells) if TextRow(0, row.cells[width:]).filled else min(len(row.cells), width) for row in rows]
         lines = np.array([row.line for row in rows], np.int64)
         return cls(columns or [pa.array([], pa.string())] * width, lines, np.array(sizes, np.int64))
 
     def __len__(self) -> int:
         return len(self.lines)
 
-    def row(self, index: int) -> Row:
-        return Row(int(self.lines[index]), [column[index].as_py() for column in self.columns[: self.sizes[index]]])
+    def row(self, index: int) -> TextRow:
+        return TextRow(int(self.lines[index]), [column[index].as_py() for column in self.columns[: self.sizes[index]]])
 
     def take(self, keep: NDArray[np.bool_]) -> Self:
         if keep.all():

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import zip_longest
 
 from gdpc_stream.errors import InputError
-from gdpc_stream.sources.files.layout.body import Body, Row
+from gdpc_stream.sources.files.layout.body import Body, TextRow
 from gdpc_stream.sources.files.layout.labels import is_unit, share_of_units
 from gdpc_stream.sources.parse import Kind, is_time_name
 from gdpc_stream.sources.parse.records.rows import name_in
@@ -17,18 +17,18 @@ _MOST_FALSE_ROWS = 3  # of metadata that look like data, above the real names
 
 
 @dataclass(frozen=True)
-class Header:
+class TableHeader:
     names: list[str]  # "" for a column that has none
-    rows: list[Row]  # those that the names came from
+    rows: list[TextRow]  # those that the names came from
     start: int  # how many rows lie above the data
 
 
-def find_header(rows: Sequence[Row], body: Body, count: int | None, path: str) -> Header:
+def find_header(rows: Sequence[TextRow], body: Body, count: int | None, path: str) -> TableHeader:
     """`count` is the number of rows of names, if the user gave it."""
     if count is not None and body.kinds:
         top = next((index for index, row in enumerate(rows) if row.filled), 0)
         named = list(rows[top : top + count])
-        return Header(_padded(_joined([_names(row) for row in named]), body), named, top + count)
+        return TableHeader(_padded(_joined([_names(row) for row in named]), body), named, top + count)
     first = first_data_row(rows, body)
     if first is None:
         raise InputError(f"{path} has no rows of numbers. If it should, see --delimiter and --skip-rows.")
@@ -42,10 +42,10 @@ def find_header(rows: Sequence[Row], body: Body, count: int | None, path: str) -
         for index in (index for index in range(used[0], start) if is_time_name("".join(rows[index].cells[:1]))):
             names[0] = _names(rows[index])[0]
             used += [index] * (rows[index].filled == 1)
-    return Header(_padded(names, body), [rows[index] for index in used], start)
+    return TableHeader(_padded(names, body), [rows[index] for index in used], start)
 
 
-def first_data_row(rows: Sequence[Row], body: Body) -> int | None:
+def first_data_row(rows: Sequence[TextRow], body: Body) -> int | None:
     """Where the long run starts. A few rows that look like data are metadata if new names follow them."""
     run: list[int] = []
     for index, row in enumerate(rows):
@@ -62,7 +62,7 @@ def first_data_row(rows: Sequence[Row], body: Body) -> int | None:
     return run[0] if run else None
 
 
-def _names(row: Row) -> list[str]:
+def _names(row: TextRow) -> list[str]:
     return list(map(name_in, row.cells))
 
 
@@ -70,7 +70,7 @@ def _padded(names: list[str], body: Body) -> list[str]:
     return names + [""] * (len(body.kinds) - len(names))
 
 
-def fitted(row: Row, body: Body) -> list[str] | None:
+def fitted(row: TextRow, body: Body) -> list[str] | None:
     """The row as names, one for each column, if it can be that."""
     names = _names(row)
     if names and names[0] in ("#", "%") and len(names) > len(body.kinds):
@@ -85,7 +85,7 @@ def fitted(row: Row, body: Body) -> list[str] | None:
     return names if len(names) >= body.used else None
 
 
-def speaks_of_time(row: Row, names: Sequence[str], body: Body) -> bool:
+def speaks_of_time(row: TextRow, names: Sequence[str], body: Body) -> bool:
     """Whether the name over the stamps is that of a time; without stamps, the first name or those of a date's parts."""
     if body.stamp is not None and body.stamp < len(names):
         return is_time_name(names[body.stamp])
@@ -94,7 +94,7 @@ def speaks_of_time(row: Row, names: Sequence[str], body: Body) -> bool:
     return (is_time_name(names[0]) and not row.kinds[Kind.STAMP]) or (dated and not row.readings)
 
 
-def _choose(rows: Sequence[Row], body: Body) -> int | None:
+def _choose(rows: Sequence[TextRow], body: Body) -> int | None:
     """Which of the rows above the data holds the names."""
     columns = [index for index, kind in enumerate(body.kinds) if index and kind != Kind.BLANK] or [0]
     names = {
@@ -123,7 +123,7 @@ def _choose(rows: Sequence[Row], body: Body) -> int | None:
     return wordy[-1] if wordy else next(iter(found), None)
 
 
-def _top_of_labels(rows: Sequence[Row], found: list[int], body: Body) -> int:
+def _top_of_labels(rows: Sequence[TextRow], found: list[int], body: Body) -> int:
     """Where the block of names and labels just above the data starts: below a blank row, a setting or metadata."""
     top = 0
     for index, row in enumerate(rows):
@@ -140,7 +140,7 @@ def _is_prose(names: Sequence[str]) -> bool:
     return sum(name.count("(") != name.count(")") for name in names) > 1
 
 
-def _enough_rows(rows: Sequence[Row], chosen: int, body: Body) -> list[int]:
+def _enough_rows(rows: Sequence[TextRow], chosen: int, body: Body) -> list[int]:
     """The chosen row, with as few of its neighbours as make the names differ."""
     above = chosen - 1 if chosen and rows[chosen - 1].filled > 1 else chosen
     spans = [(chosen, chosen), (above, chosen), *((chosen, last) for last in range(chosen + 1, len(rows))[:8])]
@@ -164,11 +164,11 @@ def _filled_rightwards(names: list[str]) -> list[str]:
     return [last := name or last for name in names]
 
 
-def _without_plain_names(rows: Sequence[Row], first: int, body: Body, path: str) -> Header:
+def _without_plain_names(rows: Sequence[TextRow], first: int, body: Body, path: str) -> TableHeader:
     """Names that are numbers, a header that does not fit, or no header."""
     row = rows[first]
     if body.stamp is None and _is_numbered(row, rows[first + 1 :], path):
-        return Header(_padded(_names(row), body), [row], first + 1)
+        return TableHeader(_padded(_names(row), body), [row], first + 1)
     # Faulty rows at the top are still data, but one that is far too short is not.
     while first and not (body.is_label(above := rows[first - 1]) or body.is_setting(above)):
         if 2 * len(above.cells) <= body.used and not body.is_stamped(above):
@@ -182,13 +182,13 @@ def _without_plain_names(rows: Sequence[Row], first: int, body: Body, path: str)
                 f"If these are the names, give --skip-rows {above.line - 1} --header-rows 1. "
                 f"If there are none, give --skip-rows {above.line}. See also --delimiter."
             )
-    return Header(_padded([], body), [], first)
+    return TableHeader(_padded([], body), [], first)
 
 
-def _is_numbered(row: Row, below: Sequence[Row], path: str) -> bool:
+def _is_numbered(row: TextRow, below: Sequence[TextRow], path: str) -> bool:
     """Whether the first row holds numbers that name the columns, as pandas writes for an array."""
 
-    def is_whole(other: Row) -> bool:
+    def is_whole(other: TextRow) -> bool:
         return not any(re.search(r"[.,eE]", cell) for cell in other.cells)
 
     names = [name for name in _names(row) if name]

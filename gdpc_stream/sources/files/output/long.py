@@ -15,7 +15,7 @@ from gdpc_stream.panel import TEXT, SparsePanel, raw_view
 from gdpc_stream.sources.files.output.ordering import Records, SortedRecords, packed, unpacked
 from gdpc_stream.sources.files.output.tables import SurveyedTables
 from gdpc_stream.sources.files.survey.spool import NO_WORD
-from gdpc_stream.sources.files.survey.survey import Survey
+from gdpc_stream.sources.files.survey.survey import InputSurvey
 from gdpc_stream.sources.names import distinct, listed
 from gdpc_stream.sources.parse import SeriesNames
 from gdpc_stream.sources.parse.cells import batch_rows
@@ -34,7 +34,7 @@ class _Repeatable:
 class LongTables(SurveyedTables):
     """While readings are sorted, a series goes by the number key * fields + field. Those that occur are then named."""
 
-    def __init__(self, survey: Survey) -> None:
+    def __init__(self, survey: InputSurvey) -> None:
         self._survey = survey
         assert survey.clock
         self._clock = survey.clock

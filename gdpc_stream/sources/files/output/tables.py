@@ -11,7 +11,7 @@ from gdpc_stream.sources.files.formats.arrays import Array
 from gdpc_stream.sources.files.formats.sources import Sources
 from gdpc_stream.sources.files.notes import Notes
 from gdpc_stream.sources.files.survey.sentinels import Sentinels
-from gdpc_stream.sources.files.survey.survey import Survey
+from gdpc_stream.sources.files.survey.survey import InputSurvey
 from gdpc_stream.sources.names import distinct, listed
 from gdpc_stream.sources.parse import Reading
 from gdpc_stream.sources.parse.cells import batch_rows
@@ -56,7 +56,7 @@ class Tables(ABC):
 
 
 class SurveyedTables(Tables):
-    _survey: Survey
+    _survey: InputSurvey
 
     def _finish(self, units: dict[str, str]) -> None:
         """Take over what the survey found, once the rows and columns are known."""

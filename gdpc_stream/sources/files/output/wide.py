@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from gdpc_stream.sources.files.output.ordering import SortedRecords, packed, unpacked
 from gdpc_stream.sources.files.output.tables import SurveyedTables
-from gdpc_stream.sources.files.survey.survey import Survey
+from gdpc_stream.sources.files.survey.survey import InputSurvey
 from gdpc_stream.sources.parse.cells import batch_rows
 
 
 class WideTables(SurveyedTables):
-    def __init__(self, survey: Survey) -> None:
+    def __init__(self, survey: InputSurvey) -> None:
         self._survey = survey
         self.columns = survey.fields
         self.rows = survey.columns.rows

@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from gdpc_stream.errors import InputError
 from gdpc_stream.sources.files.formats.sources import Sources
 from gdpc_stream.sources.files.notes import Notes
-from gdpc_stream.sources.files.survey.clock import Clock
 from gdpc_stream.sources.files.survey.columns import Columns
 from gdpc_stream.sources.files.survey.keys import Keys, KeySearch, check_present
 from gdpc_stream.sources.files.survey.parsed import Parsed
 from gdpc_stream.sources.files.survey.spool import NO_WORD, Spool
 from gdpc_stream.sources.files.survey.states import Dictionary, States
+from gdpc_stream.sources.files.survey.timeline import Timeline
 from gdpc_stream.sources.files.survey.zones import Localizer
 from gdpc_stream.sources.names import flag, listed, split
 from gdpc_stream.sources.parse import Cells, Kind, Reading, is_key_name, is_time_name, kind_of
@@ -26,7 +26,7 @@ from gdpc_stream.sources.parse.columns.roles import declared_keys, evident_keys
 from gdpc_stream.sources.parse.texts import forms
 
 
-class Rows(NamedTuple):
+class SettledRows(NamedTuple):
     """A batch with its time and keys settled, in the order of the files. `keep` is false for placeholder rows."""
 
     times: NDArray[np.int64]
@@ -35,7 +35,7 @@ class Rows(NamedTuple):
     keep: NDArray[np.bool_]
 
 
-class Survey:
+class InputSurvey:
     """Parses and checks all of the input when it is made. Iterating then gives its rows, as often as wanted.
 
     `fields` are the columns of values. `dtypes` has those with numbers, and `dictionaries` those with states.
@@ -67,7 +67,7 @@ class Survey:
             raise InputError(f"{', '.join(self.sources.names[:3])} has no rows of data.")
         time = find_time(first, self.reading)
         self.counter, self.by_field = time.counter, first.key is not None
-        self.clock = Clock(time, self.reading, named=first.unnamed.isdisjoint(time.names)) if time.parts else None
+        self.clock = Timeline(time, self.reading, named=first.unnamed.isdisjoint(time.names)) if time.parts else None
         others = [name for name in first.columns if name not in time.names]
         texts = split(self.reading.text, first.columns)
         declared = declared_keys(first, self.reading)
@@ -141,7 +141,7 @@ class Survey:
             )
         return found
 
-    def __iter__(self) -> Iterator[Rows]:
+    def __iter__(self) -> Iterator[SettledRows]:
         zone = self.reading.zone
         localizer = Localizer(zone, self.clock.course) if self.clock and zone else None
         for batch in self._spool:
@@ -156,7 +156,7 @@ class Survey:
                 for row in np.flatnonzero(~keep)[:1]:
                     text = f"Skipped empty rows at an hour that the clocks skipped, from {batch.places.place(row)}."
                     self.notes.add("skipped hour", text)
-            yield Rows(times, keys, batch, keep)
+            yield SettledRows(times, keys, batch, keep)
 
     def numbers(self, batch: Parsed, name: str) -> NDArray[Any]:
         return batch.numbers.column(batch.positions[name], self.dtypes[name])

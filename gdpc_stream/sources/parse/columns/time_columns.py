@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from gdpc_stream.errors import OptionError
 from gdpc_stream.sources.parse.cells import Cells, mask
 from gdpc_stream.sources.parse.options import DateOrder, Reading, Unit
-from gdpc_stream.sources.parse.texts.stamps import DAY, SECOND, Stamps, parse_stamps
+from gdpc_stream.sources.parse.texts.stamps import DAY, SECOND, ParsedStamps, parse_stamps
 
 MIDNIGHT = r"[ T]0?0:00(:00(\.0+)?)?$"
 _NAMED_OFFSET = re.compile(r"\b(?:GMT|UTC) ?([-+])(1[0-4]|0?[0-9])(?::?([0-5][0-9]))?\b")
@@ -35,9 +35,9 @@ class TimeColumns:
     def names(self) -> list[str]:
         return list(self.parts.values())
 
-    def stamps(self, cells: Cells, reading: Reading, order: DateOrder | None = None) -> Stamps:
+    def stamps(self, cells: Cells, reading: Reading, order: DateOrder | None = None) -> ParsedStamps:
         """`order` is one to try. Without it, and without the flag, only dates with dots have one: day first."""
-        blank = Stamps.blank(len(cells))
+        blank = ParsedStamps.blank(len(cells))
         if (typed := self.typed(cells)) is not None:
             per_tick = int(np.timedelta64(1, typed.type.unit) // np.timedelta64(1, "ns"))
             ticks = typed.cast(pa.int64()).fill_null(0).to_numpy()
@@ -112,7 +112,7 @@ def _clock_pieces(texts: dict[str, pa.Array]) -> list[pa.Array | str]:
     return [" ", texts["hour"], ":", texts.get("minute", "0"), ":", texts.get("second", "0")] if "hour" in texts else []
 
 
-def _with_format(texts: pa.Array, layout: str) -> Stamps:
+def _with_format(texts: pa.Array, layout: str) -> ParsedStamps:
     """By a strptime format. One that repeats a directive spells an interval, of which the start is read."""
     start, seen = layout, set()
     for directive in re.finditer("%.", layout):
@@ -132,4 +132,4 @@ def _with_format(texts: pa.Array, layout: str) -> Stamps:
     index = index.tz_localize(None)
     index = index.where((index >= pd.Timestamp.min) & (index <= pd.Timestamp.max))
     nanos = index.as_unit("ns").asi8.copy()
-    return replace(Stamps.blank(len(index)), nanos=nanos, valid=index.notna(), zoned=np.full(len(index), zoned))
+    return replace(ParsedStamps.blank(len(index)), nanos=nanos, valid=index.notna(), zoned=np.full(len(index), zoned))

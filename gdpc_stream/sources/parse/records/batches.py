@@ -34,7 +34,8 @@ def split_by_templates(
         return split_slowly(lines)
     array = pc.binary_join_element_wise(pa.array(lines, pa.binary()), b"", b"\n")
     waiting = np.arange(len(lines))
-    parts, odd = [], []
+    parts: list[Cells] = []
+    odd: list[int] = []
     while len(waiting) >= LEAST_QUICK_LINES and len(odd) < _MOST_MISSES:
         template = template_of(lines[waiting[0]])
         matched, columns = template.match(array) if template else (np.zeros(len(waiting), np.bool_), {})

@@ -32,7 +32,7 @@ _NUMBER = re.compile(r" *(?P<sign>[-+]?)(?P<whole>0+)(?:[.,](?P<fraction>0*))?(?
 
 
 @dataclass(frozen=True)
-class Stamps:
+class ParsedStamps:
     """Parsed time stamps. Where `valid` is false, the other arrays mean nothing.
 
     `nanos` counts from 1970: in UTC where `zoned`, and on the wall clock elsewhere. `offsets` are seconds east of
@@ -46,14 +46,14 @@ class Stamps:
     unordered: NDArray[np.bool_]
 
     @classmethod
-    def blank(cls, count: int) -> "Stamps":
+    def blank(cls, count: int) -> "ParsedStamps":
         no = [np.zeros(count, np.bool_) for _ in range(3)]
         return cls(np.zeros(count, np.int64), no[0], no[1], np.zeros(count, np.int64), no[2])
 
 
 def parse_stamps(
     texts: Sequence[str] | pa.Array, *, date_order: DateOrder | None = None, unit: Unit | None = None
-) -> Stamps:
+) -> ParsedStamps:
     """Parse dates in any common spelling, and epoch numbers, which are in UTC. Nothing raises: see `valid`.
 
     With no `unit`, each number's is told from its size, which works from 1973 to 2262.
@@ -63,7 +63,7 @@ def parse_stamps(
     ([1709251200000000001, 1709251200000000000, 1709251200000000000], [True, True, True, False])
     """
     array = texts.fill_null("") if isinstance(texts, pa.Array) else pa.array(texts, pa.string())
-    out = Stamps.blank(len(array))
+    out = ParsedStamps.blank(len(array))
     if unit is None and (micros := _plain_iso(array)) is not None:
         return replace(out, nanos=1000 * micros, valid=~out.valid)
     shapes, which = shapes_of(array)

@@ -13,7 +13,7 @@ from gdpc_stream.errors import InputError
 from gdpc_stream.sources.files.notes import Notes
 from gdpc_stream.sources.files.survey.course import Course, Repeats
 from gdpc_stream.sources.names import flag
-from gdpc_stream.sources.parse import Cells, DateOrder, Reading, Stamps, TimeColumns
+from gdpc_stream.sources.parse import Cells, DateOrder, ParsedStamps, Reading, TimeColumns
 from gdpc_stream.sources.parse.texts.stamps import DAY
 
 _LEAST_JUDGED_ROWS = 6  # among fewer, equal stamps prove nothing
@@ -21,7 +21,7 @@ _ORDERS: dict[DateOrder, str] = {"dmy": "day first", "mdy": "month first", "ymd"
 _UNITS = {"excel": "spreadsheet days", "compact": "digits of dates"}
 
 
-class Clock:
+class Timeline:
     """Sees every batch once, under each order of day, month and year that is still possible, and then settles."""
 
     def __init__(self, columns: TimeColumns, reading: Reading, *, named: bool) -> None:
@@ -133,10 +133,10 @@ class Clock:
     def _zone(self) -> Any:
         return self._reading.timezone or ("UTC" if len(self._zones) > 1 else next(iter(self._zones), None))
 
-    def _parse(self, cells: Cells, order: DateOrder) -> Stamps:
+    def _parse(self, cells: Cells, order: DateOrder) -> ParsedStamps:
         return self.columns.stamps(cells, self._reading, order)
 
-    def _note_sorts(self, stamps: Stamps, cells: Cells) -> None:
+    def _note_sorts(self, stamps: ParsedStamps, cells: Cells) -> None:
         def first(known: str, rows: NDArray[np.bool_]) -> str:
             return known or (cells.quote(int(rows.argmax()), *self.columns.names) if rows.any() else "")
 

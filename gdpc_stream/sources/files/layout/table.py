@@ -9,16 +9,16 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from gdpc_stream.errors import InputError
-from gdpc_stream.sources.files.layout.body import Body, Row
+from gdpc_stream.sources.files.layout.body import Body, TextRow
 from gdpc_stream.sources.files.layout.fields import Fields
-from gdpc_stream.sources.files.layout.header import Header, find_header, fitted, speaks_of_time
+from gdpc_stream.sources.files.layout.header import TableHeader, find_header, fitted, speaks_of_time
 from gdpc_stream.sources.files.layout.labels import share_of_units, unit_of
 from gdpc_stream.sources.files.notes import Notes
 from gdpc_stream.sources.names import listed
-from gdpc_stream.sources.parse.vocabulary import is_state_name
 from gdpc_stream.sources.parse import Cells, Dialect, Kind, Reading, is_time_name, text_bytes
 from gdpc_stream.sources.parse.cells import mask
 from gdpc_stream.sources.parse.records.rows import column_names
+from gdpc_stream.sources.parse.vocabulary import is_state_name
 
 HEAD_ROWS = 1000  # the data must start within these, or need --skip-rows
 _FOOTER_ROWS = 100
@@ -26,13 +26,15 @@ _TITLE_ROWS = 30  # between two tables
 _PREAMBLE_CHARACTERS = 1 << 16  # it is read at every opening of the archive
 
 
-class Grid:
+class TableLayout:
     """The layout of one table, from its first rows. `dialect` is None for a sheet.
 
     `ended` turns true where a second table starts.
     """
 
-    def __init__(self, head: Sequence[Row], path: str, dialect: Dialect | None, reading: Reading, notes: Notes) -> None:
+    def __init__(
+        self, head: Sequence[TextRow], path: str, dialect: Dialect | None, reading: Reading, notes: Notes
+    ) -> None:
         self._path, self._dialect, self._reading, self._notes = path, dialect, reading, notes
         self._unit = "line" if dialect else "row"
         self.body = Body.of(head, reading.missing_words, commas=dialect is not None and dialect.delimiter == ",")
@@ -57,7 +59,7 @@ class Grid:
         elif any(old and new != old for new, old in zip(self._names, header.names, strict=True)):
             notes.add("names", f"{path} repeats some names, so these are numbered: 'a', 'a.2'.", path)
 
-    def _are_names_spare(self, header: Header, rows: Sequence[Row]) -> bool:
+    def _are_names_spare(self, header: TableHeader, rows: Sequence[TextRow]) -> bool:
         """Whether the names past the usual row's end are columns such as Comment, and not names cut by a delimiter."""
         if self._needed <= len(self.body.kinds) or not self._dialect or self._dialect.aligned or not header.rows:
             return False
@@ -66,7 +68,7 @@ class Grid:
         uncut = self._dialect.delimiter == "\t" or header.rows[-1].quoted
         return self._needed == len(self.body.kinds) + 1 and (uncut or is_state_name(header.names[self._needed - 1]))
 
-    def _describe(self, others: list[Row], header: Header) -> None:
+    def _describe(self, others: list[TextRow], header: TableHeader) -> None:
         """Keep the rows above the data that are not its names, as units and as the preamble."""
         labels = {row.line: cells for row in others if (cells := fitted(row, self.body)) and len(cells) <= self.width}
         below = [row.line for row in header.rows[:1]]
@@ -85,11 +87,11 @@ class Grid:
         self._notes.describe(self._path, units, {"preamble": preamble} if preamble else {})
         self._note("units row", "Took the units from {}.", [row for row in others if row.line == best])
         self._note("above", "Kept {}, above the data, as the attribute 'preamble'.", rest)
-        if not speaks_of_time(Row(0, []), header.names, self.body):
+        if not speaks_of_time(TextRow(0, []), header.names, self.body):
             for row in rest:
                 self._doubt(row)
 
-    def _doubt(self, row: Row) -> None:
+    def _doubt(self, row: TextRow) -> None:
         names = list(filter(None, _stripped(row.cells)))
         like_names = row.is_wordy and not row.is_marked and len(set(names)) == len(names) >= self.body.used - 1
         if like_names and speaks_of_time(row, names, self.body) and self._reading.header_rows is None:
@@ -169,24 +171,24 @@ class Grid:
                 return int(start)
         return len(fields)
 
-    def _lead(self, row: Row) -> str:
+    def _lead(self, row: TextRow) -> str:
         """A row's stamp, or else its first cell."""
         return "".join(row.cells[self.body.stamp or 0 :][:1]).strip()
 
-    def _goes_on(self, row: Row) -> bool:
+    def _goes_on(self, row: TextRow) -> bool:
         """Not if it starts over, or has years where the table has months."""
         lead = self._lead(row)
         other_period = lead.isdecimal() and len(self._first) >= len("yyyymm") and len(lead) != len(self._first)
         return lead != self._first and not other_period
 
-    def _is_other_table(self, titles: list[Row], first: Row, size: int) -> bool:
+    def _is_other_table(self, titles: list[TextRow], first: TextRow, size: int) -> bool:
         """Where rows of the same shape follow, words above them must be names, and not just a remark."""
         if not (self._needed <= size <= self.width and self.body.is_data(first)):
             return any(row.is_wordy for row in titles) or self._lead(first) == self._first or not self._goes_on(first)
         named = [row for row in titles if row.is_wordy and row.filled >= first.filled - 1]
         return any(self.body.stamp is None or is_time_name(self._lead(row) or "time") for row in named)
 
-    def _has_readings(self, row: Row) -> bool:
+    def _has_readings(self, row: TextRow) -> bool:
         return row.readings > 1 or (row.readings == 1 and (self.body.is_data(row) or self.body.is_stamped(row)))
 
     def _without_footer(self, fields: Fields) -> Fields:
@@ -207,8 +209,10 @@ class Grid:
             if size > self.width:
                 raise InputError(f"{place}, column {size}: the row has {size} fields, and the table {self.width}.")
             remedies = ["--skip-footer 1 if the last line was cut off"] * bool(index == len(fields) - 1)
-            stamped = self.body.stamp is None or (size > self.body.stamp + 1 and self.body.is_stamped(fields.row(index)))
-            remedies += ["--ragged if the rest is just missing"] * (stamped and not aligned)
+            stamped = self.body.stamp is None or (
+                size > self.body.stamp + 1 and self.body.is_stamped(fields.row(index))
+            )
+            remedies += ["--ragged if the rest is just missing"] * bool(stamped and not aligned)
             advice = f" Give {', or '.join(remedies)}." if remedies else ""
             raise InputError(
                 f"{place}, column {self._names[size]!r}: the row ends after {size} of {self._needed} fields.{advice}"
@@ -217,7 +221,7 @@ class Grid:
     def _place(self, line: int) -> str:
         return f"{self._path}, {self._unit} {line}"
 
-    def _note(self, topic: str, text: str, rows: Sequence[Row]) -> None:
+    def _note(self, topic: str, text: str, rows: Sequence[TextRow]) -> None:
         if rows:
             shown = ", ".join(f"{row.line} ({_abridged(row)})" for row in rows[:3])
             more = f" and {len(rows) - 3} more" if len(rows) > 3 else ""
@@ -229,6 +233,6 @@ def _stripped(cells: Sequence[str]) -> tuple[str, ...]:
     return tuple("\0".join(map(str.strip, cells)).rstrip("\0").split("\0"))
 
 
-def _abridged(row: Row) -> str:
+def _abridged(row: TextRow) -> str:
     text = " ".join(" ".join(row.cells[:30])[:1000].split())
     return repr(text if len(text) <= 30 else f"{text[:27]}...")
