@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 from gdpc_stream.errors import DamageError
-from gdpc_stream.store.failures import reporting as reporting
+from gdpc_stream.store.failures import reporting
 from gdpc_stream.store.redirect import FORMAT1_STAGING, ROOT, Redirect, format1_redirect, parse_redirect
 
 if TYPE_CHECKING:
@@ -165,9 +165,3 @@ class Outbox:
         if self._objects:
             self._storage.write(self._objects)
             self._objects = {}
-
-
-def storage_at(target: Target) -> Storage:
-    from gdpc_stream import store
-
-    return store.storage_at(target)
