@@ -34,7 +34,7 @@ def test_a_range_takes_a_handful_of_requests(relay, s3_url):
     gs.compress(table, s3_url, window=4)
     relay.requests.clear()
     assert_same(gs.open(s3_url).read(table.index[101], table.index[106]), table[101:106])
-    assert len(relay.requests) == 6, [(request.path, request.headers["Range"]) for request in relay.requests]
+    assert len(relay.requests) == 7  # the manifest, the names, an index page, and two windows of stamps and values
     assert not any("?" in request.path for request in relay.requests)
 
 
