@@ -1,48 +1,43 @@
-"""Compiles ahead of need, by running small made-up jobs that between them reach every kernel."""
+"""Compiles the codec ahead of need, by coding small made-up windows that between them reach every kernel."""
 
 from collections.abc import Iterator
 from functools import cache
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gdpc_stream import _jit
-from gdpc_stream._cache import second_core
+import gdpc_stream.codec.format1.rehearsal  # noqa: F401 (a writer may go on from an archive in format 1)
+from gdpc_stream._cache.second_core import rehearsals
 from gdpc_stream.codec.chunk import Chunk, pack
 from gdpc_stream.codec.settings import Fidelity, Settings
 from gdpc_stream.panel import Panel
 from gdpc_stream.stream.engine import Engine
 
-_ROWS = 300
-_FIDELITIES = (
-    Fidelity(),
-    Fidelity("abs_error", 0.05),
-    Fidelity("range_error", 1e-3),
-    Fidelity("rel_error", 1e-3),
-    Fidelity("explained_variance", 0.99),
-)
+_ROWS = 256
+_SERIES = 20  # enough for components to pay
+_FIDELITIES = (Fidelity(), Fidelity("abs_error", 0.05), Fidelity("explained_variance", 0.99))
 
 
 def _panels() -> Iterator[Panel]:
+    """Related series of several dtypes, with gaps, rare changes and heavy tails among them."""
     random = np.random.default_rng(0)
-    walks: NDArray[Any] = random.normal(size=(_ROWS, 2)).cumsum(axis=0) @ random.normal(size=(2, 20))
-    yield Panel.from_array(walks + random.normal(size=walks.shape))
+    factor = random.normal(size=(_ROWS + 1, 1))
+    related = factor[1:] * random.normal(size=_SERIES) + factor[:-1] * random.normal(size=_SERIES)
+    related += 0.01 * random.normal(size=related.shape)
+    yield Panel.from_array(related.astype(np.float32))
+    first = related[:, 0]
+    with_gaps = np.where(first > 1, np.nan, first)
+    yield Panel.from_columns([*related.T.round(2), with_gaps, np.repeat(first[::32], 32), (first * 99).astype(np.int64)])
 
 
 @cache
 def prepare_to_write() -> None:
-    """Compile, or load from disk, all that writing and reading may need, whatever the data and the options."""
-    for rehearse in second_core.rehearsals:
-        rehearse()
+    """Compile, or load from disk, all that the codec may need, and what the modules imported so far rehearse."""
     for fidelity in _FIDELITIES:
-        engine = Engine(Settings(fidelity=fidelity))
         for panel in _panels():
+            engine = Engine(Settings(fidelity=fidelity))
             engine.extend(panel)
-            Chunk.parse(pack(engine.seal()())).verify()
-
-
-def compile_everything() -> int:
-    """Returns the number of kernels."""
-    prepare_to_write()
-    return sum(len(kernel.signatures) for kernel in _jit.kernels)
+            chunk = Chunk.parse(pack(engine.seal()()))
+            chunk.verify()
+            chunk.decode(residuals=False)
+    for rehearse in rehearsals:
+        rehearse()

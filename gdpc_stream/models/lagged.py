@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from gdpc_stream._jit import fitting_kernel
+from gdpc_stream._jit import fitting_kernel, fitting_routine
 from gdpc_stream.models.banded import Floats
 
 # Up to this many series, the m x m covariance is cheaper than Lanczos steps.
@@ -107,7 +107,7 @@ def lag_basis(whole: Floats, k: int) -> tuple[Floats, Floats]:
     return basis, to_lags
 
 
-@fitting_kernel
+@fitting_routine
 def _dot(left: Floats, right: Floats) -> float:
     total = 0.0
     for t in range(len(left)):
@@ -115,13 +115,13 @@ def _dot(left: Floats, right: Floats) -> float:
     return total
 
 
-@fitting_kernel
+@fitting_routine
 def _subtract(target: Floats, share: float, source: Floats) -> None:
     for t in range(len(target)):
         target[t] -= share * source[t]
 
 
-@fitting_kernel
+@fitting_routine
 def _centre(target: Floats) -> None:
     total = 0.0
     for t in range(len(target)):

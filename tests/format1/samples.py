@@ -10,11 +10,17 @@ from pathlib import Path
 
 import numpy as np
 
+from gdpc_stream.codec.format1 import Format1Part
+
 FOLDER = Path(__file__).parent
 
 with zipfile.ZipFile(FOLDER / "chunks.zip") as _file:
     DIGESTS = json.loads(_file.read("digests.json"))  # of what that release decoded
     CHUNKS = {name: _file.read(f"{name}.gdpc") for name in DIGESTS}
+
+
+def parts_of(chunk):
+    return [Format1Part(part.head) for part in chunk.parts]
 
 
 def digest(panel):

@@ -10,10 +10,9 @@ import numpy as np
 import pytest
 
 from gdpc_stream.codec.chunk import Chunk
-from gdpc_stream.codec.format1 import Format1Chunk
 from gdpc_stream.codec.format1.section import SectionDecoder
 from gdpc_stream.errors import DamageError, VersionError
-from tests.format1.samples import CHUNKS
+from tests.format1.samples import CHUNKS, parts_of
 from tests.fuzzing import CHECKED_BOUNDS, EXTREME_NUMBERS, ROUNDS, flipped_bits, mutated
 from tests.processes import call_in_process
 
@@ -62,13 +61,13 @@ def lying_fields(rng):
 
 def outcome_of(data, rows, series):
     try:
-        chunk = Format1Chunk.parse(data, max_rows=rows, max_series=series)
+        chunk = Chunk.parse(data, max_rows=rows, max_series=series)
         chunk.decode(residuals=False)
         chunk.decode()
-        for part in chunk.parts:
+        for part in parts_of(chunk):
             part.components()
             part.range_remarks()
-    except DamageError:
+    except (DamageError, VersionError):
         return "refused"
     return "decoded"
 
@@ -76,7 +75,7 @@ def outcome_of(data, rows, series):
 def fuzz():
     rng = random.Random(0)
     outcomes = Counter()
-    cases = [(data, Format1Chunk.parse(data).decode().cells.shape) for data in CHUNKS.values()]
+    cases = [(data, Chunk.parse(data).decode().cells.shape) for data in CHUNKS.values()]
     tracemalloc.start()
     for data, shape in cases * ROUNDS:
         outcomes[outcome_of(sealed(mutated(data[:-4], rng)), *shape)] += 1

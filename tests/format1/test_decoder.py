@@ -4,23 +4,21 @@ import numpy as np
 import pytest
 
 from gdpc_stream.codec.chunk import Chunk
-from gdpc_stream.codec.format1 import Format1Chunk
 from gdpc_stream.codec.format1.quantizers import ComponentUse, QuantizerKind
 from tests.format1.plain_decoder import decode_chunk
-from tests.format1.samples import CHUNKS, DIGESTS, digest
+from tests.format1.samples import CHUNKS, DIGESTS, digest, parts_of
 from tests.processes import OTHER_MACHINES, call_in_process
 
 
-def digests(parse=Format1Chunk.parse):
+def digests():
     return {
-        name: {"values": digest(parse(data).decode()), "preview": digest(parse(data).decode(residuals=False))}
+        name: {"values": digest(Chunk.parse(data).decode()), "preview": digest(Chunk.parse(data).decode(residuals=False))}
         for name, data in CHUNKS.items()
     }
 
 
-@pytest.mark.parametrize("parse", [Format1Chunk.parse, Chunk.parse], ids=["alone", "as any chunk"])
-def test_it_gives_the_bits_of_the_release(parse):
-    assert digests(parse) == DIGESTS
+def test_it_gives_the_bits_of_the_release():
+    assert digests() == DIGESTS
 
 
 @pytest.mark.slow
@@ -33,18 +31,18 @@ def test_the_bits_do_not_depend_on_the_processor_or_the_jit(machine):
 @pytest.mark.parametrize("preview", [False, True])
 def test_the_plain_decoder_gives_the_same_bits(preview):
     for name, data in CHUNKS.items():
-        panel = Format1Chunk.parse(data).decode(residuals=not preview)
+        panel = Chunk.parse(data).decode(residuals=not preview)
         assert decode_chunk(data, preview) == (panel.codes.tolist(), panel.bits().T.tolist()), name
 
 
 def test_series_bits_add_up_to_the_residuals():
     for name in ("gaps", "trade_sizes", "wide_int64", "residuals_in_lanes", "random_float32_bits"):
-        (part,) = Format1Chunk.parse(CHUNKS[name]).parts
+        (part,) = parts_of(Chunk.parse(CHUNKS[name]))
         assert part.series_bits().sum() / 8 == pytest.approx(part.sizes()["residuals"], abs=40), name
 
 
 def test_the_components_add_up_to_the_preview():
-    (part,) = Format1Chunk.parse(CHUNKS["a_lagged_factor_explained_variance=0.98"]).parts
+    (part,) = parts_of(Chunk.parse(CHUNKS["a_lagged_factor_explained_variance=0.98"]))
     total = np.zeros((part.rows, part.series))
     for component in part.components():
         f = np.concatenate([component.initial_f, component.f])
@@ -54,7 +52,7 @@ def test_the_components_add_up_to_the_preview():
 
 
 def test_the_samples_use_every_feature():
-    parts = [part for data in CHUNKS.values() for part in Format1Chunk.parse(data).parts]
+    parts = [part for data in CHUNKS.values() for part in parts_of(Chunk.parse(data))]
     assert {part.header.lane_flags for part in parts} == {0, 8, 9}
     assert {part.record.origin for part in parts} == {"cold", "warm", "refreshed", "draft"}
     coded = [part for part in parts if not part.header.is_raw]

@@ -1,9 +1,8 @@
 """The decoder of format 1, which releases up to 1.0 wrote. It is frozen: `docs/format1.md` gives its bytes.
 
-The bytes of a chunk go in, and panels come out. From the outside in:
+The bytes of one part of a chunk go in, and a panel comes out. From the outside in:
 
-    chunk, header   the envelope, and the parts inside it
-    part            one part: reads its four sections, and puts the values together
+    part, header    reads the four sections, and puts the values together
     components      f, β and α
     quantizers      how each series' integers stand for values; `values` applies that
     exceptions      the values that are stored as they are
@@ -13,8 +12,7 @@ The bytes of a chunk go in, and panels come out. From the outside in:
 It imports only `panel`, `errors`, `_jit` and `codec.records`, and keeps its own copy of every constant.
 """
 
-from gdpc_stream.codec.format1.chunk import Format1Chunk
 from gdpc_stream.codec.format1.part import Format1Part
 from gdpc_stream.codec.format1.quantizers import SeriesQuantizer
 
-__all__ = ["Format1Chunk", "Format1Part", "SeriesQuantizer"]
+__all__ = ["Format1Part", "SeriesQuantizer"]

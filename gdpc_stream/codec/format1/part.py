@@ -19,9 +19,9 @@ from gdpc_stream.codec.records import Component
 from gdpc_stream.errors import DamageError
 from gdpc_stream.panel import DTYPES, Panel, raw_view
 
-MOST_ROWS = 1 << 20
-MOST_SERIES = 1 << 16
-MOST_CELLS = 1 << 26
+_MOST_ROWS = 1 << 20
+_MOST_SERIES = 1 << 16
+_MOST_CELLS = 1 << 26
 _ITEM_SIZES = np.array([8, 4, 8, 4, 2, 1, 8, 4, 2, 1])  # of the ten dtypes that format 1 knows
 
 
@@ -37,7 +37,7 @@ class Format1Part:
         self.rows = self.header.rows
         self.series = self.header.series
         self.record = self.header.record
-        if self.rows > MOST_ROWS or self.series > MOST_SERIES or self.rows * self.series > MOST_CELLS:
+        if self.rows > _MOST_ROWS or self.series > _MOST_SERIES or self.rows * self.series > _MOST_CELLS:
             raise DamageError(f"it claims {self.rows} rows of {self.series} series, more than a window can hold")
 
     @cached_property
