@@ -1,8 +1,11 @@
 """What a reader gives for an archive, as plain arrays."""
 
+import json
+import zlib
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import zarr
 
 import gdpc_stream as gs
@@ -14,11 +17,16 @@ def is_plain_zarr(path):
     return (path / "v3").exists()
 
 
+def _column_bits(column):
+    if column.dtype.kind not in "biufmM":  # a state: a digest of each word
+        return np.array([0 if pd.isna(word) else 1 + zlib.crc32(str(word).encode()) for word in column], np.uint64)
+    array = column.to_numpy() if isinstance(column.dtype, np.dtype) else column.to_numpy(float, na_value=np.nan)
+    return array.view(f"u{array.itemsize}").astype(np.uint64)
+
+
 def bits_of(table):
     """Each column's own bits, so that no NaN payload or sign of zero can slip."""
-    columns = [table.iloc[:, j] for j in range(table.shape[1])]
-    arrays = [c.to_numpy() if isinstance(c.dtype, np.dtype) else c.to_numpy(float, na_value=np.nan) for c in columns]
-    return np.array([array.view(f"u{array.itemsize}").astype(np.uint64) for array in arrays])
+    return np.array([_column_bits(table.iloc[:, j]) for j in range(table.shape[1])])
 
 
 def facts_of(path):
@@ -35,6 +43,7 @@ def facts_of(path):
         "clock": np.array([str(table.index.dtype), str(table.index.name)]),
         "fidelity": np.array(archive.fidelity.kind),
         "origins": np.array([window.origin for window in archive.windows]),
+        "described": np.array(json.dumps([archive.units, archive.attrs], sort_keys=True)),
     }
     facts["lags"] = np.array([component.k for window in archive.windows for component in window.components], np.int64)
     return facts

@@ -9,8 +9,10 @@ import zarr
 
 import gdpc_stream as gs
 from tests.release.golden_facts import FOLDER, bits_of, facts_of, is_plain_zarr
+from tests.release.make_golden import CASES
 
 NAMES = sorted(file.stem for file in FOLDER.glob("*.zip"))
+AHEAD_OF_ZARR = ("running_feed", "updated_and_trimmed")  # plain Zarr sees neither the log nor inserted rows
 
 
 @pytest.fixture
@@ -21,6 +23,7 @@ def path(name, tmp_path):
 
 def test_none_has_gone():
     assert sum(name.startswith("format1_") for name in NAMES) >= 23
+    assert {f"format2_{name}" for name in CASES} <= set(NAMES), "run python -m tests.release.make_golden"
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -31,7 +34,22 @@ def test_it_decodes_to_the_same_bits(path):
             np.testing.assert_array_equal(found[fact], expected[fact], err_msg=fact, strict=True)
     if not is_plain_zarr(path):
         assert gs.open(path).verify() == []
-        np.testing.assert_array_equal(zarr.open_group(path, mode="r")["values"][:], gs.open(path)[:])
+
+
+@pytest.mark.parametrize("name", [name for name in NAMES if not name.endswith(("plain_zarr", *AHEAD_OF_ZARR))])
+def test_zarr_reads_its_numbers(path):
+    archive = gs.open(path)
+    is_number = [dtype.kind in "biuf" for dtype in archive.read().dtypes]
+    values = zarr.open_group(path, mode="r")["values"][:]
+    np.testing.assert_array_equal(values[:, is_number], archive[:, np.flatnonzero(is_number)])
+
+
+@pytest.mark.parametrize("name", [name for name in NAMES if name.endswith(("summaries", "updated_and_trimmed"))])
+def test_its_summaries_enclose_its_values(path):
+    table = gs.open(path).read().select_dtypes("number")
+    outline = gs.open(path).overview(columns=list(table), points=4)
+    assert (outline.xs("min", axis=1, level=1).min() <= table.min()).all()
+    assert (outline.xs("max", axis=1, level=1).max() >= table.max()).all()
 
 
 def following(table, count):
