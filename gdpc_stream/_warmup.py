@@ -26,7 +26,9 @@ def _panels() -> Iterator[Panel]:
     yield Panel.from_array(related.astype(np.float32))
     first = related[:, 0]
     with_gaps = np.where(first > 1, np.nan, first)
-    yield Panel.from_columns([*related.T.round(2), with_gaps, np.repeat(first[::32], 32), (first * 99).astype(np.int64)])
+    yield Panel.from_columns(
+        [*related.T.round(2), with_gaps, np.repeat(first[::32], 32), (first * 99).astype(np.int64)]
+    )
 
 
 @cache

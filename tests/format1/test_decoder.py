@@ -12,7 +12,10 @@ from tests.processes import OTHER_MACHINES, call_in_process
 
 def digests():
     return {
-        name: {"values": digest(Chunk.parse(data).decode()), "preview": digest(Chunk.parse(data).decode(residuals=False))}
+        name: {
+            "values": digest(Chunk.parse(data).decode()),
+            "preview": digest(Chunk.parse(data).decode(residuals=False)),
+        }
         for name, data in CHUNKS.items()
     }
 

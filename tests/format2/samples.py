@@ -102,13 +102,17 @@ def long_windows():
 def samples():
     chunks = {f"{name} {options}": encode(PANELS[name], **options)[0] for name, options in _CASES}
     table = mixed_table()
-    return chunks | long_windows() | {
-        "an open window": open_window(),
-        "raw parts": raw_parts(),
-        "groups": encode(simulate.sincos_lagged(100, 150), abs_error=0.1)[0],
-        "thirds": encode(np.rint(BASE[:, :4] * 300) / 300)[0],
-        "printed thirds": encode((np.rint(BASE[:, :4] * 300) / 300).round(12))[0],
-        "states": first_chunk(table),
-        "corrected": first_chunk(table, table[5:9].assign(sensor_0=-1.0, state="new"), abs_error=0.1, window=256),
-        "an event feed": first_chunk(event_feed(), key="series", abs_error=0.2),
-    }
+    return (
+        chunks
+        | long_windows()
+        | {
+            "an open window": open_window(),
+            "raw parts": raw_parts(),
+            "groups": encode(simulate.sincos_lagged(100, 150), abs_error=0.1)[0],
+            "thirds": encode(np.rint(BASE[:, :4] * 300) / 300)[0],
+            "printed thirds": encode((np.rint(BASE[:, :4] * 300) / 300).round(12))[0],
+            "states": first_chunk(table),
+            "corrected": first_chunk(table, table[5:9].assign(sensor_0=-1.0, state="new"), abs_error=0.1, window=256),
+            "an event feed": first_chunk(event_feed(), key="series", abs_error=0.2),
+        }
+    )

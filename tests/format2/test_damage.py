@@ -79,7 +79,11 @@ def test_a_newer_format_says_to_upgrade():
 @pytest.mark.parametrize("method", ["raw", "coded"])
 def test_a_header_cannot_ask_for_any_size(rows, series, method):
     values = PANELS["plain"]
-    part = exact_part(Panel.from_array(values)) if method == "raw" else Chunk.parse(encode(values, abs_error=1)[0]).parts[0]
+    part = (
+        exact_part(Panel.from_array(values))
+        if method == "raw"
+        else Chunk.parse(encode(values, abs_error=1)[0]).parts[0]
+    )
     with pytest.raises(DamageError):
         Chunk.parse(pack([replace(part, rows=rows, coded_rows=rows, series=series)])).decode()
 
