@@ -10,7 +10,7 @@ from typing import Any
 from gdpc_stream.errors import InputError
 from gdpc_stream.sources.live.options import Settings
 from gdpc_stream.sources.live.ordering.record import Record, Value
-from gdpc_stream.sources.live.records.clock import Clock
+from gdpc_stream.sources.live.records.clock import Timekeeper
 from gdpc_stream.sources.live.records.formats import Arrivals, Formats, Syntax
 from gdpc_stream.sources.live.records.layouts import MAX_ARRAY, Layouts
 from gdpc_stream.sources.live.records.tables import Row, Table
@@ -39,7 +39,7 @@ class Feed:
             "bare": Layouts("bare values", bare),
         }
         self._marks = 0  # the decimal marks that CSV has shown
-        self._clock = Clock(reading.zone, last=sink.last_time, untimed=sink.untimed)
+        self._clock = Timekeeper(reading.zone, last=sink.last_time, untimed=sink.untimed)
         self.sequencer = Sequencer(sink, self._clock, rejects, settings)
         self.records = 0  # read, whether in time or not
         self._delayed = 0

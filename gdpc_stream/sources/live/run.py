@@ -123,6 +123,8 @@ class Run:
         self._sequencer.release(everything=not self._source.behind())
         if self._commit(final=True):
             self._commit(final=True)  # so that rejects which the user has cleared away are not written again
+        if self._settings.keep:
+            self._writer.fold()  # only windows can be dropped, and the newest rows are still in the log
         self._drop_old_windows()
 
     def _commit(self, *, final: bool = False) -> bool:

@@ -16,7 +16,7 @@ from gdpc_stream.sources.live.ordering.jumps import Gate
 from gdpc_stream.sources.live.ordering.lateness import Lateness, slot
 from gdpc_stream.sources.live.ordering.record import Record, pack, unpack
 from gdpc_stream.sources.live.ordering.rows import Rows
-from gdpc_stream.sources.live.records.clock import Clock
+from gdpc_stream.sources.live.records.clock import Timekeeper
 from gdpc_stream.sources.live.rejects import Rejects
 from gdpc_stream.sources.live.sink import Sink
 
@@ -24,7 +24,7 @@ _MOST_ROWS = 1 << 16  # handed over at a time, since the empty cells of a grid m
 
 
 class Sequencer:
-    def __init__(self, sink: Sink, clock: Clock, rejects: Rejects, settings: Settings) -> None:
+    def __init__(self, sink: Sink, clock: Timekeeper, rejects: Rejects, settings: Settings) -> None:
         self._sink = sink
         self._clock = clock
         self._rejects = rejects
@@ -113,9 +113,12 @@ class Sequencer:
         return None if self._clock.untimed else stamps
 
     def state(self, *, final: bool) -> dict[str, Any]:
+        held = self._rows.held()
+        if self._grid:
+            held = [record for row in held for record in self._grid.by_stamp(row)]
         return {
             "gate": self.gate.state(),
-            "held": pack(list(self._rows.records())),
+            "held": pack(held),
             "grid": self._grid.state(final=final) if self._grid else None,
         }
 

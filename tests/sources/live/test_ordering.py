@@ -125,7 +125,7 @@ def test_saving_and_restoring_held_rows_at_any_point_changes_nothing(arrivals, l
             held.add(Record(time, tuple(names), [str(number) if name == "b" else number / 2 for name in names], None))
             out += held.release(newest, series=2)
             if restart and interrupt:
-                saved = json.dumps(pack(list(held.records())))
+                saved = json.dumps(pack(held.held()))
                 held = rows.Rows(lateness=lateness, every=every)
                 for record in unpack(json.loads(saved)):
                     held.add(record)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from gdpc_stream.sources.live.ordering.lateness import NEVER, History, slot
-from gdpc_stream.sources.live.ordering.record import Record, Reject, held_origin, pack, unpack
+from gdpc_stream.sources.live.ordering.record import Record, Reject, Value, held_origin, pack, unpack
 from gdpc_stream.sources.live.transports.source import log
 
 MAX_GAP = 100_000  # empty cells in a row that are still written, as NaN
@@ -30,22 +30,25 @@ class Grid:
         """The record without the readings whose cell has a later one."""
         stamp = record.stamp
         cell = slot(stamp, self._every)
+        oldest = slot(stamp - self._lateness, self._every)
         outdated = set()
-        for name in record.readings():
+        for name in record.present():
             cells = self._latest[name]
             kept = cells.get(cell)
-            if kept is not None and stamp < kept:
+            if kept is None:
+                while cells and (first := next(iter(cells))) < oldest:
+                    del cells[first]
+            elif stamp < kept:
                 self._give_way(record.only({name}) if record.delayed else None)
                 outdated.add(name)
                 continue
-            delayed = self._delayed.pop(name, None)
-            if kept is None:
-                _forget_before(cells, slot(stamp - self._lateness, self._every))
+            elif self._delayed and name in self._delayed and self._delayed[name].stamp == kept:
+                self._give_way(self._delayed.pop(name))
             else:
-                self._give_way(delayed if delayed and delayed.stamp == kept else None)
+                self.merged += 1
             cells[cell] = stamp
-            if record.delayed:
-                self._delayed[name] = record.only({name})
+        if record.delayed:
+            self._delayed.update({name: record.only({name}) for name in record.present() if name not in outdated})
         return record.without(outdated) if outdated else record
 
     def _give_way(self, delayed: Record | None) -> None:
@@ -63,6 +66,13 @@ class Grid:
             cells = self._latest[name]
             cell = slot(stamp, self._every)
             cells[cell] = max(stamp, cells.get(cell, stamp))
+
+    def by_stamp(self, row: Record) -> Iterator[Record]:
+        """A row as records with its readings' own stamps, from which `note` learns them again."""
+        parts: defaultdict[int, dict[str, Value]] = defaultdict(dict)
+        for name, value in zip(row.names, row.values, strict=True):
+            parts[self._latest.get(name, {}).get(row.stamp, row.stamp)][name] = value
+        return (Record(stamp, tuple(part), list(part.values()), held_origin) for stamp, part in parts.items())
 
     def state(self, *, final: bool) -> dict[str, Any]:
         """The archive has the stamps of cells only. Those of the readings are too many to save at every flush."""
@@ -94,8 +104,3 @@ class Grid:
             yield from (Record(stamp, (), (), held_origin) for stamp in cells)
         else:
             log.warning("a gap of %s cells of the grid is left without rows", f"{len(cells):,}")
-
-
-def _forget_before(cells: dict[int, int], oldest: int) -> None:
-    while cells and (first := next(iter(cells))) < oldest:
-        del cells[first]

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable
+from itertools import repeat
 from typing import Protocol
 
 from gdpc_stream.sources.live.ordering.jumps import MINUTE, horizon
@@ -28,6 +29,7 @@ class Lateness:
         self._lateness = lateness
         self._every = every
         self._newest = dict(history.last_stamps)
+        self._newest_of_all = max(self._newest.values(), default=NEVER)
         # Stamps may repeat, so a series' last stored stamp may go on. Before this time, it is taken for a replay.
         self._replayed_until = NEVER
 
@@ -39,6 +41,11 @@ class Lateness:
         """Reject the late readings. Returns the rest, and whether one of them is the newest of its series."""
         stamp = record.stamp
         newest = self._newest
+        if stamp > self._newest_of_all:  # always so in a feed of rows in order
+            present = record.present()
+            newest.update(zip(present, repeat(stamp)))
+            self._newest_of_all = stamp
+            return record, bool(present)
         goes_on = False
         late: dict[str, str] = {}
         for name, value in zip(record.names, record.values, strict=True):
@@ -85,6 +92,7 @@ class Lateness:
         """Learn of readings, by name and stamp, that were not screened."""
         for name, stamp in stamps:
             self._newest[name] = max(stamp, self._newest.get(name, NEVER))
+            self._newest_of_all = max(stamp, self._newest_of_all)
 
 
 def _was_ahead(newest: int, stamp: int) -> bool:

@@ -3,6 +3,8 @@
 import base64
 from collections.abc import Callable, Container, Sequence
 from functools import partial
+from itertools import compress
+from operator import eq
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,7 +32,11 @@ class Record(NamedTuple):
     delayed: bool = False  # its stamp is its arrival, and it had waited at a broker
 
     def readings(self) -> dict[str, Value]:
-        return {name: value for name, value in zip(self.names, self.values, strict=True) if value == value}
+        return dict(compress(zip(self.names, self.values, strict=True), map(eq, self.values, self.values)))
+
+    def present(self) -> Sequence[str]:
+        """The names that have a reading."""
+        return list(compress(self.names, map(eq, self.values, self.values)))
 
     def without(self, names: Container[str]) -> "Record":
         kept = [at for at, name in enumerate(self.names) if name not in names]

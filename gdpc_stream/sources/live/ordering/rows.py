@@ -1,7 +1,7 @@
 """Records into rows: in order of time, and joined by equal stamps or on a grid."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
 from operator import attrgetter
 
@@ -14,22 +14,24 @@ _STAMP = attrgetter("stamp")
 @dataclass(slots=True)
 class _Row:
     stamp: int
-    first: Record
-    readings: dict[str, tuple[int, Value]] | None = None  # once a second record joins: each series' stamp and value
+    names: tuple[str, ...]  # of its first record
+    values: Sequence[Value]
+    keyed: bool
+    joined: dict[str, Value] | None = None  # all its values, once a second record may join
 
-    def opened(self) -> dict[str, tuple[int, Value]]:
-        if self.readings is None:
-            first = self.first
-            self.readings = {name: (first.stamp, value) for name, value in zip(first.names, first.values, strict=True)}
-        return self.readings
+    def opened(self) -> dict[str, Value]:
+        if self.joined is None:
+            self.joined = dict(zip(self.names, self.values, strict=True))
+        return self.joined
 
     def record(self) -> Record:
-        if self.readings is None:
-            return self.first if self.first.stamp == self.stamp else self.first._replace(stamp=self.stamp)
-        return Record(self.stamp, tuple(self.readings), [value for _, value in self.readings.values()], held_origin)
+        """With no origin, which would keep alive the whole batch that it came in."""
+        if self.joined is None:
+            return Record(self.stamp, self.names, self.values, held_origin, self.keyed)
+        return Record(self.stamp, tuple(self.joined), list(self.joined.values()), held_origin, self.keyed)
 
     def __len__(self) -> int:
-        return len(self.readings or self.first.names)
+        return len(self.joined or self.names)
 
 
 class Rows:
@@ -52,20 +54,17 @@ class Rows:
         held = self._held
         at = len(held) if not held or held[-1].stamp <= stamp else bisect_right(held, stamp, key=_STAMP)
         if not (at and held[at - 1].stamp == stamp and self._join(held[at - 1], record)):
-            # Its origin would keep the whole batch that it came in alive.
-            held.insert(at, _Row(stamp, Record(record.stamp, record.names, record.values, held_origin, record.keyed)))
+            held.insert(at, _Row(stamp, record.names, record.values, record.keyed))
             self._values += len(record.names)
 
     def _join(self, row: _Row, record: Record) -> bool:
         """Off the grid, a series that the row has already begins another row of the same stamp."""
-        if not self._every and (row.first.names is record.names or not row.opened().keys().isdisjoint(record.names)):
+        if not self._every and (row.names is record.names or not row.opened().keys().isdisjoint(record.names)):
             return False
-        readings = row.opened()
-        self._values -= len(readings)
-        for name, value in zip(record.names, record.values, strict=True):
-            if value == value or name not in readings:
-                readings[name] = (record.stamp, value)
-        self._values += len(readings)
+        joined = row.opened()
+        self._values -= len(joined)
+        joined.update(record.readings() if self._every else zip(record.names, record.values, strict=True))
+        self._values += len(joined)
         return True
 
     def release(self, newest: int, *, series: int, everything: bool = False) -> list[Record]:
@@ -76,7 +75,7 @@ class Rows:
         if not self._every:
             # A later record of the mark's own stamp can join only the last row, and not a whole one.
             end = bisect_right(held, mark, key=_STAMP)
-            whole = end and not held[end - 1].first.keyed and len(held[end - 1]) == series
+            whole = end and not held[end - 1].keyed and len(held[end - 1]) == series
             count = max(count, end if whole else end - 1)
         self._values -= sum(map(len, held[:count]))
         while self._values > MAX_HELD:
@@ -86,14 +85,6 @@ class Rows:
         del held[:count]
         return ready
 
-    def records(self) -> Iterator[Record]:
-        """Records that, added in order, make the held rows again."""
-        for row in self._held:
-            if row.readings is None:
-                yield row.first
-            elif self._every:
-                yield from (
-                    Record(stamp, (name,), [value], held_origin) for name, (stamp, value) in row.readings.items()
-                )
-            else:
-                yield row.record()
+    def held(self) -> list[Record]:
+        """Added in this order, they make the same rows again."""
+        return [row.record() for row in self._held]

@@ -17,7 +17,7 @@ _1970 = datetime(1970, 1, 1)
 _TICK = 1000  # nanoseconds between stamps of arrival: Python's datetime holds no finer
 
 
-class Clock:
+class Timekeeper:
     """An archive's stamps are all naive or all zoned. The first stamp settles which, unless the archive has."""
 
     def __init__(self, local: tzinfo | None, *, last: pd.Timestamp | None, untimed: bool) -> None:

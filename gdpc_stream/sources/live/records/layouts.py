@@ -9,7 +9,7 @@ from gdpc_stream.errors import InputError, OptionError
 from gdpc_stream.sources.live.records.headers import TIME_NAMES
 from gdpc_stream.sources.live.transports.source import log
 from gdpc_stream.sources.names import listed, split
-from gdpc_stream.sources.parse import NANOS, Cells, Reading, Roles, SeriesNames, find_roles, is_key_name, is_time_name
+from gdpc_stream.sources.parse import NANOS, Cells, Reading, Roles, SeriesNames, find_roles, is_time_name
 from gdpc_stream.sources.parse.vocabulary import date_part
 
 MAX_ARRAY = 64  # elements that still become series: past that, an array is a spectrum or a picture
@@ -65,7 +65,9 @@ class Layouts:
             self._remembered = 0
         # Plain numbers can only be values. Without them, thousands of devices need just one search for roles.
         flagged = split([*self.reading.time, *self.reading.key], fields)
-        telling = [name for name in fields if name in worded or name in flagged or _is_telling(name)]
+        telling = [name for name in fields if name in worded or name in flagged or _may_be_time(name)]
+        if any(name.lower() == "value" for name in fields):  # beside that, even a number can be a key
+            telling = list(fields)
         plain = list(islice(filterfalse(set(telling).__contains__, fields), 2))  # enough to tell a lone value
         signature = (topic if {"t", "T"} & set(telling) else topic is None, *telling, len(plain))
         roles = self._roles.get(signature)
@@ -146,10 +148,10 @@ class Layouts:
         return name
 
 
-def _is_telling(name: str) -> bool:
-    """Whether a field of numbers may have another role than a value, or decide that of another."""
-    special = name.lower() in ("t", "value", "hhmm", "hour_minute", "column 1", "0")
-    return special or is_time_name(name) or is_key_name(name) or date_part(name) is not None
+def _may_be_time(name: str) -> bool:
+    """Whether a field of numbers can be the time or a part of it. The last two names are given to a blank one."""
+    special = name.lower() in ("t", "hhmm", "hour_minute", "column 1", "0")
+    return special or is_time_name(name) or date_part(name) is not None
 
 
 def _tells_the_time(roles: Roles, cells: Cells, reading: Reading, now: int) -> bool:
