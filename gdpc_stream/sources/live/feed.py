@@ -132,7 +132,7 @@ class Feed:
                 continue
             as_state = name in sink.states or (fields[at] in self._text_fields and name not in sink.floats)
             try:
-                row.values[at] = row.table.cell(row.columns[at], row.number, as_state=as_state)
+                row.values[at] = row.table.cell(row.columns[at], row.number, name, as_state=as_state)
                 sink.admit(name, row.values[at])
             except InputError as error:
                 faults[name] = str(error)

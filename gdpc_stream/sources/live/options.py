@@ -23,7 +23,7 @@ from gdpc_stream.sources.live.transports.mqtt import Subscription
 from gdpc_stream.sources.live.transports.pipe import Pipe, stream_chunks
 from gdpc_stream.sources.live.transports.source import Source
 from gdpc_stream.sources.names import split
-from gdpc_stream.sources.parse import Dialect, Reading
+from gdpc_stream.sources.parse import Cells, Dialect, Reading, TimeColumns
 from gdpc_stream.store import urls
 
 Duration = str | float | timedelta
@@ -55,6 +55,8 @@ class Settings:
             raise OptionError(f"a feed in {reading.encoding} cannot be cut into lines as it comes: convert it to UTF-8")
         if reading.delimiter:
             Dialect.given(reading.delimiter)
+        if reading.time_format:  # it is checked by being used
+            TimeColumns({"date": "time"}).stamps(Cells("", {}, np.zeros(1, np.int64)), reading)
         if self.header:
             names = Header.given(self.header, reading).names
             for name in set(split([*reading.time, *reading.key], names)) - {*names, "none", "topic"}:

@@ -33,8 +33,9 @@ class Sequencer:
         every = settings.every
         last = None if sink.last_time is None else sink.last_time.as_unit("ns").value
         self.gate = Gate(newest=last, lateness=lateness, accept=self._accept, reject=self._reject_untimed)
-        self.lateness = Lateness(sink, self._reject_late, lateness=lateness, every=every)
         self._grid = Grid(sink, self._reject_untimed, lateness=lateness, every=every, last=last) if every else None
+        is_open = self._grid.knows if self._grid else lambda name, cell: False
+        self.lateness = Lateness(sink, self._reject_late, lateness=lateness, every=every, is_open=is_open)
         self._rows = Rows(lateness=lateness, every=every)
         self.offer = self.gate.offer
         self.released = 0  # rows, of which some may have joined one in the archive
@@ -125,6 +126,7 @@ class Sequencer:
     def restore(self, state: dict[str, Any]) -> None:
         if self._grid and state["grid"]:
             self._grid.restore(state["grid"])
+            self.lateness.note(state["grid"]["latest"])
         for record in map(self._admitted, unpack(state["held"])):
             stamps = [(name, record.stamp) for name in record.readings()]
             self.lateness.note(stamps)

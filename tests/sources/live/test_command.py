@@ -13,6 +13,7 @@ from zarr.storage import MemoryStore
 import gdpc_stream as gs
 from gdpc_stream.cli.main import main
 from gdpc_stream.sources.live.options import nanoseconds
+from gdpc_stream.sources.live.transports import follow
 from tests.sources.live.conftest import csv_rows
 
 
@@ -43,6 +44,7 @@ def test_quiet_says_nothing_when_all_is_well(store):
     [
         ("--every 0", "every must be a positive duration"),
         ("--lateness -1s", "lateness must be"),
+        ("--time-format %Q", "bad directive"),
         ("--keep 0", "keep must be"),
         ("--every 1e400", "every must be"),
         ("--flush-every soon", "flush_every must be"),
@@ -103,3 +105,13 @@ def test_a_tilde_is_the_home_folder_in_every_path(tmp_path, monkeypatch):
     gs.ingest("~/plant.csv", "~/one.zarr", follow=False)
     gs.ingest("~/plant.csv", "~/two.zarr", follow=False, rejects="~/late")
     assert sorted(os.listdir(tmp_path)) == ["late", "one.zarr", "one.zarr.rejects.jsonl", "plant.csv", "two.zarr"]
+
+
+@pytest.mark.slow
+def test_a_flush_to_an_object_store_takes_under_two_requests(s3_url, tmp_path, monkeypatch, caplog):
+    caplog.set_level("INFO", "werkzeug")  # the server logs each request
+    monkeypatch.setattr(follow, "BLOCK", 30)  # a line to a flush
+    (tmp_path / "plant.csv").write_text("time,a\n" + csv_rows(range(220)))
+    gs.ingest(tmp_path / "plant.csv", s3_url, follow=False, flush_every="1ns", rejects=tmp_path / "rejects")
+    assert 220 < sum(record.name == "werkzeug" for record in caplog.records) < 2 * 220
+    assert gs.open(s3_url)[:, 0].tolist() == list(range(220))

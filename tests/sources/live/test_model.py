@@ -38,7 +38,7 @@ def expected(feed, lateness, every):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("seed", "lateness", "every"), [(0, 0, None), (1, 4, None), (2, 0, 5), (3, 4, 5)])
+@pytest.mark.parametrize(("seed", "lateness", "every"), [(0, 0, None), (1, 4, None), (2, 0, 5), (3, 4, 5), (6, 4, 5)])
 def test_each_reading_is_where_the_model_has_it(store, tmp_path, monkeypatch, seed, lateness, every):
     rng, log, flush = np.random.default_rng(seed), tmp_path / "feed.jsonl", FeedWriter.flush
     feed = list(arrivals(rng, 500))

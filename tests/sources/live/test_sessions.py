@@ -6,7 +6,7 @@ import shutil
 import pandas as pd
 import pytest
 
-from gdpc_stream.sources.live.transports.session import Location
+from gdpc_stream.sources.live.transports.session import Location, Session
 from tests.sources.live.conftest import Store, eventually, stamp
 from tests.sources.live.mosquitto import subscribed
 from tests.sources.live.test_mqtt import old_broker
@@ -126,3 +126,9 @@ def test_a_queue_is_known_as_such_past_the_limit_in_flight(store, broker, caplog
     with old_broker(broker.port, 5) as port, store.running(f"mqtt://127.0.0.1:{port}/plant/#", flush_every="1s"):
         store.wait_for(22)
     assert "23 records without a time" in caplog.text
+
+
+def test_a_session_that_format_1_saved_goes_on():
+    saved = {"topic": "plant/a", "client_id": "old", "stored": ""}
+    session = Session("plant/#", Location("here"), None, saved)
+    assert (session.client_id, session.served(), session.former) == ("old", ["plant/a"], ["plant/a"])

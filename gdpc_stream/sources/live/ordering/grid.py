@@ -10,6 +10,7 @@ from gdpc_stream.sources.live.ordering.record import Record, Reject, Value, held
 from gdpc_stream.sources.live.transports.source import log
 
 MAX_GAP = 100_000  # empty cells in a row that are still written, as NaN
+_FEW_SERIES = 128  # up to this many, the stamps in open cells are saved at every flush: a few kilobytes
 
 
 class Grid:
@@ -74,15 +75,19 @@ class Grid:
             parts[self._latest.get(name, {}).get(row.stamp, row.stamp)][name] = value
         return (Record(stamp, tuple(part), list(part.values()), held_origin) for stamp, part in parts.items())
 
+    def knows(self, name: str, cell: int) -> bool:
+        return cell in self._latest.get(name, ())
+
     def state(self, *, final: bool) -> dict[str, Any]:
-        """The archive has the stamps of cells only. Those of the readings are too many to save at every flush."""
-        latest = {name: max(cells.values()) for name, cells in self._latest.items()} if final else {}
+        """The archive has the stamps of cells only, and not those of the readings in them."""
+        saved = self._latest.items() if final or len(self._latest) <= _FEW_SERIES else ()
+        latest = [[name, stamp] for name, cells in saved for stamp in cells.values()]
         over = time.time_ns() - self._every - self._lateness  # the cell of what arrived before this is closed
         self._delayed = {name: record for name, record in self._delayed.items() if record.origin().arrived > over}
         return {"latest": latest, "delayed": pack(list(self._delayed.values()), origins=True)}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.note(state["latest"].items())
+        self.note(state["latest"])
         for record in unpack(state["delayed"]):
             self.note([(record.names[0], record.stamp)])
             self._delayed[record.names[0]] = record

@@ -1,7 +1,7 @@
 """Which readings are late: those behind their own series, whatever the clocks of the others say."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import repeat
 from typing import Protocol
 
@@ -10,6 +10,8 @@ from gdpc_stream.sources.live.ordering.record import Record, Reject
 from gdpc_stream.sources.live.transports.source import log
 
 NEVER = -(2**63)  # the newest stamp of a series that has no reading
+
+IsOpen = Callable[[str, int], bool]  # whether a series' reading in a cell of the grid can still give way
 
 
 class History(Protocol):
@@ -23,7 +25,8 @@ class History(Protocol):
 class Lateness:
     """Keeps each series' newest stamp. It needs no checkpoint: the archive and the held rows give it again."""
 
-    def __init__(self, history: History, reject: Reject, *, lateness: int, every: int | None) -> None:
+    def __init__(self, history: History, reject: Reject, *, lateness: int, every: int | None, is_open: IsOpen) -> None:
+        self._is_open = is_open
         self._history = history
         self._reject = reject
         self._lateness = lateness
@@ -77,12 +80,12 @@ class Lateness:
         return None
 
     def _is_repeat(self, name: str, stamp: int) -> bool:
-        """Whether an earlier run stored this series at this time. On a grid, its last cell stays open."""
+        """Whether an earlier run stored this series at this time."""
         last = self._history.last_stamps.get(name, NEVER)
         row = slot(stamp, self._every)
-        if row == last:
-            return not self._every and stamp < self._replayed_until
-        return row < last and self._history.has_reading(name, row)
+        if row > last or self._is_open(name, row):
+            return False
+        return stamp < self._replayed_until if row == last else self._history.has_reading(name, row)
 
     def are_new(self, names: Iterable[str], stamp: int) -> bool:
         """Whether the stamp is past every reading of these series."""

@@ -108,6 +108,8 @@ class Formats:
                         texts[syntax].append(text.encode())
                 except InputError as error:
                     arrivals.faults[start + at] = str(error)
+            if lines.topic is not None and len(lines.lines) > 1 and self._streams[lines.topic].proposed:
+                self._set_header(lines.topic, None, None)  # none of the message's lines was a row under it
         for syntax, places in positions.items():
             batches, faults = _split(texts[syntax], syntax, self._reading)
             arrivals.faults.update({places[at]: reason for at, reason in faults.items()})
@@ -191,6 +193,8 @@ class Formats:
         if old and text == old.text:
             return None
         new = None if self._given else Header.find(text, self._reading)
+        if new and lines.topic is not None and len(new.names) == len(lines.lines) == 1:  # a device's "online"
+            new = None
         opening = at == 0 and (lines.first == 1 or (lines.first is None and len(lines.lines) > 1))
         if new and (not old or new.replaces(old, confirmed=stream.confirmed) or (opening and new.timed >= old.timed)):
             self._set_header(lines.topic, new, Origin(lines.where(at), lines.lines[at], lines.arrived))

@@ -89,8 +89,8 @@ class Layouts:
         now = time.time_ns()
         try:
             roles = find_roles(cells, reading, now)
-        except OptionError as error:
-            raise InputError(str(error)) from None
+        except (InputError, OptionError) as error:  # the rejects file has the place
+            raise InputError(str(error).removeprefix(f"{cells.place(0)}, ")) from None
         if reading.time or cells.key:
             return roles
         # A device has no need of a time, since its messages come at once. Its dates may be those of anything.

@@ -174,7 +174,7 @@ class Table:
                 found.setdefault(row, Row(self._positions[row], self, row, layout, columns, values, is_odd))
         return [found[row] for row in range(start, len(self._positions))]
 
-    def cell(self, column: int, row: int, *, as_state: bool) -> Value:
+    def cell(self, column: int, row: int, series: str, *, as_state: bool) -> Value:
         """One cell, for a series that holds states or for one that does not, so far. Raises InputError."""
         numbers = self._numbers
         bits = int(numbers.bits[column, row])
@@ -184,7 +184,7 @@ class Table:
             word = self._words[column][row]
             if word is not None and not as_state and bits & forms.FAULT:
                 raise InputError(
-                    f"{self._fields[column][:80]!r} has {word[:40]!r}, which is no reading (see --missing)"
+                    f"{series[:80]!r} has {word[:40]!r}, which is no reading (see --missing)"
                 )
             return np.nan if word is None else word
         if bits & forms.DOUBTFUL_COMMA:
