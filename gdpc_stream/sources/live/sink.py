@@ -37,7 +37,12 @@ class Sink:
         self.states = {name for name, kind in kinds.items() if str(kind) == "state"}
         self.integers = {name: kind for name, kind in kinds.items() if isinstance(kind, np.dtype)}  # past float64
         self.floats = {name for name, kind in kinds.items() if str(kind) == "number"}
+        dtypes = zip(map(name_as_text, writer.columns), writer.dtypes, strict=True)
+        self._durations = {name for name, dtype in dtypes if getattr(dtype, "kind", "") == "m"}
+        self.floats -= self._durations
         self.last_time: pd.Timestamp | None = writer.last_time  # as the run found it
+        if self.last_time is not None and not 1677 < self.last_time.year < 2262:
+            raise InputError(f"the archive ends at {self.last_time}, and a feed's stamps reach only from 1678 to 2261")
         self.untimed = self.last_time is None and len(writer) > 0
         self._archive: Archive | None = None
         self._stored: dict[str, tuple[int, set[int]]] = {}  # by series: a time, and its stamps from then on
@@ -77,6 +82,8 @@ class Sink:
 
     def _value_fault(self, name: str, value: Value) -> str | None:
         dtype = self.integers.get(name)
+        if name in self._durations and value == value:
+            return f"{name[:80]!r} is a series of durations, which a feed cannot write"
         if isinstance(value, str):
             if name in self.floats or dtype:
                 return f"{name[:80]!r} has {value[:40]!r}, which is not a number (see --missing and --exclude)"

@@ -56,7 +56,9 @@ def test_each_reading_is_where_the_model_has_it(store, tmp_path, monkeypatch, se
         patch.setattr(FeedWriter, "flush", mortal)
         for part in np.array_split(np.arange(len(feed)), 8):
             with log.open("a") as file:
-                file.writelines(json.dumps({"time": stamp(feed[at][1]), feed[at][0]: feed[at][2]}) + "\n" for at in part)
+                file.writelines(
+                    json.dumps({"time": stamp(feed[at][1]), feed[at][0]: feed[at][2]}) + "\n" for at in part
+                )
             with suppress(SystemExit):
                 store.ingest(log, abs_error=0.1, window=64, effort="fast", **options)
     store.ingest(log, **options)

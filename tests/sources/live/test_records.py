@@ -236,3 +236,15 @@ def test_a_feed_with_no_readable_record_is_an_error(store, data):
     with pytest.raises(gs.InputError, match="no record could be read \\(the feed, line 1: it is"):
         store.ingest(io.BytesIO(data))
     assert len(store) == 0 < len(store.rejects())
+
+
+def test_a_series_of_durations_does_not_stop_the_feed(store):
+    gs.compress(pd.DataFrame({"took": pd.to_timedelta(["1s"]), "a": [1.0]}, pd.DatetimeIndex([T0])), store.path)
+    store.ingest(["time,took,a", f"{T1},5,2", f"{T2},,3"])
+    assert (store.column(), ["durations" in reason for reason in store.reasons()]) == ([1, 2, 3], [True])
+
+
+def test_an_archive_beyond_the_reach_of_nanoseconds_is_refused(store):
+    gs.compress(pd.DataFrame({"a": [1.0]}, pd.DatetimeIndex(np.array(["1500-01-01"], "M8[s]"))), store.path)
+    with pytest.raises(gs.InputError, match="ends at 1500"):
+        store.ingest(["time,a", f"{T0},2"])

@@ -183,9 +183,7 @@ class Table:
                 self._words[column] = words_of(self._cells.columns[self._fields[column]], self._reading).to_pylist()
             word = self._words[column][row]
             if word is not None and not as_state and bits & forms.FAULT:
-                raise InputError(
-                    f"{series[:80]!r} has {word[:40]!r}, which is no reading (see --missing)"
-                )
+                raise InputError(f"{series[:80]!r} has {word[:40]!r}, which is no reading (see --missing)")
             return np.nan if word is None else word
         if bits & forms.DOUBTFUL_COMMA:
             text = self._cells.shown(row, self._fields[column])
