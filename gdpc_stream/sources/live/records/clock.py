@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from gdpc_stream.errors import InputError
 from gdpc_stream.sources.live.transports.source import log
-from gdpc_stream.sources.parse import SECOND, Stamps, instants
+from gdpc_stream.sources.parse import SECOND, ParsedStamps, instants
 
 _1970 = datetime(1970, 1, 1)
 _TICK = 1000  # nanoseconds between stamps of arrival: Python's datetime holds no finer
@@ -48,7 +48,7 @@ class Timekeeper:
             self._settle(zoned, offset)
         self._by_arrival = by_arrival and bool(self._zoned)
 
-    def all_at_once(self, stamps: Stamps) -> NDArray[np.int64] | None:
+    def all_at_once(self, stamps: ParsedStamps) -> NDArray[np.int64] | None:
         """The stamps in the archive's kind, if that takes no decision about any one of them."""
         if self.untimed or self._zoned is None or not stamps.valid.all():
             return None
@@ -59,7 +59,7 @@ class Timekeeper:
             return early if exists.all() and (early == late).all() else None
         return stamps.nanos if (stamps.zoned == self._zoned).all() and (self._zoned or not self._local) else None
 
-    def given(self, stamps: Stamps, row: int, series: Hashable, *, on_topic: bool) -> int:
+    def given(self, stamps: ParsedStamps, row: int, series: Hashable, *, on_topic: bool) -> int:
         """The stamp of a record that has one. Raises InputError."""
         nanos = int(stamps.nanos[row])
         zoned = bool(stamps.zoned[row])

@@ -16,7 +16,7 @@ from gdpc_stream.sources.live.ordering.record import Origin, Value
 from gdpc_stream.sources.live.records.formats import Arrivals, Syntax
 from gdpc_stream.sources.live.records.layouts import Layout, Layouts
 from gdpc_stream.sources.names import split
-from gdpc_stream.sources.parse import NANOS, Cells, Roles, Stamps, keys_of, parse_numbers, words_of
+from gdpc_stream.sources.parse import NANOS, Cells, ParsedStamps, Roles, keys_of, parse_numbers, words_of
 from gdpc_stream.sources.parse.texts import forms
 
 _ODD = forms.TEXT | forms.FAULT | forms.INEXACT | forms.DOUBTFUL_COMMA  # cells that are more than a float or a gap
@@ -54,7 +54,7 @@ class Table:
         self._settle_marks()
         self._words: dict[int, list[str | None]] = {}
         self.faults: dict[int, str] = {}  # by row, why it is rejected whole
-        self.stamps = Stamps.blank(len(cells))  # not valid where a row has no time
+        self.stamps = ParsedStamps.blank(len(cells))  # not valid where a row has no time
         self._groups: list[tuple[Layout, list[int], list[int]]] = []  # a layout, its rows, and its value columns
         self._keys = [""] * len(cells)
         self._group_rows()
