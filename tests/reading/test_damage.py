@@ -9,7 +9,6 @@ import pytest
 import zarr
 
 import gdpc_stream as gs
-from gdpc_stream.codec import encoder
 from tests.archive.support import WINDOW, assert_same, files, frame, walks
 
 TABLE = frame(3 * WINDOW + 5)
@@ -157,10 +156,11 @@ def test_a_newer_format_says_to_upgrade(path):
             action(path)
 
 
-def test_verify_reads_the_components_that_only_a_preview_needs(tmp_path, monkeypatch):
-    write = encoder._write_model
-    monkeypatch.setattr(encoder, "_write_model", lambda section, *how: (write(section, *how), section.field([2**50])))
-    values = np.random.default_rng(0).normal(size=(300, 16)).cumsum(axis=0)
-    gs.compress(values, tmp_path / "a", abs_error=0.01, effort="fast")
-    [damage] = gs.open(tmp_path / "a").verify()
-    assert "in its components" in damage.message
+def test_verify_reads_every_piece_of_a_chunk(tmp_path):
+    """Also the components, which a read of the values may not need."""
+    gs.compress(walks(100, 16), tmp_path, abs_error=0.5, components=1)
+    file, archive = tmp_path / "values/c.0.0", gs.open(tmp_path, threads=1)
+    data = file.read_bytes()
+    for place in range(8, len(data), 19):
+        file.write_bytes(flipped(data, 8 * place))
+        assert [damage.key for damage in archive.verify()] == ["values/c.0.0"]

@@ -12,7 +12,7 @@ from zarr.storage import LocalStore
 
 import gdpc_stream as gs
 from gdpc_stream.archive.metadata import index
-from gdpc_stream.archive.metadata.summaries.cells import Cells
+from gdpc_stream.archive.metadata.summaries.cells import SummaryCells
 from gdpc_stream.archive.metadata.summaries.pages import EntrySummary, SummaryPage
 from tests.archive.support import stored, walks
 from tests.reading.support import Counting, irregular, mixed
@@ -57,7 +57,7 @@ def test_rows_with_no_time_no_rows_and_bad_requests():
 
 def page_of(extremes):
     stamps = np.arange(extremes.shape[1]) * 2**60 - 2**62
-    cells = Cells(np.full(len(stamps), 1024), stamps, stamps + 5, extremes)
+    cells = SummaryCells(np.full(len(stamps), 1024), stamps, stamps + 5, extremes)
     return SummaryPage.of({3: EntrySummary(cells, 10**6, 2**32 - 1)})
 
 

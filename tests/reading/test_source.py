@@ -13,7 +13,7 @@ from gdpc_stream.codec.chunk import Chunk
 from tests.archive.support import assert_same, frame, stored
 from tests.reading.support import Counting
 
-WIDE = frame(1024, 256)
+WIDE = frame(1024, 512)
 KEY = "values/c.0.0"
 
 
@@ -55,7 +55,7 @@ def test_damage_to_one_group_leaves_the_others(wide_chunks):
     try:
         archive = gs.open(wide_chunks)
         [damage] = archive.verify()
-        assert 0 < len(damage.series) < 128
+        assert 0 < len(damage.series) < 256
         assert repr(damage.series[0]) in damage.message
         assert_same(
             archive.read(columns=WIDE.columns.drop(list(damage.series))), WIDE.drop(columns=list(damage.series))
@@ -78,7 +78,7 @@ def test_a_chunk_that_changes_between_two_requests(tmp_path, rows):
         if key == KEY and requests.count(KEY) == min(2, 1 + rows // 1024):
             with gs.Writer(tmp_path) as writer:
                 writer.update(WIDE[5:9] + 1)
-                writer.append(frame(30, 256, start="2027"))
+                writer.append(frame(30, 512, start="2027"))
 
     store.before = rewrite
     assert_same(archive.read(columns=["s200"]), WIDE[["s200"]][:rows])

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gdpc_stream.archive.metadata.summaries.cells import Cells
+from gdpc_stream.archive.metadata.summaries.cells import SummaryCells
 from gdpc_stream.archive.read.readings import readings_by_kind, value_dtype
 from gdpc_stream.archive.read.rows import first_row_from, rows_between
 from gdpc_stream.archive.read.selection import Selection
@@ -46,7 +46,7 @@ def _search(selection: Selection, sought: NDArray[np.intp], stop: int, values: N
         stop = start
 
 
-def _before_gaps(summarized: list[tuple[range, Cells]], series: NDArray[np.bool_], stop: int) -> int:
+def _before_gaps(summarized: list[tuple[range, SummaryCells]], series: NDArray[np.bool_], stop: int) -> int:
     """The first row from which the series are known to have no reading up to `stop`."""
     for rows, cells in reversed(summarized):
         if rows.start < stop <= rows.stop:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gdpc_stream.archive.metadata.summaries.cells import Cells
+from gdpc_stream.archive.metadata.summaries.cells import SummaryCells
 from gdpc_stream.archive.query.statistics import having, statistic_labels
 from gdpc_stream.archive.read.frames import index_of
 from gdpc_stream.archive.read.selection import Selection
@@ -37,7 +37,7 @@ def overview(selection: Selection, rows: range, points: int, *, named: bool) -> 
     return pd.DataFrame(values.reshape(len(labels), len(starts)).T, index_of(selection, starts), labels, copy=False)
 
 
-def _starts(cells: Cells, points: int) -> NDArray[np.int64]:
+def _starts(cells: SummaryCells, points: int) -> NDArray[np.int64]:
     """The first stamp of each point. Points have about equal numbers of rows, and start where cells do."""
     stops = cells.rows.cumsum()
     point = (stops - cells.rows) * points // stops[-1]
@@ -49,7 +49,7 @@ def _without_repeats(ascending: NDArray[np.int64]) -> NDArray[np.int64]:
     return np.concatenate([ascending[:1], ascending[1:][ascending[1:] != ascending[:-1]]])
 
 
-def _enclosing(cells: Cells, starts: NDArray[np.int64]) -> NDArray[np.float64]:
+def _enclosing(cells: SummaryCells, starts: NDArray[np.int64]) -> NDArray[np.float64]:
     """The extremes of all cells that have a stamp from each start up to the next. A cell may count in two points."""
     first = np.searchsorted(cells.last, starts)
     stop = np.append(np.searchsorted(cells.first, starts[1:]), len(cells))
@@ -63,21 +63,21 @@ def _enclosing(cells: Cells, starts: NDArray[np.int64]) -> NDArray[np.float64]:
     return np.array([lows, highs])
 
 
-def _covering(selection: Selection, rows: range, points: int) -> Cells:
+def _covering(selection: Selection, rows: range, points: int) -> SummaryCells:
     """Cells that cover the rows exactly, for series of one block."""
-    found: list[Cells] = []
+    found: list[SummaryCells] = []
     row = rows.start
     for stretch, cells in StoredCells(selection, COARSEST * len(rows) / points).within(selection.whole_windows(rows)):
         found += [*_decoded(selection, range(row, stretch.start), rows, points), cells]
         row = stretch.stop
-    cells = Cells.joined([*found, *_decoded(selection, range(row, rows.stop), rows, points)])
+    cells = SummaryCells.joined([*found, *_decoded(selection, range(row, rows.stop), rows, points)])
     if selection.manifest.clock is None:
         stops = rows.start + cells.rows.cumsum()
         return replace(cells, first=stops - cells.rows, last=stops - 1)
     return cells
 
 
-def _decoded(selection: Selection, stretch: range, rows: range, points: int) -> Iterator[Cells]:
+def _decoded(selection: Selection, stretch: range, rows: range, points: int) -> Iterator[SummaryCells]:
     """Cells for a stretch of the rows, which end where the points do."""
     for batch in selection.cut(stretch):
         before = batch.start - rows.start
@@ -87,4 +87,4 @@ def _decoded(selection: Selection, stretch: range, rows: range, points: int) -> 
         edges = np.searchsorted(ticks, ticks[first_rows])  # rows of one stamp stay together
         edges = _without_repeats(np.concatenate([[0], edges, [len(batch)]]))
         extremes = envelope(selection.panel(batch), edges)
-        yield Cells(np.diff(edges), ticks[edges[:-1]], ticks[edges[1:] - 1], extremes)
+        yield SummaryCells(np.diff(edges), ticks[edges[:-1]], ticks[edges[1:] - 1], extremes)

@@ -7,7 +7,7 @@ import numpy as np
 
 from gdpc_stream.archive.metadata import index
 from gdpc_stream.archive.metadata.manifest import UNCHECKED
-from gdpc_stream.archive.metadata.summaries.cells import Cells
+from gdpc_stream.archive.metadata.summaries.cells import SummaryCells
 from gdpc_stream.archive.metadata.summaries.pages import SummaryPage, checksum_of, summary_key
 from gdpc_stream.archive.read.selection import Selection
 from gdpc_stream.errors import DamageError
@@ -22,13 +22,13 @@ class StoredCells:
         self._series = selection.series % selection.manifest.block
         self._longest = longest
 
-    def within(self, windows: range) -> Iterator[tuple[range, Cells]]:
+    def within(self, windows: range) -> Iterator[tuple[range, SummaryCells]]:
         """In order, the stretches of these windows that have such cells: their rows, and the cells."""
         top = max(len(self._snapshot.manifest.index) - 1, 0)
         for stretch, cells in self._under(top, 0, windows) if windows else ():
             yield range(self._snapshot.span(stretch[0])[0], self._snapshot.span(stretch[-1])[1]), cells
 
-    def _under(self, level: int, number: int, windows: range) -> Iterator[tuple[range, Cells]]:
+    def _under(self, level: int, number: int, windows: range) -> Iterator[tuple[range, SummaryCells]]:
         """The same under one page, by windows. An entry without such cells is looked for a level further down."""
         span = index.FAN**level  # the windows of an entry
         first = number * index.FAN * span

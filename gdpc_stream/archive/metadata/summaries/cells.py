@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 
 @dataclass(frozen=True)
-class Cells:
+class SummaryCells:
     """Consecutive stretches of rows. The stamps are 0 where there is no time."""
 
     rows: NDArray[np.int64]  # how many each has

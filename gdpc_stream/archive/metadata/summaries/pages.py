@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream.archive.metadata.manifest import UNCHECKED, Entry
-from gdpc_stream.archive.metadata.summaries.cells import Cells
+from gdpc_stream.archive.metadata.summaries.cells import SummaryCells
 from gdpc_stream.errors import DamageError
 
 VERSION = 1
@@ -37,7 +37,7 @@ def checksum_of(row: tuple[Any, ...], level: int, block: int) -> int:
 class EntrySummary(NamedTuple):
     """The cells of one window, or of all the windows under one page of the index."""
 
-    cells: Cells
+    cells: SummaryCells
     covered_bytes: int  # what those windows take, which sets what their cells may take
     checksum: int = 0
 
@@ -50,7 +50,7 @@ class SummaryPage:
     checksums: NDArray[np.int64]
     covered_bytes: NDArray[np.int64]
     starts: NDArray[np.int64]  # its first cell; one more item ends the last entry's
-    cells: Cells
+    cells: SummaryCells
 
     @classmethod
     def of(cls, entries: Mapping[int, EntrySummary]) -> Self:
@@ -61,7 +61,7 @@ class SummaryPage:
             np.array([entry.checksum for entry in ordered]),
             np.array([entry.covered_bytes for entry in ordered]),
             np.cumsum([0, *(len(entry.cells) for entry in ordered)]),
-            Cells.joined([entry.cells for entry in ordered]),
+            SummaryCells.joined([entry.cells for entry in ordered]),
         )
 
     def entries(self) -> dict[int, EntrySummary]:
@@ -124,7 +124,7 @@ class SummaryPage:
             multiples[classes == 0] = steps.cumsum()
         with np.errstate(over="ignore"):  # rounded outwards beyond the largest float
             by_series = multiples.reshape(2, len(exponents), len(rows)) * np.ldexp(1.0, exponents)[:, None]
-        cells = Cells(rows, stamps[::2], stamps[1::2], by_series.transpose(0, 2, 1))
+        cells = SummaryCells(rows, stamps[::2], stamps[1::2], by_series.transpose(0, 2, 1))
         return cls(slots.cumsum(), checksums & 0xFFFF_FFFF, covered, np.append(0, counts.cumsum()), cells)
 
 

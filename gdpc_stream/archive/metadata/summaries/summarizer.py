@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from gdpc_stream.archive.metadata import index
 from gdpc_stream.archive.metadata.manifest import Entry, Manifest
-from gdpc_stream.archive.metadata.summaries.cells import Cells
+from gdpc_stream.archive.metadata.summaries.cells import SummaryCells
 from gdpc_stream.archive.metadata.summaries.pages import EntrySummary, SummaryPage, checksum_of, summary_key
 from gdpc_stream.codec.chunk import Chunk, Part, pack
 from gdpc_stream.errors import DamageError
@@ -32,7 +32,9 @@ def summarize(parts: Sequence[Part]) -> EntrySummary:
     known = [part.extremes for part in parts if part.extremes and part.rows == part.coded_rows and not part.corrects]
     if len(known) == len(parts):
         pairs = zip(parts, known, strict=True)
-        cells = Cells.joined([_unstamped(_edges(part.rows, found.cell_rows), found.values) for part, found in pairs])
+        cells = SummaryCells.joined(
+            [_unstamped(_edges(part.rows, found.cell_rows), found.values) for part, found in pairs]
+        )
     else:
         chunk = Chunk.parse(pack(parts))
         edges = _edges(chunk.rows, max(CELL_ROWS, chunk.rows // 64) if chunk.sparse else CELL_ROWS)
@@ -60,9 +62,9 @@ def _edges(rows: int, cell_rows: int) -> NDArray[np.int64]:
     return np.append(np.arange(0, rows, cell_rows), rows)
 
 
-def _unstamped(edges: NDArray[np.int64], extremes: NDArray[np.float64]) -> Cells:
+def _unstamped(edges: NDArray[np.int64], extremes: NDArray[np.float64]) -> SummaryCells:
     no_stamps = np.zeros(len(edges) - 1, np.int64)
-    return Cells(np.diff(edges), no_stamps, no_stamps, extremes)
+    return SummaryCells(np.diff(edges), no_stamps, no_stamps, extremes)
 
 
 class Summarizer:
