@@ -7,7 +7,7 @@ import pytest
 
 from gdpc_stream.codec.format2.adaptive import words
 from gdpc_stream.codec.format2.adaptive.change_records import COPY, METHOD, REFERENCE, VALUE_DIGITS
-from gdpc_stream.codec.format2.adaptive.changes import decode_changes, encode_changes, write_changes
+from gdpc_stream.codec.format2.adaptive.changes import decode_changes, encode_changes, read_changes, write_changes
 from gdpc_stream.codec.format2.adaptive.fields import decode_fields, encode_fields
 from gdpc_stream.codec.format2.adaptive.planner import plan_levels
 from gdpc_stream.codec.format2.adaptive.presence import decode_presence, encode_presence
@@ -19,7 +19,7 @@ ROWS = 120
 LEVELS, STARTS = end_to_end(series for name, series in assorted(ROWS).items() if name != "noise")
 
 
-def read_changes(data):
+def read_levels(data):
     guarded = np.full(len(LEVELS) + 2, 77)
     decode_changes(data, STARTS, guarded[1:-1])
     assert guarded[0] == guarded[-1] == 77
@@ -43,7 +43,8 @@ def turns():
 
 
 CASES = {
-    "changes": (lambda: encode_changes(LEVELS, STARTS), read_changes),
+    "changes": (lambda: encode_changes(LEVELS, STARTS), read_levels),
+    "packed": (lambda: encode_changes(LEVELS, STARTS, fast=True), read_levels),
     "fields": (lambda: encode_fields([[1, 2, 3], [], [10**12, -5]]), lambda data: decode_fields(data, 3, 50)),
     "gaps": (lambda: patterns(range(30), [3, 50, 119], range(100, 120)), read_patterns),
     "turns": (turns, read_patterns),
@@ -104,7 +105,7 @@ def test_an_impossible_plan(column, value, message):
     changes, plans = plan_levels(levels, starts)
     plans[1, column] = value
     with pytest.raises(DamageError, match=message):
-        decode_changes(write_changes(changes, plans), starts, levels)
+        read_changes(write_changes(changes, plans), changes.lengths, 2, len(levels))
 
 
 def test_a_few_bytes_cannot_ask_for_much_memory(monkeypatch):

@@ -6,8 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gdpc_stream.codec.format2.adaptive import change_records, range_coder
-from gdpc_stream.codec.format2.adaptive.changes import decode_changes, encode_changes
+from gdpc_stream.codec.format2.adaptive.changes import decode_changes, encode_changes, write_changes
 from gdpc_stream.codec.format2.adaptive.fields import decode_fields, encode_fields, write_fields
+from gdpc_stream.codec.format2.adaptive.packed_changes import pack_changes
 from gdpc_stream.codec.format2.adaptive.planner import estimate_changes_bits, plan_levels
 from gdpc_stream.codec.format2.adaptive.presence import decode_presence, encode_presence
 from gdpc_stream.codec.format2.adaptive.words import decode_words, encode_words
@@ -20,10 +21,13 @@ runs = st.lists(st.tuples(numbers, st.integers(1, 5) | st.integers(1, 3000)), ma
 
 
 def recovered(series):
+    """In both forms."""
     levels, starts = end_to_end(series)
-    out = np.full_like(levels, 77)
-    decode_changes(encode_changes(levels, starts), starts, out)
-    return np.array_equal(out, levels)
+    forms = [b"\0" + write_changes(*plan_levels(levels, starts))] + [b"\1" + pack_changes(levels) for _ in levels[:1]]
+    outs = np.full((len(forms), len(levels)), 77)
+    for data, out in zip(forms, outs, strict=True):
+        decode_changes(data, starts, out)
+    return (outs == levels).all()
 
 
 def recovered_patterns(rows, patterns):
@@ -66,10 +70,13 @@ def test_a_million_rows_that_wear_the_model_in():
 
 
 @pytest.mark.parametrize("count", [0, 1, 4, 11])
-def test_decoding_stops_after_the_first_series(count):
+@pytest.mark.parametrize("fast", [False, True])
+def test_decoding_stops_after_the_first_series(count, fast):
     levels, starts = end_to_end(assorted(300).values())
     out = np.full_like(levels, 77)
-    decode_changes(encode_changes(levels, starts), starts, out, count)
+    data = encode_changes(levels, starts, fast)
+    assert data[0] == fast
+    decode_changes(data, starts, out, count)
     assert np.array_equal(out[: starts[count]], levels[: starts[count]])
     assert (out[starts[count] :] == 77).all()
 

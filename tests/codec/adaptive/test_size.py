@@ -6,9 +6,9 @@ from math import log2
 import numpy as np
 import pytest
 
-from gdpc_stream.codec.format2.adaptive.changes import encode_changes
+from gdpc_stream.codec.format2.adaptive.changes import encode_changes, write_changes
 from gdpc_stream.codec.format2.adaptive.fields import encode_fields
-from gdpc_stream.codec.format2.adaptive.planner import estimate_changes_bits
+from gdpc_stream.codec.format2.adaptive.planner import estimate_changes_bits, plan_levels
 from gdpc_stream.codec.format2.adaptive.presence import encode_presence
 from gdpc_stream.codec.format2.adaptive.words import encode_words
 from tests.codec.adaptive.series import assorted, end_to_end, held
@@ -20,6 +20,10 @@ def bits(*series):
     return 8 * len(encode_changes(*end_to_end(series)))
 
 
+def modelled_bits(*series):
+    return 8 * len(write_changes(*plan_levels(*end_to_end(series))))
+
+
 def entropy(*chances):
     return -sum(chance * log2(chance) for chance in chances)
 
@@ -28,7 +32,7 @@ def entropy(*chances):
 def test_a_random_walk(rate):
     chances = [1 - rate, rate / 2, rate / 2]
     walk = np.random.default_rng(0).choice([0, 1, -1], ROWS, p=chances).cumsum()
-    assert bits(walk) < 1.1 * ROWS * entropy(*chances)  # contexts that say nothing cost 7 to 9%
+    assert modelled_bits(walk) < 1.1 * ROWS * entropy(*chances)  # contexts that say nothing cost 7 to 9%
 
 
 def test_unpredictable_sizes_cost_their_entropy():
@@ -41,9 +45,9 @@ def test_noise_hardly_grows():
 
 def test_what_follows_from_another_series_is_nearly_free():
     series = assorted(ROWS)
-    alone = bits(series["walk"])
-    assert bits(series["walk"], series["constant"], series["copy"]) < alone + 8 * 30
-    assert bits(series["walk"], series["relay"], series["follower"]) < 1.2 * alone + bits(series["relay"])
+    alone = modelled_bits(series["walk"])
+    assert modelled_bits(series["walk"], series["constant"], series["copy"]) < alone + 8 * 30
+    assert modelled_bits(series["walk"], series["relay"], series["follower"]) < 1.2 * alone + bits(series["relay"])
 
 
 def test_constants_ramps_and_counters_are_nearly_free():
@@ -51,6 +55,11 @@ def test_constants_ramps_and_counters_are_nearly_free():
     assert bits(*[np.zeros(100)] * 1000) < 8 * 20
     assert bits(series["ramp"]) < 8 * 30
     assert bits(series["counter"]) < 8 * 50
+
+
+def test_a_long_schedule_that_repeats_is_paid_for_once():
+    day = assorted(1440)["walk"]
+    assert bits(np.tile(day, 30)) < 4 * bits(day)
 
 
 @pytest.mark.parametrize("name", ["walk", "relay", "sizes", "returning", "noise"])

@@ -1,12 +1,13 @@
 """Coders that learn as they go: integers or words in, bytes out. docs/format-adaptive.md specifies the bytes.
 
-    range_coder   bits of known probability
-    model         probabilities learned from contexts, and numbers as sequences of bits
-    fields        short lists of integers, for headers
-    changes       series that rarely change, have few values, or return to earlier ones
-    presence      the rows in which series have readings
-    words         the word lists of state series
+    fields      short lists of integers, for headers
+    changes     series that rarely change, have few values, or return to earlier ones
+    presence    the rows in which series have readings
+    words       the word lists of state series
 
-One kernel serves for encoding and decoding, so the two cannot disagree. Only `planner` is the encoder's alone.
-Nothing here knows of windows or quantizers, or imports from the rest of `codec`.
+Under `changes` lie `change_model` and `packed_changes`; under those and `fields`, `model` learns probabilities with
+`softmax` and codes by them with `range_coder`. One kernel serves for encoding and decoding, so the two cannot
+disagree. `planner`, `references` and `costs` make the encoder's choices, and a reader does not load them.
+
+Nothing here knows of windows or quantizers. May import `codec.arrays` and `codec.varints`.
 """

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream._jit import inlined, kernel
+from gdpc_stream.codec.arrays import Ints, i64, u64
 from gdpc_stream.codec.format2.adaptive.change_records import COPY, DIRECT, RECALL, STEP, TOGGLE, Changes, Plan, plan_of
-from gdpc_stream.codec.format2.adaptive.integers import Ints, class_of, hashed, i64, minus, negated_if, plus, u64
+from gdpc_stream.codec.format2.adaptive.integers import class_of, hashed, minus, negated_if, plus
 from gdpc_stream.codec.format2.adaptive.model import Coder, Span, code_signed, code_symbol, code_within
 from gdpc_stream.codec.format2.adaptive.range_coder import is_damaged, is_encoding, mark_damaged
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from gdpc_stream._jit import inlined
-from gdpc_stream.codec.format2.adaptive.integers import Ints
+from gdpc_stream.codec.arrays import Ints
 
 # Methods: what is coded of a new value.
 JUMP = 0  # its difference from the last value

@@ -11,25 +11,38 @@ array([5, 5, 5, 7, 7, 5, 1, 1, 1, 1])
 import numpy as np
 
 from gdpc_stream._jit import kernel, rehearsal
+from gdpc_stream.codec.arrays import Ints, u64
 from gdpc_stream.codec.format2.adaptive.change_model import RECALLED, code_changes
 from gdpc_stream.codec.format2.adaptive.change_records import COPY, Changes, Plan, plan_of
 from gdpc_stream.codec.format2.adaptive.fields import read_fields, write_fields
-from gdpc_stream.codec.format2.adaptive.integers import HASH_BITS, Ints, plus, u64
+from gdpc_stream.codec.format2.adaptive.integers import HASH_BITS, plus
 from gdpc_stream.codec.format2.adaptive.model import MAX_DAMPING, MAX_DIGITS, new_coder
+from gdpc_stream.codec.format2.adaptive.packed_changes import pack_changes, unpack_changes
 from gdpc_stream.codec.format2.adaptive.range_coder import Stream, check_decoding, encode, start_decoding
 from gdpc_stream.errors import DamageError
 
+_MODELLED = b"\x00"
+_PACKED = b"\x01"
+_FEW_BYTES = 256  # so few take no time to model, and are mostly headers when packed
 _EVERY_ROW = -1  # in place of a series' count of changes
 _LEAST_PLAN = np.array(Plan(0, 0, -(2**63), 0, 0, 0, 0))
 _MOST_PLAN = np.array(Plan(1, COPY, 2**63 - 1, 2**31, MAX_DIGITS, MAX_DIGITS, MAX_DAMPING))
 _MIN_SLOT_BITS = 9
 
 
-def encode_changes(levels: Ints, starts: Ints) -> bytes:
-    """Series j is levels[starts[j] : starts[j + 1]], of any int64. It may lean on an earlier one of its length."""
+def encode_changes(levels: Ints, starts: Ints, fast: bool = False) -> bytes:
+    """Series j is levels[starts[j] : starts[j + 1]], of any int64. It may lean on an earlier one of its length.
+
+    With `fast`, many changes are packed without trying the model.
+    """
     from gdpc_stream.codec.format2.adaptive.planner import plan_levels  # which a reader does not need
 
-    return write_changes(*plan_levels(levels, starts))
+    forms = []
+    if starts[-1] > starts[0]:
+        forms.append(_PACKED + pack_changes(np.asarray(levels[starts[0] : starts[-1]], np.int64)))
+    if not (fast and forms and len(forms[0]) > _FEW_BYTES):
+        forms.append(_MODELLED + write_changes(*plan_levels(levels, starts)))
+    return min(forms, key=len)
 
 
 def decode_changes(data: bytes, starts: Ints, out: Ints, count: int | None = None) -> None:
@@ -38,8 +51,17 @@ def decode_changes(data: bytes, starts: Ints, out: Ints, count: int | None = Non
     count = len(starts) - 1 if count is None else count
     if len(out) < starts[count]:
         raise ValueError(f"{starts[count]} levels do not fit in an array of {len(out)}")
-    changes, plans = read_changes(data, starts[1:] - starts[:-1], count, int(starts[-1]))
-    _expand(changes, plans[:count], starts, out)
+    total = int(starts[-1] - starts[0])
+    if data[:1] == _MODELLED:
+        changes, plans = read_changes(data[1:], starts[1:] - starts[:-1], count, total)
+        _expand(changes, plans[:count], starts, out)
+    elif data[:1] == _PACKED:
+        rows, values = unpack_changes(data[1:], total)
+        wanted = starts[count] - starts[0]
+        changes = Changes(np.array([wanted]), np.array([0, rows.searchsorted(wanted)]), rows, values)
+        _expand(changes, np.zeros((1, len(Plan._fields)), np.int64), starts, out)
+    else:
+        raise DamageError("the changes are in an unknown form")
 
 
 def write_changes(changes: Changes, plans: Ints) -> bytes:
@@ -113,6 +135,7 @@ def _expand(changes: Changes, plans: Ints, starts: Ints, out: Ints) -> None:
 
 @rehearsal
 def _rehearse() -> None:
-    levels = np.arange(3)
-    starts = np.array([0, 3])
-    decode_changes(encode_changes(levels, starts), starts, levels)
+    """A reader's kernels. They are the slowest to compile, and `planner` rehearses its own."""
+    changes = Changes(np.array([1]), np.array([0, 1]), np.array([0]), np.array([0]))
+    data = write_changes(changes, np.zeros((1, len(Plan._fields)), np.int64))
+    decode_changes(_MODELLED + data, changes.starts, changes.values)

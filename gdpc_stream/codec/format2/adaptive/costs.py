@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gdpc_stream._jit import inlined, routine
-from gdpc_stream.codec.format2.adaptive.integers import Ints, bit_length, class_of, hashed, i64, u64
+from gdpc_stream.codec.arrays import Ints, i64, u64
+from gdpc_stream.codec.format2.adaptive.integers import bit_length, class_of, hashed
 from gdpc_stream.codec.format2.adaptive.model import MAX_DIGITS
 
 BIT = 256

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gdpc_stream._jit import kernel
-from gdpc_stream.codec.format2.adaptive.integers import Ints, class_of, hashed, i64, minus, plus, size_of
+from gdpc_stream.codec.arrays import Ints, i64
+from gdpc_stream.codec.format2.adaptive.integers import class_of, hashed, minus, plus, size_of
 from gdpc_stream.codec.format2.adaptive.model import Coder, code_signed, new_coder
 from gdpc_stream.codec.format2.adaptive.range_coder import Stream, check_decoding, code_raw, encode, start_decoding
 from gdpc_stream.errors import DamageError

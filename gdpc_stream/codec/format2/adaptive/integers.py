@@ -1,20 +1,12 @@
 """Integer arithmetic for the kernels. The Python bodies say what each does, and serve with the JIT off."""
 
-from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
-from numpy.typing import NDArray
 
 from gdpc_stream._jit import inlined, lowered
-
-Ints = NDArray[np.int64]
-
-i64 = cast(Callable[[Any], int], np.int64)
-# As an index, an unsigned number spares numba's test for a negative one.
-u64 = cast(Callable[[Any], int], np.uint64)
+from gdpc_stream.codec.arrays import i64
 
 _I32 = ir.IntType(32)
 _I64 = ir.IntType(64)

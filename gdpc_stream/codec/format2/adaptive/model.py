@@ -15,8 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream._jit import inlined, routine
+from gdpc_stream.codec.arrays import i64, u64
 from gdpc_stream.codec.format2.adaptive import softmax
-from gdpc_stream.codec.format2.adaptive.integers import bit_length, class_of, hashed, i64, minus, negated_if, plus, u64
+from gdpc_stream.codec.format2.adaptive.integers import bit_length, class_of, hashed, minus, negated_if, plus
 from gdpc_stream.codec.format2.adaptive.range_coder import (
     PRECISION,
     Stream,

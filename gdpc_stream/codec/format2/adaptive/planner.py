@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from gdpc_stream._jit import inlined, kernel, routine
+from gdpc_stream._jit import inlined, kernel, rehearsal, routine
+from gdpc_stream.codec.arrays import Ints, i64, u64
 from gdpc_stream.codec.format2.adaptive.change_model import RECALLED
 from gdpc_stream.codec.format2.adaptive.change_records import (
     BASE,
@@ -20,7 +21,7 @@ from gdpc_stream.codec.format2.adaptive.change_records import (
     Plan,
 )
 from gdpc_stream.codec.format2.adaptive.costs import BIT, MAX_SAMPLE, TALLY_SIZE, Cost, cost_of, log2
-from gdpc_stream.codec.format2.adaptive.integers import Ints, i64, minus, size_of, u64
+from gdpc_stream.codec.format2.adaptive.integers import minus, size_of
 from gdpc_stream.codec.format2.adaptive.references import choose_references
 
 _DENSE_PERCENT = 45  # of the rows: with more changes, a symbol for each row is less than two for each change
@@ -230,3 +231,9 @@ def _choose(changes: Changes, plans: Ints, least_sample: int, sample: Ints, tall
             plans[j, DAMPING] = 1 + very_noisy
             plans[j, VALUE_DIGITS] = max(best.digits, very_noisy)
         costs[j] += best.bits * total // count
+
+
+@rehearsal
+def _rehearse() -> None:
+    plan_levels(np.arange(4), np.array([0, 2, 4]))
+    estimate_changes_bits(np.arange(4), np.array([0, 2, 4]))

@@ -10,9 +10,9 @@ By rows, the readings are in order of row, and two series give each one's patter
 
 import numpy as np
 
+from gdpc_stream.codec.arrays import Ints
 from gdpc_stream.codec.format2.adaptive.change_records import Changes
 from gdpc_stream.codec.format2.adaptive.changes import decode_changes, encode_changes, read_changes, write_changes
-from gdpc_stream.codec.format2.adaptive.integers import Ints
 from gdpc_stream.codec.varints import Cursor, varints
 from gdpc_stream.errors import DamageError
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gdpc_stream._jit import inlined
-from gdpc_stream.codec.format2.adaptive.integers import Ints, i64, u64
+from gdpc_stream.codec.arrays import Ints, i64, u64
 from gdpc_stream.errors import DamageError
 
 PRECISION = 16  # bits of a probability, and raw bits that are coded at a time

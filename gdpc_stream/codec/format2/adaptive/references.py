@@ -4,9 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream._jit import inlined, kernel
+from gdpc_stream.codec.arrays import Ints, i64, u64
 from gdpc_stream.codec.format2.adaptive.change_records import BASE, COPY, METHOD, REFERENCE, Changes
 from gdpc_stream.codec.format2.adaptive.costs import BIT, log2
-from gdpc_stream.codec.format2.adaptive.integers import Ints, minus, u64
+from gdpc_stream.codec.format2.adaptive.integers import minus
 
 _CANDIDATES = 64  # changing series, counted backwards
 _SAMPLE = (48, 512)  # the least and most changes of a candidate to look at
@@ -23,7 +24,9 @@ def choose_references(changes: Changes, plans: Ints) -> None:
 @inlined
 def _direction(values: Ints, entry: int) -> int:
     """0 for none, 1 for up and 2 for down."""
-    return (values[u64(entry)] > values[u64(entry - 1)]) + 2 * (values[u64(entry)] < values[u64(entry - 1)])
+    value = i64(values[u64(entry)])
+    last = i64(values[u64(entry - 1)])
+    return (value > last) + 2 * (value < last)
 
 
 @inlined

@@ -96,7 +96,8 @@ def cumulative_frequencies(scores: Vector, first: int, stop: int) -> Vector:
     frequencies = (scores & _FRACTION | 1 << _POINT) >> ((_MAX_SCORE >> _POINT) - (scores >> _POINT))
     frequencies[:first] = 0
     frequencies[stop:] = 0
-    return frequencies.cumsum(dtype=np.int32)
+    sums: Vector = frequencies.cumsum(dtype=np.int32)
+    return sums
 
 
 def _emit_scaled(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -106,7 +107,8 @@ def _emit_scaled(context: Any, builder: Any, signature: Any, arguments: Any) -> 
 
 @lowered(_emit_scaled, _vector(_vector, types.int64, types.int64))
 def shifted(sums: Vector, up: int, down: int) -> Vector:
-    return sums << int(up) >> int(down)
+    result: Vector = sums << int(up) >> int(down)
+    return result
 
 
 def _emit_entry(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
