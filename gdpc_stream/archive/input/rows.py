@@ -9,7 +9,7 @@ import pandas as pd
 
 from gdpc_stream.archive.input.batch import Batch, as_array, from_array, from_columns
 from gdpc_stream.archive.input.columns import from_objects
-from gdpc_stream.archive.input.frames import as_pandas, from_frame, is_table, split_time
+from gdpc_stream.archive.input.frames import as_pandas, from_frame, is_date, is_table, split_time
 from gdpc_stream.archive.schema.clock import stamps_from
 from gdpc_stream.errors import InputError
 
@@ -20,7 +20,8 @@ def split_stamp(row: Mapping[Any, Any], time: Any) -> tuple[Mapping[Any, Any], A
     """One row's values and its stamp: `time`, the entry so named, or its one entry that is a datetime."""
     keys = [time] if isinstance(time, str) and time in row else []
     if time is None and any(issubclass(kind, _DATED) for kind in set(map(type, row.values()))):
-        keys = [key for key, value in row.items() if isinstance(value, _DATED)]
+        # pandas' NaT counts as a datetime, but is also the gap of a duration.
+        keys = [key for key, value in row.items() if is_date(value) or (key == "time" and value is pd.NaT)]
     if len(keys) > 1:
         choices = ", ".join(map(repr, keys))
         raise InputError(f"several entries hold times ({choices}): say with time= which one stamps the row")
