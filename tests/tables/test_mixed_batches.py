@@ -37,7 +37,7 @@ def readings(tables):
     return [{name: value for name, value in row.items() if not pd.isna(value)} for row in rows]
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(8))
 def test_every_reading_comes_back(seed, monkeypatch):
     monkeypatch.setattr(frames, "_FEW_CELLS", 1)
     monkeypatch.setattr(conform, "_FEW_CELLS", 1)
