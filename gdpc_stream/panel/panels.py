@@ -60,12 +60,6 @@ class Panel:
             bits[index] = raw_view(column.astype(DTYPES[codes[index]], copy=False))
         return cls.from_bits(bits.T, codes, words)
 
-    @classmethod
-    def concatenate(cls, panels: Sequence[Self]) -> "Panel":
-        from gdpc_stream.panel.join import concatenate
-
-        return concatenate(panels).dense()
-
     @property
     def rows(self) -> int:
         return int(self.cells.shape[0])

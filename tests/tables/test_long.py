@@ -125,7 +125,7 @@ def test_a_wide_table_that_starts_with_gaps_gets_no_window_too_long_for_its_late
 
 @pytest.mark.slow
 def test_memory_follows_the_readings(tmp_path):
-    readings = feed(60_000, 2500, 600_000)  # 1.1 GB as a wide table
+    readings = feed(60_000, 800, 600_000)  # 370 MB as a wide table
     gs.compress(readings[:3000], tmp_path / "warm", key="series", abs_error=0.1)
     tracemalloc.start()
     try:

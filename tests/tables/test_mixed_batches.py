@@ -51,5 +51,5 @@ def test_every_reading_comes_back(seed, monkeypatch):
                 writer.append(row)
     for archive in (gs.open(store), stored(iter(tables)), stored(tables, range_error=1e-9)):
         got = archive.read()
-        assert readings([got.round({name: 3 for name in "abcd"})]) == readings(tables)
+        assert readings([got.round(dict.fromkeys("abcd", 3))]) == readings(tables)
         assert compare(archive, source_of(tables)).examples == []

@@ -8,25 +8,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from gdpc_stream.archive.input.batch import Batch, as_array, names_from
 from gdpc_stream.archive.input.frames import (
     as_pandas,
     is_table,
 )
-from gdpc_stream.archive.input.sources import ArraySource, Frames, Source, survey
+from gdpc_stream.archive.input.sources import ArraySource, Frames, Source
 from gdpc_stream.archive.input.xarrays import DatasetFrames, from_data_array
 from gdpc_stream.archive.query.archive import Archive
 from gdpc_stream.archive.schema.attributes import Attributes
 from gdpc_stream.archive.schema.clock import Stamps, stamps_from
 from gdpc_stream.archive.schema.types import PLAIN_TYPES
 from gdpc_stream.errors import InputError, OptionError
-from gdpc_stream.panel import AnyPanel, Panel, merged_extremes
-
-__all__ = ["Frames", "Grid", "Source", "merged_extremes", "paths_in", "source_of", "source_of_files", "survey"]
-
-Grid = ArraySource
+from gdpc_stream.panel import Panel
 
 
 @dataclass(frozen=True)
@@ -156,7 +151,3 @@ def _from_array(array: Any, time: Any, names: Sequence[Hashable] | None) -> Sour
     if source.stamps is not None and len(source.stamps) != source.rows:
         raise InputError(f"there are {source.rows} rows but {len(source.stamps)} time stamps")
     return source
-
-
-def extremes_in(panel: AnyPanel) -> NDArray[np.float64]:
-    return panel.extremes()
