@@ -73,6 +73,15 @@ def test_a_reader_keeps_the_archive_that_it_opened(tmp_path):
         assert archive.verify() == []
 
 
+def test_a_reader_outlives_a_correction_of_rows_that_it_never_saw(tmp_path):
+    gs.compress(TABLE[:3], tmp_path, window=WINDOW, abs_error=0.1)
+    archive, rows = gs.open(tmp_path), gs.open(tmp_path).read()
+    with gs.Writer(tmp_path) as writer:
+        writer.append(TABLE[3:6])
+        writer.update(TABLE[:6] + 1)
+    assert_same(archive.read(), rows)
+
+
 def test_what_is_not_given_keeps_its_value_and_its_dtype():
     table = TABLE.assign(count=np.arange(40), id=2**60 + np.arange(40), state=pd.Categorical(["on", "off"] * 20))
     store = stored(table)
@@ -82,6 +91,8 @@ def test_what_is_not_given_keeps_its_value_and_its_dtype():
     assert (found["s0"].iloc[3], found["s0"].iloc[35]) == (1, table["s0"].iloc[35])
     assert found["state"].tolist() == [*table["state"][:35], "broken", *table["state"][36:]]
     assert_same(found[["s1", "count", "id"]], table[["s1", "count", "id"]])
+    found = updated(store, pd.DataFrame({"count": [np.nan, 7], "id": None, "s1": [2.0, np.nan]}, table.index[[5, 7]]))
+    assert_same(found[["count", "id"]], table[["count", "id"]])
     assert updated(store, {"count": 0.5}, time=table.index[1])["count"].tolist() == [0, 0.5, *range(2, 40)]
     with pytest.raises(gs.InputError, match="series 'id'"):
         updated(store, {"s0": 1.0}, time=table.index[1] + HALF)

@@ -13,7 +13,8 @@ from gdpc_stream.archive.metadata.layout import ChunkHeader
 from gdpc_stream.archive.metadata.log import whole_records
 from gdpc_stream.archive.metadata.manifest import UNCHECKED, Amendment, Entry, Manifest
 from gdpc_stream.archive.metadata.patches import Ints, Patch, ticks_of
-from gdpc_stream.codec.chunk import Chunk, pack
+from gdpc_stream.codec.chunk import Chunk, Part, pack
+from gdpc_stream.codec.envelope import Source, unpack
 from gdpc_stream.codec.stamps import decode_stamps
 from gdpc_stream.errors import ArchiveError, DamageError
 from gdpc_stream.store import Storage
@@ -58,7 +59,7 @@ class StoredWindows:
         limits = {"max_rows": manifest.window, "max_series": manifest.block, "rows": rows}
         with self._unless_trimmed(window):
             if whole or window == manifest.full_windows:  # the open window may be replaced between two requests
-                chunk = Chunk.parse(self._read(key), **limits)
+                chunk = self._parse(self._read(key), window, block, limits)
             else:
                 chunk = Chunk.open(partial(self._read_ranges, key), **limits)
         header = ChunkHeader.unpack(chunk.label)
@@ -70,17 +71,27 @@ class StoredWindows:
         expected = entry.checksums[block] if entry and block < len(entry.checksums) else UNCHECKED
         if expected not in (UNCHECKED, chunk.checksum, header.stands_for) and not self._continued(window):
             raise DamageError("it is not the chunk that was written there, but one of another archive or time")
-        return self._without_later_corrections(chunk, window, block)
+        parts = self._published_parts(chunk.parts, window, block)
+        return chunk if len(parts) == len(chunk.parts) else Chunk.parse(pack(parts, chunk.label), **limits)
 
-    def _without_later_corrections(self, chunk: Chunk, window: int, block: int) -> Chunk:
+    def _parse(self, data: bytes, window: int, block: int, limits: dict[str, int]) -> Chunk:
+        try:
+            return Chunk.parse(data, **limits)
+        except DamageError:
+            if window < self.manifest.full_windows:
+                raise
+            # What was the open window may since have been corrected in rows that it did not have then.
+            found = unpack(Source(None, data), limits["rows"])
+            return Chunk.parse(pack(self._published_parts(found.parts, window, block), found.label), **limits)
+
+    def _published_parts(self, parts: Sequence[Part], window: int, block: int) -> list[Part]:
+        """Without the corrections that came later, or were never published."""
         counts = self.amendment(window).corrections
         published = counts[block] if block < len(counts) else 0
-        found = sum(part.corrects for part in chunk.parts)
+        found = sum(part.corrects for part in parts)
         if found < published:
             raise DamageError("it is an earlier version, without the corrections that were published")
-        if found == published:
-            return chunk
-        return Chunk.parse(pack([*chunk.parts[:published], *chunk.parts[found:]], chunk.label))
+        return [*parts[:published], *parts[found:]]
 
     def _continued(self, window: int) -> bool:
         """Whether a writer has gone on with what was the open window."""

@@ -73,24 +73,25 @@ class Plan:
         )
         with serial_blas(), closing(encoder):
             if isinstance(source, ArraySource) and self._matches(source):
-                manifest = self._encode_grid(encoder, source)
+                manifest = self._encode_array(encoder, source)
             else:
                 copy = isinstance(source, Frames) and source.borrowed
                 manifest = self._encode_batches(encoder, source if batches is None else batches, copy)
             encoder.finish()
         return manifest
 
-    def _matches(self, grid: ArraySource) -> bool:
+    def _matches(self, source: ArraySource) -> bool:
         """Whether the array's series are the archive's as they stand, so that it can go block by block."""
         table = self.manifest.table
-        sample = from_array(np.empty((0, grid.series), grid.array.dtype), None, None)
-        same_names = grid.names is None or tuple(grid.names) == tuple(table.names)
-        return same_names and sample.types == table.types and (grid.stamps is None) == (self.manifest.clock is None)
+        sample = from_array(np.empty((0, source.series), source.array.dtype), None, None)
+        same_names = source.names is None or tuple(source.names) == tuple(table.names)
+        return same_names and sample.types == table.types and (source.stamps is None) == (self.manifest.clock is None)
 
-    def _encode_grid(self, encoder: Encoder, grid: ArraySource) -> Manifest:
-        manifest, ticks = self.manifest, None
-        if manifest.clock is not None and grid.stamps is not None:
-            clock, ticks = manifest.clock.accept(grid.stamps, after=None, first_row=encoder.rows)
+    def _encode_array(self, encoder: Encoder, source: ArraySource) -> Manifest:
+        manifest = self.manifest
+        ticks = None
+        if manifest.clock is not None and source.stamps is not None:
+            clock, ticks = manifest.clock.accept(source.stamps, after=None, first_row=encoder.rows)
             manifest = replace(manifest, clock=clock)
         huge = set(manifest.table.huge)
 
@@ -99,9 +100,9 @@ class Plan:
                 huge.update(block * manifest.block + series for series in huge_series(piece))
                 yield piece
 
-        for start in range(0, grid.rows, max(self.window, 1)):
-            stop = min(start + self.window, grid.rows)
-            pieces = noting_huge(grid.blocks(start, stop, manifest.block))
+        for start in range(0, source.rows, max(self.window, 1)):
+            stop = min(start + self.window, source.rows)
+            pieces = noting_huge(source.blocks(start, stop, manifest.block))
             encoder.add_blocks(pieces, stop - start, None if ticks is None else ticks[start:stop], final=True)
         return replace(manifest, table=replace(manifest.table, huge=frozenset(huge))) if huge else manifest
 

@@ -1,6 +1,6 @@
-"""From rows that correct or insert readings to a patch. Nothing here has an effect, so a refusal changes nothing."""
+"""From rows that correct or insert readings to patches. Nothing here has an effect, so a refusal changes nothing."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +16,17 @@ from gdpc_stream.archive.schema.clock import NANOSECONDS, Clock, Stamps
 from gdpc_stream.archive.schema.names import occurrences, plain_name
 from gdpc_stream.archive.schema.series import SeriesTable
 from gdpc_stream.errors import InputError, OptionError
-from gdpc_stream.panel import FLOAT32, FLOAT64, AnyPanel, SparsePanel, concatenate, from_bits, may_have_gaps
+from gdpc_stream.panel import (
+    FLOAT32,
+    FLOAT64,
+    TEXT,
+    AnyPanel,
+    Panel,
+    SparsePanel,
+    concatenate,
+    from_bits,
+    may_have_gaps,
+)
 
 
 def check_updatable(manifest: Manifest, name: str, rows: int) -> None:
@@ -55,27 +65,42 @@ def _stamps_of(batch: Batch) -> Stamps:
     return batch.stamps
 
 
-def update_patch(snapshot: Snapshot, manifest: Manifest, batch: Batch) -> tuple[Manifest, Patch | None]:
-    """The manifest with any new series or wider dtypes, and the batch's readings, if it has any."""
+def update_patches(snapshot: Snapshot, manifest: Manifest, batch: Batch) -> tuple[Manifest, list[Patch]]:
+    """The manifest with any new series or wider dtypes, and the batch's readings."""
     batch = _in_order(batch) if batch.panel.rows else batch
     if not batch.panel.readings:
-        return manifest, None
+        return manifest, []
     stamps = _stamps_of(batch)
-    stored_rows = snapshot.manifest.rows or (snapshot.rows and 1)  # only whether there are any matters for the log's
     _, ticks = (manifest.clock or Clock.of(stamps)).accept(stamps, after=None, first_row=0)
     rows = _Rows(snapshot, ticks)
+    if batch.names is None and batch.panel.series == len(manifest.table):
+        batch = replace(batch, names=manifest.table.names)
+    given = batch.panel.sparse()
     names = batch.names
-    if not rows.inserts:
-        batch = _with_integers(batch, manifest)
-    admitted = admit(manifest, batch, rows=stored_rows, last_tick=None)
-    assert admitted.ticks is not None
-    panel, table = admitted.panel, admitted.manifest.table
-    series = np.arange(len(table))
-    if names is not None:
-        series = np.sort([table.positions[key] for key in occurrences(map(plain_name, names))])
-    series = series[panel.counts()[series] > 0]
-    patch = Patch.of(admitted.ticks, rows.back, series, panel.take_series(series))
-    return admitted.manifest, _disambiguated(snapshot, patch, rows.ambiguous)
+    if names is not None and not rows.inserts:
+        batch = _without_gaps_in_integers(batch, manifest.table)
+    # For rows that are only in the log, all that matters is whether there are any.
+    admitted = admit(manifest, batch, rows=snapshot.manifest.rows or min(snapshot.rows, 1), last_tick=None)
+    table = admitted.manifest.table
+    places = np.arange(len(table)) if names is None else _places(table, names)
+
+    # An integer series has no gaps, so one that has readings in only some of the rows gets a patch of its own.
+    counts = given.counts()
+    partial = ~may_have_gaps(table.codes[places]) & (counts > 0) & (counts < given.rows)
+    groups = [(np.sort(places[(counts > 0) & ~partial]), np.ones(given.rows, bool))]
+    for column in np.flatnonzero(partial).tolist():
+        groups.append((places[[column]], np.isin(np.arange(given.rows), given.row_numbers[given.entries(column)])))
+    patches = []
+    for series, chosen in groups:
+        if len(series):
+            patch = Patch.of(ticks, rows.back, series, admitted.panel.take_series(series)).take(chosen)
+            patches += _disambiguated(snapshot, patch, rows.ambiguous[chosen]).split()
+    return admitted.manifest, patches
+
+
+def _places(table: SeriesTable, names: Sequence[Hashable]) -> Ints:
+    """The position of each name in the table, or -1."""
+    return np.array([table.positions.get(key, -1) for key in occurrences(map(plain_name, names))], np.int64)
 
 
 def _in_order(batch: Batch) -> Batch:
@@ -93,21 +118,24 @@ def _in_order(batch: Batch) -> Batch:
     return replace(batch, panel=sorted_panel, stamps=replace(stamps, ticks=stamps.ticks[order]))
 
 
-def _with_integers(batch: Batch, manifest: Manifest) -> Batch:
-    """The batch with zeros for the integer series that it lacks, which would else be made floats, to have gaps."""
-    table = manifest.table
-    if batch.names is None:
-        return batch
-    given = set(map(plain_name, batch.names))
-    lacking = [
-        index for index in np.flatnonzero(~may_have_gaps(table.codes)).tolist() if table.names[index] not in given
-    ]
-    return replace(
-        batch,
-        panel=batch.panel.widened(np.concatenate([batch.panel.codes, table.codes[lacking]])),
-        types=(*batch.types, *(table.types[index] for index in lacking)),
-        names=(*batch.names, *(table.names[index] for index in lacking)),
-    )
+def _without_gaps_in_integers(batch: Batch, table: SeriesTable) -> Batch:
+    """With zeros where it has no reading of an integer series, which would else be made a float, to have gaps."""
+    assert batch.names is not None
+    places = _places(table, batch.names)
+    integers = np.flatnonzero(~may_have_gaps(table.codes))
+    lacking = np.setdiff1d(integers, places).tolist()
+    codes = np.concatenate([batch.panel.codes, table.codes[lacking]])
+    types = [*batch.types, *(table.types[index] for index in lacking)]
+    given = np.flatnonzero(np.isin(places, integers) & (batch.panel.codes != TEXT))
+    for column in given[batch.panel.counts()[given] == 0].tolist():
+        types[column] = table.types[places[column]]
+        codes[column] = types[column].code
+    filled = np.concatenate([given, np.arange(batch.panel.series, len(codes))])
+    rows = np.arange(batch.panel.rows)
+    zeros = Panel.from_bits(np.zeros((len(rows), len(filled)), np.uint64), codes[filled])
+    pieces = [Piece(zeros, filled, rows), Piece(batch.panel.sparse(), np.arange(batch.panel.series), rows)]
+    names = (*batch.names, *(table.names[index] for index in lacking))
+    return replace(batch, panel=scatter(pieces, len(rows), codes), types=tuple(types), names=names)
 
 
 class _Rows:

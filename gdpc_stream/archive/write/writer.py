@@ -22,7 +22,7 @@ from gdpc_stream.archive.write.session import Session
 from gdpc_stream.archive.write.summary import Summary
 from gdpc_stream.archive.write.target import lock_target
 from gdpc_stream.archive.write.trim import first_kept
-from gdpc_stream.archive.write.update import check_updatable, update_patch
+from gdpc_stream.archive.write.update import check_updatable, update_patches
 from gdpc_stream.codec.settings import Effort
 from gdpc_stream.errors import ArchiveError, OptionError
 from gdpc_stream.store import Target, storage_at
@@ -239,11 +239,11 @@ class Writer:
         if session.log:
             with self._fatal():
                 self._fold_log(before=self._present())
-        manifest, patch = update_patch(session.snapshot(), session.manifest, batch)
-        if patch is not None:
+        manifest, patches = update_patches(session.snapshot(), session.manifest, batch)
+        if patches:
             with self._fatal():
                 self._change(manifest)
-                session.fold(patch.split(), before=max(self._present() or 0, int(patch.ticks.max()) + 1))
+                session.fold(patches, before=max(self._present() or 0, int(ticks_of(patches).max()) + 1))
                 session.commit()
             self._last_tick = session.committed.last_tick
 
