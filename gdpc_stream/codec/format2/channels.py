@@ -23,7 +23,7 @@ OffsetsOf = Callable[[Ints, Layout], Offsets]  # given the numbers of the lane-c
 
 def no_offsets(channels: Ints, layout: Layout) -> Offsets:
     none = np.zeros(len(channels), np.int64)
-    return Offsets(np.zeros(len(channels)), np.empty((len(channels), 0)), np.empty((0, 0)), none, none, none)
+    return Offsets(np.zeros(len(channels)), np.empty((len(channels), 0)), np.empty((0, 0), np.float32), none, none, none)
 
 
 def read_channels(data: bytes, lengths: Ints, wanted: Flags, offsets_of: OffsetsOf, room: str = "series") -> tuple[Channels, Floats]:
@@ -57,7 +57,7 @@ def read_channels(data: bytes, lengths: Ints, wanted: Flags, offsets_of: Offsets
         rows = int(lengths[laned[0]])
         require(rows > 0 and (lengths[laned] == rows).all(), "its lane-coded channels differ in length")
         layout = Layout.of(rows, lanes)
-        escapes = fields.take("escapes", None, (-(2**53), 2**53))
+        escapes = fields.take("escapes", None, (-(2**31), 2**31 - 1))
         scales, terms = header.read_header(fields, len(laned), layout.steps)
         coded = LaneChannels(layout, offsets_of(laned, layout), terms, scales)
         places = np.where(wanted[needed], starts[needed], -1)

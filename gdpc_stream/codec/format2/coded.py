@@ -8,10 +8,12 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from gdpc_stream.codec.arrays import Floats, Ints, starts_of
 from gdpc_stream.codec.format2.channels import no_offsets, read_channels
+from gdpc_stream.codec.format2.dequantize import Channels
 from gdpc_stream.codec.format2.exceptions import RowSets
 from gdpc_stream.codec.format2.fields import Fields, require
 from gdpc_stream.codec.format2.group import DecodedGroup, Factors, GroupReader
@@ -122,15 +124,13 @@ class CodedReader:
         cells = _cells_for(codes, self._part.coded_rows, out)
         words = {}
         for share in self._shares(series):
+            clocks = self._own_clocks() if self._on_own_clock(share.members[:1])[0] else None
+            # Values of 8 bytes are decoded as they are to be, and so go straight to their cells.
+            if clocks is None and (ITEM_SIZES[codes[share.columns]] == 8).all() and (runs := _as_runs(cells, share)):
+                share.reader.decode(share.wanted, runs)
+                continue
             decoded = share.reader.decode(share.wanted)
             words |= _words_by_column(decoded, share)
-            clocks = self._own_clocks() if self._on_own_clock(share.members[:1])[0] else None
-            if clocks is None and (ITEM_SIZES[codes[share.columns]] == 8).all():  # their bits are as they should be
-                rows = decoded.values.integers.view(np.uint64).reshape(-1, cells.shape[1])
-                numbers = decoded.values.starts[share.wanted] // cells.shape[1]
-                for column, number in zip(share.columns.tolist(), numbers.tolist(), strict=True):
-                    cells[column] = rows[number]
-                continue
             for j, column in zip(share.wanted.tolist(), share.columns.tolist(), strict=True):
                 code = codes[column]
                 bits = raw_view(narrowed(decoded.values(j), code))
@@ -237,6 +237,18 @@ def _cells_for(codes: NDArray[np.uint8], rows: int, out: NDArray[Any] | None) ->
     if out is not None and out.dtype == DTYPES[codes[0]]:
         return raw_view(out).T
     return np.empty((len(codes), rows), f"u{DTYPES[codes[0]].itemsize}")
+
+
+def _as_runs(cells: NDArray[Any], share: _Share) -> Channels | None:
+    """The rows of `cells` as runs of one flat array, if each is contiguous."""
+    count, rows = cells.shape
+    between, within = cells.strides
+    if within != 8 or between % 8 or (between < 8 * rows and count > 1) or not cells.flags.aligned:
+        return None
+    flat = as_strided(cells.view(np.int64), ((count - 1) * between // 8 + rows,), (8,))
+    starts = np.zeros(len(share.members), np.int64)
+    starts[share.wanted] = share.columns * (between // 8)
+    return Channels(flat, starts, np.full(len(starts), rows))
 
 
 def _panel(cells: NDArray[Any], codes: NDArray[np.uint8], words: Any, out: NDArray[Any] | None) -> Panel:

@@ -1,4 +1,4 @@
-"""From a group's integers to its values, in place. The encoder runs this too, to see what a reader will get."""
+"""From a group's integers to its values. The encoder runs this too, to see what a reader will get."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gdpc_stream._jit import kernel
-from gdpc_stream.codec.arrays import Floats, Ints, i64, u64
+from gdpc_stream._jit import inlined, kernel
+from gdpc_stream.codec.arrays import Flags, Floats, Ints, i64, u64
 from gdpc_stream.codec.format2 import quantizers as q
 from gdpc_stream.codec.format2.interpolation import Interpolation, interpolated
 from gdpc_stream.codec.format2.model import Reconstruction, reconstruct
@@ -52,86 +52,114 @@ class Scheme(NamedTuple):
 
 
 class _Arithmetic(NamedTuple):
-    """What the kernels take of the quantizers."""
+    """What the kernel takes of the quantizers."""
 
     kind: Ints
     single: Ints
-    usage: Ints
-    transform: Ints
+    subtracted: Flags
+    bases: Ints
+    sizes: Ints
     origins: Floats
     steps: Floats
     limits: Ints
 
 
 @kernel
-def _spread_out(channels: Channels, series: Ints, bases: Ints, sizes: Ints) -> None:
+def _evaluate(given: Channels, series: Ints, how: _Arithmetic, model: Reconstruction, fitted: Floats, out: Channels) -> None:
+    """The common kinds, in one pass from q to the value."""
     for j in series:
-        row = channels.integers[channels.starts[j] : channels.starts[j] + channels.lengths[j]]
-        base = u64(bases[j])
-        size = u64(sizes[j])
-        for t in range(len(row)):
-            row[t] = i64(base + size * u64(row[t]))
-
-
-@kernel
-def _evaluate(channels: Channels, series: Ints, how: _Arithmetic, model: Reconstruction, fitted: Floats) -> None:
-    """The common kinds. A transform has left floats in place of n."""
-    for j in series:
-        row = channels.integers[channels.starts[j] : channels.starts[j] + channels.lengths[j]]
+        integers = given.integers[given.starts[j] : given.starts[j] + given.lengths[j]]
+        values = out.integers[out.starts[j] : out.starts[j] + out.lengths[j]]
+        base = u64(how.bases[j])
+        size = u64(how.sizes[j])
         step = how.steps[j]
+        single = how.single[j]
         if how.kind[j] == q.INTEGER:
             low = how.limits[j, 0]
             high = how.limits[j, 1]
-            for t in range(len(row)):
-                row[t] = min(max(row[t], low), high)
+            for t in range(len(values)):
+                values[t] = min(max(i64(base + size * u64(integers[t])), low), high)
         elif how.kind[j] == q.RATIO:
-            for t in range(len(row)):
-                row[t] = np.float64(row[t] / step).view(np.int64)
-        elif how.kind[j] == q.UNIFORM:
-            subtracted = how.usage[j] == q.SUBTRACTED
-            transformed = how.transform[j] != q.NO_TRANSFORM
+            for t in range(len(values)):
+                values[t] = _bits(i64(base + size * u64(integers[t])) / step, single)
+        elif how.subtracted[j]:
+            reconstruct(model, j, fitted[: len(values)])
+            for t in range(len(values)):
+                values[t] = _bits(fitted[t] + i64(base + size * u64(integers[t])) * step, single)
+        else:
             origin = how.origins[j]
-            if subtracted:
-                reconstruct(model, j, fitted[: len(row)])
-            for t in range(len(row)):
-                n = np.int64(row[t]).view(np.float64) if transformed else np.float64(row[t])
-                row[t] = np.float64((fitted[t] if subtracted else origin) + n * step).view(np.int64)
-        if how.single[j] and how.kind[j] <= q.RATIO:
-            for t in range(len(row)):
-                row[t] = np.float64(np.float32(np.int64(row[t]).view(np.float64))).view(np.int64)
+            for t in range(len(values)):
+                values[t] = _bits(origin + i64(base + size * u64(integers[t])) * step, single)
+
+
+@inlined
+def _bits(value: float, single: int) -> int:
+    return i64(np.float64(np.float64(np.float32(value)) if single else value).view(np.int64))
 
 
 # The corrections of a series, given the places that they count from and their widths.
 RawBits = Callable[[int, Ints, Ints], Ints]
 
 
-def dequantize(channels: Channels, scheme: Scheme, series: Ints, raw_bits: RawBits) -> None:
-    """Leaves the listed series' values in their channels."""
+def dequantize(channels: Channels, scheme: Scheme, series: Ints, raw_bits: RawBits, out: Channels) -> None:
+    """The listed series' values. `out` has a run for each series of the scheme."""
     quantizers, codes = scheme.quantizers, scheme.codes
+    bases = quantizers.base + quantizers.size * scheme.centres()
+    steps = quantizers.steps()
+    extras = quantizers.palette + quantizers.remainder + quantizers.transform + quantizers.correction
+    common = (extras + quantizers.digits + quantizers.decimals == 0) & (quantizers.kind <= q.RATIO)
+    common &= (quantizers.kind == q.INTEGER) | (codes <= FLOAT32)
+    subtracted = quantizers.usage == q.SUBTRACTED
+    origins = quantizers.origin.view(np.float64)
+    how = _Arithmetic(quantizers.kind, quantizers.single, subtracted, bases, quantizers.size, origins, steps, _LIMITS[codes])
+    _evaluate(channels, series[common[series]], how, scheme.model, np.empty(scheme.model.lagged.shape[1]), out)
+    if common[series].all():
+        return
+
     remainders = len(codes) + np.cumsum(quantizers.remainder) - 1
     corrections = remainders[-1] + np.cumsum(quantizers.correction == q.IN_CHANNEL)
+    for j in series[~common[series]].tolist():
+        integers = channels(j)
+        if quantizers.palette[j]:
+            integers = scheme.palettes[j].take(integers + (len(scheme.palettes[j]) >> 1), mode="clip")
+        n = bases[j] + quantizers.size[j] * integers
+        if quantizers.remainder[j]:
+            n += channels(remainders[j])
+        values = _values(n, scheme, j, steps[j])
+        if quantizers.kind[j] == q.LOGARITHM and quantizers.correction[j]:
+            values = _signed(values, channels(corrections[j]), codes[j])
+        elif quantizers.correction[j]:
+            places = places_of(values, scheme, j)
+            if quantizers.correction[j] == q.IN_CHANNEL:
+                places += channels(corrections[j])
+            else:  # raw bits fill the way to the value one step up
+                above = places_of(_values(n + quantizers.size[j], scheme, j, steps[j]), scheme, j)
+                places += raw_bits(j, places, _widths(above - places))
+            values = places if codes[j] > FLOAT32 else from_ordinals(places, quantizers.single[j]).view(np.int64)
+        out(j)[:] = values
 
-    for j in series[quantizers.palette[series] > 0].tolist():
-        channels(j)[:] = scheme.palettes[j].take(channels(j) + (len(scheme.palettes[j]) >> 1), mode="clip")
-    bases = quantizers.base + quantizers.size * scheme.centres()
-    _spread_out(channels, series, bases, quantizers.size)
-    for j in series[quantizers.remainder[series] > 0].tolist():
-        channels(j)[:] += channels(remainders[j])
-    for j in series[quantizers.transform[series] > 0].tolist():
-        channels(j)[:] = _transformed(channels(j), int(quantizers.transform[j])).view(np.int64)
-    in_raw_bits = series[quantizers.correction[series] == q.IN_RAW_BITS].tolist()
-    next_values = {j: _next_values(channels(j), scheme, j) for j in in_raw_bits}
 
-    _to_values(channels, scheme, series)
-    for j in series[(quantizers.correction[series] == q.IN_CHANNEL) & (quantizers.kind[series] == q.LOGARITHM)].tolist():
-        channels(j)[:] = _signed(channels(j), channels(corrections[j]), codes[j])
-    for j in series[(quantizers.correction[series] > 0) & (quantizers.kind[series] != q.LOGARITHM)].tolist():
-        places = places_of(channels(j), scheme, j)
-        if j in next_values:
-            places += raw_bits(j, places, _widths(places_of(next_values[j], scheme, j) - places))
-        else:
-            places += channels(corrections[j])
-        channels(j)[:] = places if codes[j] > FLOAT32 else from_ordinals(places, quantizers.single[j]).view(np.int64)
+def _values(n: Ints, scheme: Scheme, series: int, step: float) -> Ints:
+    """Of one series of any kind, before its corrections."""
+    quantizers = scheme.quantizers
+    kind = quantizers.kind[series]
+    if kind == q.INTEGER:
+        return np.asarray(n.clip(*_LIMITS[scheme.codes[series]]))
+    if kind == q.UNIFORM:
+        origin: Floats | float = quantizers.origin.view(np.float64)[series]
+        if quantizers.usage[series] == q.SUBTRACTED:
+            alpha, beta, lagged = scheme.model
+            origin = Reconstruction(alpha[series : series + 1], beta[series : series + 1], lagged).evaluate()[0]
+        numbers = origin + _transformed(n, int(quantizers.transform[series])) * step
+    elif kind == q.RATIO:
+        numbers = n / step
+        if quantizers.digits[series] or quantizers.decimals[series]:
+            numbers = as_printed(numbers, int(quantizers.digits[series]), int(quantizers.decimals[series]))
+    elif kind == q.ORDINAL:
+        numbers = from_ordinals(n, quantizers.single[series])
+    else:
+        numbers = power_of_two(n * step)
+    return nearest_of_dtype(numbers, FLOAT32 if quantizers.single[series] else scheme.codes[series])
 
 
 def places_of(values: Ints, scheme: Scheme, series: int) -> Ints:
@@ -150,47 +178,11 @@ def _widths(distances: Ints) -> Ints:
 
 
 def _transformed(integers: Ints, transform: int) -> Floats:
+    if transform == q.NO_TRANSFORM:
+        return integers.astype(np.float64)
     if transform == q.WAVELET:
         return np.asarray(synthesised(integers[None])[0])
     return interpolated(integers, Interpolation.from_code(transform - q.INTERPOLATION))
-
-
-def _next_values(n: Ints, scheme: Scheme, series: int) -> Ints:
-    """The values one step up, which raw bits fill the way to."""
-    count = len(scheme.codes)
-    alone = Channels(n + scheme.quantizers.size[series], np.zeros(count, np.int64), np.full(count, len(n)))
-    _to_values(alone, scheme, np.array([series]))
-    return alone.integers
-
-
-def _to_values(channels: Channels, scheme: Scheme, series: Ints) -> None:
-    quantizers, codes = scheme.quantizers, scheme.codes
-    steps = quantizers.steps()
-    printed = (quantizers.kind == q.RATIO) & (quantizers.digits + quantizers.decimals > 0)
-    common = (quantizers.kind <= q.RATIO) & ~printed
-    how = _Arithmetic(
-        quantizers.kind,
-        quantizers.single,
-        quantizers.usage,
-        quantizers.transform,
-        quantizers.origin.view(np.float64),
-        steps,
-        _LIMITS[codes],
-    )
-    _evaluate(channels, series[common[series]], how, scheme.model, np.empty(scheme.model.lagged.shape[1]))
-
-    unfinished = ~common | ((quantizers.kind == q.UNIFORM) & (codes > FLOAT32))
-    for j in series[unfinished[series]].tolist():
-        n = channels(j)
-        if quantizers.kind[j] == q.UNIFORM:
-            numbers = n.view(np.float64)
-        elif quantizers.kind[j] == q.RATIO:
-            numbers = as_printed(n / steps[j], int(quantizers.digits[j]), int(quantizers.decimals[j]))
-        elif quantizers.kind[j] == q.ORDINAL:
-            numbers = from_ordinals(n, quantizers.single[j])
-        else:
-            numbers = power_of_two(n * steps[j])
-        n[:] = nearest_of_dtype(numbers, FLOAT32 if quantizers.single[j] else codes[j])
 
 
 def as_printed(numbers: Floats, digits: int, decimals: int) -> Floats:

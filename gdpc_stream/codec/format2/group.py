@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gdpc_stream.codec.arrays import Floats, Ints, starts_of
+from gdpc_stream.codec.arrays import Floats, Ints, Singles, starts_of
 from gdpc_stream.codec.format2 import exceptions, quantizers
 from gdpc_stream.codec.format2.adaptive.words import decode_words
 from gdpc_stream.codec.format2.channels import read_channels
@@ -20,6 +20,7 @@ from gdpc_stream.codec.format2.lanes.prediction import Layout, Offsets
 from gdpc_stream.codec.format2.model import Loadings, Reconstruction, Structure
 from gdpc_stream.codec.format2.raw import check_states
 from gdpc_stream.codec.format2.raw_bits import split_raw_bits, unpack_bits
+from gdpc_stream.codec.scratch import scratch
 from gdpc_stream.codec.varints import Cursor, blocks
 from gdpc_stream.panel import TEXT
 
@@ -50,14 +51,14 @@ class Factors:
         self.structure = structure
         self._decode = decode
         self._lagged: Floats | None = None
-        self._arranged: dict[int, Floats] = {}
+        self._arranged: dict[int, Singles] = {}
 
     def lagged(self) -> Floats:
         if self._lagged is None:
             self._lagged = self._decode()
         return self._lagged
 
-    def arranged(self, layout: Layout) -> Floats:
+    def arranged(self, layout: Layout) -> Singles:
         if layout.lanes not in self._arranged:
             self._arranged[layout.lanes] = layout.arrange(self.lagged())
         return self._arranged[layout.lanes]
@@ -73,7 +74,7 @@ def lane_offsets(scheme: Scheme, gaps: RowSets, factors: Factors | None, channel
     predicted = np.flatnonzero(scheme.quantizers.usage[own] == quantizers.PREDICTS)
     constants = np.zeros(len(channels))
     weights = np.zeros((len(channels), scheme.model.beta.shape[1] * bool(len(predicted))))
-    arranged = np.empty((0, 0))
+    arranged = np.empty((0, 0), np.float32)
     if len(predicted) and factors is not None:
         series = own[predicted]
         constants[predicted] = (scheme.places_of_alpha() - scheme.centres())[series]
@@ -85,7 +86,7 @@ def lane_offsets(scheme: Scheme, gaps: RowSets, factors: Factors | None, channel
 
 
 class DecodedGroup(NamedTuple):
-    values: Channels  # in this thread's scratch memory
+    values: Channels
     words: dict[int, tuple[str, ...]]
     bits: Floats  # about those of each series
 
@@ -108,8 +109,8 @@ class GroupReader:
     def read_quantizers(self) -> quantizers.Quantizers:
         return quantizers.read_quantizers(self._fields(), self._codes, self._factors is not None)[0]
 
-    def decode(self, series: Ints) -> DecodedGroup:
-        """The listed series, by their positions in the group."""
+    def decode(self, series: Ints, out: Channels | None = None) -> DecodedGroup:
+        """The listed series, by their positions in the group. They go to `out`, or else to scratch memory."""
         fields = self._fields()
         found, palettes = quantizers.read_quantizers(fields, self._codes, self._factors is not None)
         word_counts = fields.take("words", np.count_nonzero(self._codes == TEXT), (0, int(self._lengths.max())))
@@ -133,12 +134,15 @@ class GroupReader:
             bits[j] += 8 * len(raw[j])
             return unpack_bits(raw[j], widths)
 
-        dequantize(channels, scheme, series, raw_bits)
+        if out is None:
+            places = starts_of(self._lengths * wanted)
+            out = Channels(scratch("values", (int(places[-1]),), np.int64), places[:-1], self._lengths)
+        dequantize(channels, scheme, series, raw_bits, out)
         if len(stored.values):
             starts = starts_of(stored.places.counts())
             for j in series[stored.places.patterns[series] > 0].tolist():
-                channels(j)[stored.places(j)] = stored.values[starts[j] : starts[j + 1]]
-        return DecodedGroup(channels, self._words(word_counts, channels, wanted), bits)
+                out(j)[stored.places(j)] = stored.values[starts[j] : starts[j + 1]]
+        return DecodedGroup(out, self._words(word_counts, out, wanted), bits)
 
     def _model(self, found: quantizers.Quantizers, series: Ints) -> Reconstruction:
         if self._factors is None or not found.usage.any():

@@ -29,19 +29,19 @@ class Candidates(NamedTuple):
 
 
 @fitting_kernel
-def _innovations(levels: Floats, layout: Layout, stride: int, out: Singles) -> None:
+def _innovations(levels: Singles, layout: Layout, stride: int, out: Singles) -> None:
     """Every `stride`th level less most of what the one before it predicts: clipped, centred, of unit length."""
     size = out.shape[1]
     lag = layout.lanes
     for channel in range(len(levels)):
         row = levels[channel, layout.start : layout.start + layout.size]
         found = out[channel]
-        energy = 1e-30
-        product = 0.0
+        energy = f32(1e-30)
+        product = f32(0)
         for i in range(len(row) - lag):
             energy += row[i] * row[i]
             product += row[i] * row[u64(i + lag)]
-        memory = min(product / energy, 1.0)
+        memory = min(product / energy, f32(1))
         total = f32(0)
         for i in range(size):
             found[i] = row[u64(i * stride + lag)] - memory * row[u64(i * stride)]
@@ -58,14 +58,14 @@ def _innovations(levels: Floats, layout: Layout, stride: int, out: Singles) -> N
             found[i] = (found[i] - f32(mean)) * scale
 
 
-def innovations(levels: Floats, layout: Layout | None, most: int) -> Singles:
+def innovations(levels: Floats | Singles, layout: Layout | None, most: int) -> Singles:
     """Of at most so many rows, given in a layout or else in order of time. Their products are correlations."""
     layout = layout or Layout.of(levels.shape[1], 1)._replace(start=0)
     stride = max(-(-(layout.size - layout.lanes) // most), 1)
     while math.gcd(stride, layout.lanes) > 1:  # or only some lanes would be seen
         stride += 1
     found = np.empty((len(levels), (layout.size - layout.lanes) // stride), np.float32)
-    _innovations(levels, layout, stride, found)
+    _innovations(np.ascontiguousarray(levels, np.float32), layout, stride, found)
     return found
 
 
@@ -144,7 +144,7 @@ def _find_seasons(arranged: Arranged, shortest: int, count: int) -> list[int]:
     some = arranged.levels[:: -(-len(arranged.levels) // _SEASON_CHANNELS), layout.start : layout.start + layout.size]
     in_time = some.reshape(len(some), layout.steps, layout.lanes).swapaxes(1, 2).reshape(some.shape)[:, :_SEASON_ROWS]
     rows = in_time.shape[1]
-    spectra = np.fft.rfft(innovations(np.ascontiguousarray(in_time), None, rows), 1 << (4 * rows // 3).bit_length())
+    spectra = np.fft.rfft(innovations(in_time, None, rows), 1 << (4 * rows // 3).bit_length())
     echoes = np.maximum(np.fft.irfft(np.abs(spectra) ** 2)[:, : min(rows // 3, 3 * layout.steps // 4)], 0)
     score = np.mean(echoes**2, axis=0)
     inner = score[shortest:-1]

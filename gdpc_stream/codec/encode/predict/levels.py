@@ -4,47 +4,89 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from gdpc_stream._jit import kernel
-from gdpc_stream.codec.arrays import Floats, Ints, u64
-from gdpc_stream.codec.format2.dequantize import Channels
-from gdpc_stream.codec.format2.lanes.prediction import Layout, Offsets, fill_offsets, repeat_ends
-from gdpc_stream.codec.scratch import scratch
+from numpy.typing import NDArray
 
-LARGEST_INTEGER = 2**49  # up to here, an integer comes back exactly from the sum of its level and its offset
+from gdpc_stream._jit import kernel, routine
+from gdpc_stream.codec.arrays import Ints, Singles, f32, i64, u64
+from gdpc_stream.codec.format2.dequantize import Channels
+from gdpc_stream.codec.format2.lanes.decoder import low_bit_widths
+from gdpc_stream.codec.format2.lanes.prediction import Layout, Offsets, fill_offsets, repeat_ends
+from gdpc_stream.codec.format2.raw_bits import pack_bits
+from gdpc_stream.codec.scratch import scratch
+from gdpc_stream.codec.varints import blocks
+
+LARGEST_INTEGER = 2**49  # that floats still round to exactly, with room for a model's sums
+_INTEGER_BITS = 21  # that go to the lanes, whose float32 sums must still tell fractions
+_CHANGE_BITS = 16  # of a typical change, likewise: the tables have no wider scale
+_CHANGE_ROWS = 256
 
 
 class Arranged(NamedTuple):
+    """By channel and position."""
+
     layout: Layout
-    offsets: Floats  # NaN where nothing is coded
-    levels: Floats
+    given: Channels
+    given_offsets: Offsets
+    shifts: Ints  # the low bits of each channel's integers, which are stored raw
+    integers: NDArray[np.int32]
+    offsets: Singles  # NaN where nothing is coded
+    levels: Singles
 
     @classmethod
     def of(cls, channels: Channels, numbers: Ints, offsets: Offsets, layout: Layout) -> Self:
         """The listed channels, in this thread's scratch memory."""
-        rooms = scratch("arranged", (2, len(numbers), layout.length), np.float64)
-        arranged = cls(layout, rooms[0], rooms[1])
-        _arrange(channels.integers, channels.starts[numbers], offsets, arranged)
+        rooms = scratch("arranged", (3, len(numbers), layout.length), np.float32)
+        given = Channels(channels.integers, channels.starts[numbers], channels.lengths[numbers])
+        arranged = cls(layout, given, offsets, np.empty(len(numbers), np.int64), rooms[0].view(np.int32), rooms[1], rooms[2])
+        _arrange(arranged)
         return arranged
+
+    def low_bits(self) -> bytes:
+        packed = []
+        for channel in np.flatnonzero(self.shifts).tolist():
+            widths = low_bit_widths(self.given_offsets, channel, self.shifts[channel], self.layout.rows)
+            packed.append(pack_bits(self.given(channel) & ~(-1 << widths), widths))
+        return blocks(*packed)
+
+
+@routine
+def _shift_for(row: Ints) -> int:
+    largest = i64(0)
+    for t in range(len(row)):
+        largest |= row[t] ^ (row[t] >> 63)
+    change = 0.0
+    for t in range(1, min(len(row), _CHANGE_ROWS) if largest >> _CHANGE_BITS else 0):
+        change += abs(np.float64(row[t]) - np.float64(row[t - 1])) / min(len(row), _CHANGE_ROWS)
+    shift = i64(0)
+    while largest >> shift >> _INTEGER_BITS or change > 2.0**_CHANGE_BITS * (1 << shift):
+        shift += 1
+    return shift
 
 
 @kernel
-def _arrange(integers: Ints, starts: Ints, given: Offsets, out: Arranged) -> None:
+def _arrange(out: Arranged) -> None:
     layout = out.layout
+    integers, starts, _ = out.given
     for channel in range(len(starts)):
+        row = integers[starts[channel] : starts[channel] + layout.rows]
+        shift = out.shifts[channel] = _shift_for(row)
+        own = out.integers[channel]
         offsets = out.offsets[channel]
         levels = out.levels[channel]
-        fill_offsets(given, channel, layout, offsets)
+        fill_offsets(out.given_offsets, channel, shift, layout, offsets)
         for position in range(layout.size, layout.length):
             offsets[position] = np.nan
         for position in range(layout.start + layout.size, layout.length):
-            levels[position] = 0.0
-        for lane in range(layout.lanes):
-            level = 0.0
-            first = starts[channel] + lane * layout.steps
-            for step in range(layout.steps):
-                position = step * layout.lanes + lane
-                offset = offsets[u64(position)]
-                if offset == offset:
-                    level = integers[u64(first + step)] - offset
-                levels[u64(layout.start + position)] = level
+            levels[position] = 0
+        for step in range(layout.steps):
+            for lane in range(layout.lanes):
+                own[u64(step * layout.lanes + lane)] = row[u64(min(lane * layout.steps + step, len(row) - 1))] >> shift
+        gaps = 0
+        for position in range(layout.size):
+            levels[u64(layout.start + position)] = f32(own[position]) - offsets[position]
+            gaps += offsets[position] != offsets[position]
+        for position in range(layout.size if gaps else 0):  # a gap repeats the level before it
+            if offsets[position] != offsets[position]:
+                before = position - layout.lanes
+                levels[layout.start + position] = levels[layout.start + before] if before >= 0 else 0
         repeat_ends(levels, layout)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream._jit import fitting_routine
-from gdpc_stream.codec.arrays import Floats, Ints, Singles, f32, i64
+from gdpc_stream.codec.arrays import Ints, Singles, f32, i64
 from gdpc_stream.codec.encode.predict.symbols import split, symbol_costs
 from gdpc_stream.codec.format2.lanes.header import DISTRIBUTION, FEATURES, GAIN, GAINS, MAX_WEIGHT, WEIGHTS
 from gdpc_stream.codec.format2.lanes.scale import choose_table, weight_of
@@ -23,8 +23,8 @@ class ScaleSample(NamedTuple):
     """Rows of one channel, and room for the fit. Gaps are left out."""
 
     features: Singles
-    misses: Floats
-    fractions: Floats
+    misses: NDArray[np.int32]
+    fractions: NDArray[np.int32]
     scales: Singles
     pulls: Singles
     weights: Singles
@@ -41,7 +41,7 @@ class ScaleSample(NamedTuple):
         singles = np.ones((FEATURES + 4, room), np.float32)
         return cls(
             singles[:FEATURES],
-            *np.zeros((2, room)),
+            *np.zeros((2, room), np.int32),
             *singles[FEATURES:-1],
             np.empty(FEATURES, np.int64),
             *np.empty((2, room), np.int32),

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream._jit import inlined, kernel, routine
-from gdpc_stream.codec.arrays import Floats, Ints, Singles, f32, i64
+from gdpc_stream.codec.arrays import Ints, Singles, f32, i64
 from gdpc_stream.codec.encode.effort import Budget
 from gdpc_stream.codec.encode.predict.levels import Arranged
 from gdpc_stream.codec.encode.predict.misses import Misses, find_misses
@@ -17,9 +17,9 @@ from gdpc_stream.codec.format2.lanes import header
 from gdpc_stream.codec.format2.lanes import scale as model
 from gdpc_stream.codec.format2.lanes import vector as v
 from gdpc_stream.codec.format2.lanes.decoder import LANE_NUMBERS, LOWEST_STATE, fresh_surprises
-from gdpc_stream.codec.format2.lanes.header import DISTRIBUTION, FIRST, TYPICAL, Terms
+from gdpc_stream.codec.format2.lanes.header import DISTRIBUTION, FIRST, SHIFT, TYPICAL, Terms
 from gdpc_stream.codec.format2.lanes.prediction import Layout
-from gdpc_stream.codec.format2.lanes.scale import RAW_PIECE, Means, Surprises
+from gdpc_stream.codec.format2.lanes.scale import Means, Surprises
 from gdpc_stream.codec.format2.lanes.tables import PRECISION, SLOTS, SYMBOLS, TABLES
 from gdpc_stream.codec.format2.lanes.vector import WIDTH, Vector
 from gdpc_stream.codec.scratch import scratch
@@ -27,22 +27,22 @@ from gdpc_stream.codec.scratch import scratch
 _STATE_BITS = 31
 _NOTHING = SLOTS << 12  # the symbol that has every slot, and so leaves a state as it is
 _RAW_BITS_SHIFT = 25
-_MOST_WORDS = 4  # for one value: its symbol, and three pieces of raw bits
+_MOST_WORDS = 2  # for one value: its symbol, and its raw bits
 
 
 class _Symbols(NamedTuple):
     """By channel and position."""
 
     entries: NDArray[np.int32]  # start | frequency << 12 | the count of raw bits << 25
-    low_bits: Floats
-    escapes: Floats  # in order, and NaN beyond them
+    low_bits: NDArray[np.int32]
+    escapes: NDArray[np.int32]  # in order
     table: NDArray[np.int32]
 
 
 class _Work(NamedTuple):
     found: Misses
     surprises: Surprises
-    features: Singles  # by position, without the typical miss
+    means: Singles  # the recent and the past, by position
     sample: ScaleSample
 
 
@@ -52,117 +52,125 @@ def _half_octaves_to(size: float) -> int:
 
 
 @routine
-def _set_typical(misses: Floats, layout: Layout, scales: Ints, channel: int) -> None:
-    totals = counts = v.full(0.0)
+def _set_typical(sizes: Singles, layout: Layout, scales: Ints, channel: int) -> None:
+    totals = counts = v.full(f32(0))
     for position in range(layout.lanes, layout.size, WIDTH):
-        sizes = v.magnitude(v.load(misses, position))
-        totals = v.where(sizes == sizes, totals + sizes, totals)
-        counts = v.where(sizes == sizes, counts + 1.0, counts)
-    scales[TYPICAL, channel] = _half_octaves_to((v.total(totals) + 0.5) / (v.total(counts) + 1))
+        some = v.load(sizes, position)
+        totals = v.where(some == some, totals + some, totals)
+        counts = v.where(some == some, counts + f32(1), counts)
+    scales[TYPICAL, channel] = _half_octaves_to((v.total(totals) + 0.5) / (v.total(counts) + 1.0))
     first = 0.3
     for lane in range(layout.lanes):
-        first += abs(misses[lane]) / layout.lanes if misses[lane] == misses[lane] else 0.0
+        first += sizes[lane] / layout.lanes if sizes[lane] == sizes[lane] else 0.0
     scales[FIRST, channel] = _half_octaves_to(first) // 2
 
 
 @routine
-def _follow(arranged: Arranged, reference: int, typical: float, channel: int, work: _Work) -> None:
-    """The features of every row, step by step as the decoder finds them."""
-    layout = arranged.layout
+def _follow(layout: Layout, typical: float, channel: int, work: _Work) -> None:
+    """The running means before every row, step by step as the decoder finds them."""
     share = f32(1) / typical
     means = Means(v.full(typical), v.full(typical))
+    recent, past = work.means[0], work.means[1]
+    surprises = work.surprises.by_channel[channel + 1]
     for step in range(layout.steps):
         position = step * layout.lanes
-        last_levels = v.load(arranged.levels[channel], layout.start + position - layout.lanes)
-        features = model.features_of(work.surprises, reference, position, typical, means, last_levels)
-        for number in range(len(features)):
-            v.store(work.features[number], position, features[number])
-        misses = v.load(work.found.misses, position)
-        counted = (misses == misses) & (v.full(np.int32(step)) > 0)
-        sizes = v.where(counted, v.to_float32(v.magnitude(misses)), means.recent)
-        means = model.remember(means, sizes, counted)
-        model.note_surprise(work.surprises, channel, position, share, sizes, means)
-    model.blend_activity(work.surprises, channel)
+        v.store(recent, position, means.recent)
+        v.store(past, position, means.past)
+        sizes = v.load(work.found.sizes, position)
+        sizes = v.where(sizes == sizes, sizes, means.recent) if step else means.recent
+        means = model.remember(means, sizes)
+        v.store(surprises, position, model.surprise_of(sizes, means, share))
+
+
+class _Channel(NamedTuple):
+    """What the features of one channel's scale come from."""
+
+    number: int
+    typical: float
+    beside: Singles
+    last_levels: Singles  # by the position after theirs
+
+
+@inlined
+def _features_at(channel: _Channel, work: _Work, at: int) -> model.Features:
+    means = Means(v.load(work.means[0], at), v.load(work.means[1], at))
+    beside = v.load(channel.beside, at)
+    return model.features_of(beside, v.load(work.surprises.activity, at), channel.typical, means, v.load(channel.last_levels, at))
 
 
 @routine
-def _take_sample(layout: Layout, typical: float, work: _Work) -> tuple[int, float]:
+def _take_sample(layout: Layout, channel: _Channel, work: _Work) -> tuple[int, float]:
     """Returns the rows taken, and about their share of the channel."""
     sample = work.sample
     stride = WIDTH * ((layout.size - layout.lanes - 1) // (len(sample.misses) - 2 * WIDTH) + 1)
     size = 0
     for start in range(layout.lanes, layout.size, stride):
-        misses = v.load(work.found.misses, start)
-        if v.count(misses == misses) == WIDTH:
-            v.store(sample.features[0], size, v.full(typical))
-            for feature in range(len(work.features)):
-                v.store(sample.features[feature + 1], size, v.load(work.features[feature], start))
-            v.store(sample.misses, size, misses)
-            v.store(sample.fractions, size, v.load(work.found.fractions, start))
+        features = _features_at(channel, work, start)
+        v.store(sample.features[0], size, v.full(channel.typical))
+        for number in range(len(features)):
+            v.store(sample.features[number + 1], size, features[number])
+        v.store(sample.misses, size, v.load(work.found.misses, start))
+        v.store(sample.fractions, size, v.load(work.found.fractions, start))
+        sizes = v.load(work.found.sizes, start)
+        if v.count(sizes == sizes) == WIDTH:
             size += WIDTH
             continue
-        for position in range(start, start + WIDTH):
-            if work.found.misses[position] == work.found.misses[position]:
-                sample.features[0, size] = typical
-                for feature in range(len(work.features)):
-                    sample.features[feature + 1, size] = work.features[feature, position]
-                sample.misses[size] = work.found.misses[position]
-                sample.fractions[size] = work.found.fractions[position]
-                size += 1
+        first = size
+        for lane in range(WIDTH):  # close the gaps up
+            for number in range(len(sample.features)):
+                sample.features[number, size] = sample.features[number, first + lane]
+            sample.misses[size] = sample.misses[first + lane]
+            sample.fractions[size] = sample.fractions[first + lane]
+            size += work.found.sizes[start + lane] == work.found.sizes[start + lane]
     return size, WIDTH / stride
 
 
 @routine
-def _list_symbols(layout: Layout, scales: Ints, channel: int, work: _Work, out: _Symbols, escapes: int) -> int:
+def _list_symbols(layout: Layout, scales: Ints, channel: _Channel, work: _Work, out: _Symbols, escapes: int) -> int:
     """Returns the count of escapes so far."""
-    typical = model.half_octaves(scales[TYPICAL, channel])
-    weights = model.weights_of(scales, channel)
-    first_entry = scales[DISTRIBUTION, channel] * TABLES * SYMBOLS
-    rows = work.features
+    weights = model.weights_of(scales, channel.number)
+    first_entry = scales[DISTRIBUTION, channel.number] * TABLES * SYMBOLS
     for at in range(0, layout.size, WIDTH):
-        features = (
-            v.load(rows[0], at),
-            v.load(rows[1], at),
-            v.load(rows[2], at),
-            v.load(rows[3], at),
-            v.load(rows[4], at),
-        )
-        scale = model.scale_of(weights, typical, features)
+        scale = model.scale_of(weights, channel.typical, _features_at(channel, work, at))
         if at == 0:
-            scale = v.where(
-                v.load(LANE_NUMBERS, 0) < layout.lanes, model.half_octaves(2 * scales[FIRST, channel]), scale
-            )
+            first = model.half_octaves(2 * scales[FIRST, channel.number])
+            scale = v.where(v.load(LANE_NUMBERS, 0) < layout.lanes, first, scale)
         choice = model.choose_table(scale, v.load(work.found.fractions, at))
-        misses = v.load(work.found.misses, at)
-        present = misses == misses
-        parts = split(misses, choice)
+        sizes = v.load(work.found.sizes, at)
+        present = sizes == sizes
+        parts = split(v.load(work.found.misses, at), choice)
         entries = v.gather(out.table, parts.entries + first_entry)
         escaped = present & (entries < 0)
         if v.count(escaped):
-            v.store(work.sample.misses, 0, v.where(escaped, parts.symbols, np.nan))
-            for lane in range(WIDTH):
-                out.escapes[escapes] = work.sample.misses[lane]
-                escapes += out.escapes[escapes] == out.escapes[escapes]
-            v.store(work.sample.misses, 0, v.full(0.0))
+            escapes += v.count(escaped)
+            kept = out.escapes[escapes - v.count(escaped) - 1]
+            v.push(out.escapes, escapes, parts.symbols, escaped)
+            out.escapes[escapes - v.count(escaped) - 1] = kept
         entries = (entries & 0x7FFFFFFF) | (choice.raw_bits << _RAW_BITS_SHIFT)
-        v.store(out.entries[channel], at, v.where(present, entries, _NOTHING))
-        if v.count(present & (choice.raw_bits > 0)):
-            v.store(out.low_bits[channel], at, parts.low_bits)
+        v.store(out.entries[channel.number], at, v.where(present, entries, _NOTHING))
+        v.store(out.low_bits[channel.number], at, parts.low_bits)
     return escapes
 
 
 @kernel
 def _describe(arranged: Arranged, terms: Terms, scales: Ints, work: _Work, out: _Symbols) -> int:
+    """Returns where the escapes end. They start at 1."""
     layout = arranged.layout
-    escapes = i64(0)
-    for channel in range(len(arranged.levels)):
-        find_misses(arranged, terms, channel, work.found)
-        _set_typical(work.found.misses, layout, scales, channel)
-        typical = model.half_octaves(scales[TYPICAL, channel])
-        _follow(arranged, model.first_reference(terms, channel), typical, channel, work)
-        size, share = _take_sample(layout, typical, work)
-        choose_scale(work.sample, size, share, scales, channel)
+    escapes = i64(1)
+    for number in range(len(arranged.levels)):
+        find_misses(arranged, terms, number, work.found)
+        _set_typical(work.found.sizes, layout, scales, number)
+        channel = _Channel(
+            number,
+            model.half_octaves(scales[TYPICAL, number]),
+            work.surprises.by_channel[model.first_reference(terms, number)],
+            arranged.levels[number, layout.start - layout.lanes :],
+        )
+        _follow(layout, channel.typical, number, work)
+        size, share = _take_sample(layout, channel, work)
+        choose_scale(work.sample, size, share, scales, number)
         escapes = _list_symbols(layout, scales, channel, work, out, escapes)
+        model.blend_activity(work.surprises, number)
     return escapes
 
 
@@ -183,15 +191,9 @@ def _code_backwards(symbols: _Symbols, layout: Layout, words: NDArray[np.uint16]
         for at in range(layout.size - layout.lanes, -1, -layout.lanes):
             entries = v.where(in_use, v.load(symbols.entries[channel], at), _NOTHING)
             raw_bits = entries >> _RAW_BITS_SHIFT
-            for done in range(2 * RAW_PIECE if v.count(raw_bits > 0) else -1, -1, -RAW_PIECE):
-                if v.count(raw_bits > done):
-                    piece = v.where(
-                        raw_bits > done + RAW_PIECE, RAW_PIECE, v.where(raw_bits > done, raw_bits - done, 0)
-                    )
-                    rest = v.floor(v.where(piece > 0, v.load(symbols.low_bits[channel], at), 0.0) * (1 / (1 << done)))
-                    bits = v.to_int32(rest - v.floor(rest * 2.0**-RAW_PIECE) * 2.0**RAW_PIECE)
-                    states, position = _shed(states, states >> (_STATE_BITS - piece) > 0, words, position)
-                    states = (states << piece) | bits
+            if v.count(raw_bits > 0):
+                states, position = _shed(states, states >> (_STATE_BITS - raw_bits) > 0, words, position)
+                states = (states << raw_bits) | (v.load(symbols.low_bits[channel], at) & ((1 << raw_bits) - 1))
             frequencies = (entries >> 12) & 8191
             states, position = _shed(states, states >> (_STATE_BITS - PRECISION) >= frequencies, words, position)
             quotients = v.to_int32(v.to_float64(states) / v.to_float64(frequencies))
@@ -208,15 +210,16 @@ def encode_lanes(arranged: Arranged, terms: Terms, budget: Budget) -> tuple[list
     sample = ScaleSample.of_size(
         min(budget.rows_for_scale(layout.rows), layout.size) + WIDTH & -WIDTH, budget.scale_rounds
     )
-    features = np.ones((header.FEATURES - 1, layout.length), np.float32)
-    work = _Work(Misses.for_length(layout.length), fresh_surprises(shape[0], layout), features, sample)
-    entries = scratch("entries", shape, np.int32)
+    scales[SHIFT] = arranged.shifts
+    means = np.ones((2, layout.length), np.float32)
+    work = _Work(Misses.for_length(layout.length), fresh_surprises(shape[0], layout), means, sample)
+    entries, low_bits = scratch("symbols", (2, *shape), np.int32)
     # Few pages of the escapes and the words are ever touched.
-    symbols = _Symbols(entries, scratch("low bits", shape, np.float64), np.empty(entries.size + 1), encoding_table())
-    escapes = symbols.escapes[: _describe(arranged, terms, scales, work, symbols)].astype(np.int64)
+    symbols = _Symbols(entries, low_bits, np.empty(entries.size + 1, np.int32), encoding_table())
+    escapes = symbols.escapes[1 : _describe(arranged, terms, scales, work, symbols)].astype(np.int64)
 
     words = np.empty(_MOST_WORDS * entries.size, np.uint16)
     states = np.empty(WIDTH, np.int32)
     start = _code_backwards(symbols, layout, words, states)
     stream = states[: layout.lanes].astype("<i4").tobytes() + words[start:].astype("<u2", copy=False).tobytes()
-    return [escapes, *header.header_fields(scales, terms)], stream
+    return [escapes, *header.header_fields(scales, terms)], arranged.low_bits() + stream

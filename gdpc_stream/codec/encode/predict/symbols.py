@@ -8,24 +8,24 @@ from numpy.typing import NDArray
 
 from gdpc_stream._jit import inlined
 from gdpc_stream.codec.arrays import Singles
-from gdpc_stream.codec.format2.lanes.scale import Choice, power_of_two
+from gdpc_stream.codec.format2.lanes.scale import Choice
 from gdpc_stream.codec.format2.lanes.tables import DISTRIBUTIONS, ESCAPE, PRECISION, REACH, SYMBOLS, frequencies
-from gdpc_stream.codec.format2.lanes.vector import WIDTH, Vector, floor, magnitude, to_float64, to_int32, where
+from gdpc_stream.codec.format2.lanes.vector import WIDTH, Vector, where
 
 
 class Split(NamedTuple):
-    symbols: Vector  # as floats, not mirrored, and of any size
+    symbols: Vector  # not mirrored, and of any size
     low_bits: Vector
     entries: Vector  # table · SYMBOLS + the symbol's place in it, within one distribution
 
 
 @inlined
 def split(misses: Vector, choice: Choice) -> Split:
-    unit = to_float64(power_of_two(choice.raw_bits))
-    shifted = misses + floor(unit * 0.5)
-    symbols = floor(shifted * to_float64(power_of_two(0 - choice.raw_bits)))
-    listed = where(magnitude(symbols) < REACH + 1, where(choice.mirrored, 0.0 - symbols, symbols), ESCAPE)
-    return Split(symbols, shifted - symbols * unit, choice.table * SYMBOLS + to_int32(listed) - ESCAPE)
+    unit = 1 << choice.raw_bits
+    shifted = misses + (unit >> 1)
+    symbols = shifted >> choice.raw_bits
+    listed = where((symbols > ESCAPE) & (symbols < REACH + 1), where(choice.mirrored, 0 - symbols, symbols), ESCAPE)
+    return Split(symbols, shifted & (unit - 1), choice.table * SYMBOLS + listed - ESCAPE)
 
 
 @cache

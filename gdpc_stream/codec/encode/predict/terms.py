@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from gdpc_stream._jit import fitting_kernel, fitting_routine
-from gdpc_stream.codec.arrays import Floats, Ints, i64, starts_of, u64
+from gdpc_stream.codec.arrays import Floats, Ints, Singles, f32, i64, starts_of, u64
 from gdpc_stream.codec.encode.effort import Budget
 from gdpc_stream.codec.encode.predict.candidates import Candidates
 from gdpc_stream.codec.encode.predict.levels import Arranged
 from gdpc_stream.codec.encode.predict.regression import Regression, add_products, select, solve
 from gdpc_stream.codec.format2.lanes.header import Terms
 from gdpc_stream.codec.format2.lanes.prediction import STEPS_BEFORE, Layout
-from gdpc_stream.codec.format2.lanes.vector import WIDTH, load, store
+from gdpc_stream.codec.format2.lanes.vector import WIDTH, load, store, to_float64
 
 _TILE = 256  # rows of the design that are held in the cache at a time
 _LAST_LEVEL = 2  # the tap of the row before
@@ -41,15 +41,15 @@ class _Search(NamedTuple):
 
 
 @fitting_routine
-def _load_term(levels: Floats, layout: Layout, tap: int, starts: Ints, weights: Floats, out: Floats) -> None:
+def _load_term(levels: Singles, layout: Layout, tap: int, starts: Ints, weights: Floats, out: Floats) -> None:
     """out = weights · a term's values in the runs that begin at `starts`."""
     back = (tap >> 1) * layout.lanes
-    change = np.float64(tap & 1)
+    change = f32(tap & 1)
     for run in range(len(starts)):
         first = starts[run] - back
         if first >= (1 - STEPS_BEFORE) * layout.lanes:
             values = load(levels, layout.start + first) - load(levels, layout.start + first - layout.lanes) * change
-            store(out, run * WIDTH, values * load(weights, run * WIDTH))
+            store(out, run * WIDTH, to_float64(values) * load(weights, run * WIDTH))
             continue
         for i in range(WIDTH):  # a season reaches back before the stretch
             now = first + i if first + i >= 0 else (first + i) % layout.lanes
@@ -59,7 +59,7 @@ def _load_term(levels: Floats, layout: Layout, tap: int, starts: Ints, weights: 
 
 
 @fitting_routine
-def _pick_runs(offsets: Floats, layout: Layout, wanted: int, sample: _Sample) -> tuple[int, float]:
+def _pick_runs(offsets: Singles, layout: Layout, wanted: int, sample: _Sample) -> tuple[int, float]:
     """Spread runs over all steps but the first. Returns their count, and that of the rows in them that are no gaps."""
     stride = WIDTH * layout.size // wanted if 4 * layout.size > 5 * wanted else WIDTH
     runs = 0
@@ -70,8 +70,7 @@ def _pick_runs(offsets: Floats, layout: Layout, wanted: int, sample: _Sample) ->
         start = start if start < layout.size else place
         sample.starts[runs] = start
         for i in range(WIDTH):
-            offset = np.float64(offsets[u64(start + i)]).view(np.int64)
-            sample.usable[u64(runs * WIDTH + i)] = (offset >> 52) & 2047 != 2047
+            sample.usable[u64(runs * WIDTH + i)] = offsets[u64(start + i)] == offsets[u64(start + i)]
             used += sample.usable[u64(runs * WIDTH + i)]
         runs += 1
     return runs, used
@@ -97,7 +96,8 @@ def _fit(
     arranged: Arranged, candidates: Candidates, search: _Search, sample: _Sample, fit: Regression, out: Floats
 ) -> None:
     """Each pass picks from the last one's choice. out[channel, candidate] gets the coefficients."""
-    layout, _, levels = arranged
+    layout = arranged.layout
+    levels = arranged.levels
     sources, taps = candidates
     alive = search.alive
     for index in range(len(sources)):

@@ -44,11 +44,7 @@ def _largest_moves(given: Floats, decoded: Floats, places: Channels, out: Ints) 
 def decode_all(window: Window, rounded: Rounded, room: str) -> tuple[Channels, dict[int, bytes]]:
     """The values without exceptions, and the raw bits that bring those with such corrections to their originals."""
     everything = np.arange(window.series)
-    coded = rounded.channels_of(everything, room)
-    if coded.integers is rounded.channels.integers:
-        copy = scratch(room, coded.integers.shape, np.int64)
-        copy[:] = coded.integers
-        coded = coded._replace(integers=copy)
+    values = Channels(scratch(room, window.numbers.shape, np.int64), window.values.starts, window.lengths)
     raw_bits = {}
 
     def corrections(series: int, places: Ints, widths: Ints) -> Ints:
@@ -59,12 +55,7 @@ def decode_all(window: Window, rounded: Rounded, room: str) -> tuple[Channels, d
         raw_bits[series] = pack_bits(distances[~unfit], widths[~unfit])
         return np.where(unfit, distances + 1, distances)
 
-    dequantize(coded, rounded.scheme, everything, corrections)
-    if len(coded.starts) == window.series:
-        return coded, raw_bits
-    values = Channels(scratch(f"{room} values", window.numbers.shape, np.int64), window.values.starts, window.lengths)
-    for j in range(window.series):
-        values(j)[:] = coded(j)
+    dequantize(rounded.channels_of(everything, "with extras"), rounded.scheme, everything, corrections, values)
     return values, raw_bits
 
 

@@ -10,53 +10,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream._jit import inlined, kernel, routine
-from gdpc_stream.codec.arrays import Floats, Ints, f32, nearest, u64
+from gdpc_stream.codec.arrays import Ints, Singles, f32, u64
 from gdpc_stream.codec.format2.fields import require
-from gdpc_stream.codec.format2.lanes.header import DISTRIBUTION, FIRST, TYPICAL, Terms
-from gdpc_stream.codec.format2.lanes.prediction import (
-    Layout,
-    Offsets,
-    add_references,
-    fill_offsets,
-    predict,
-    predict_first,
-    repeat_ends,
-)
-from gdpc_stream.codec.format2.lanes.scale import (
-    RAW_PIECE,
-    Choice,
-    Means,
-    Surprises,
-    blend_activity,
-    choose_table,
-    features_of,
-    first_reference,
-    half_octaves,
-    note_surprise,
-    power_of_two,
-    remember,
-    scale_of,
-    weights_of,
-)
+from gdpc_stream.codec.format2.lanes import prediction, scale
+from gdpc_stream.codec.format2.lanes.header import DISTRIBUTION, FIRST, SHIFT, TYPICAL, Terms
+from gdpc_stream.codec.format2.lanes.prediction import Layout, Offsets
+from gdpc_stream.codec.format2.lanes.scale import Choice, Means, Surprises
 from gdpc_stream.codec.format2.lanes.tables import ESCAPE, PRECISION, SLOTS, TABLES, decoding_table
 from gdpc_stream.codec.format2.lanes.vector import (
     WIDTH,
     Vector,
     count,
     expand,
-    floor,
     full,
     gather,
     load,
-    magnitude,
-    rint,
     store,
     to_float32,
-    to_float64,
     where,
 )
+from gdpc_stream.codec.format2.raw_bits import unpack_bits
 from gdpc_stream.codec.scratch import scratch
+from gdpc_stream.codec.varints import Cursor
 
+_TILE_STEPS = 128  # that are turned back into rows while they are in the nearest cache
 LOWEST_STATE = 1 << 15
 LANE_NUMBERS = np.arange(WIDTH, dtype=np.int32)
 
@@ -74,7 +51,7 @@ class _Stream(NamedTuple):
     """The lists are padded, so that a vector can be loaded from their ends."""
 
     words: NDArray[np.int32]
-    escapes: Floats
+    escapes: NDArray[np.int32]
     table: NDArray[np.int32]
     states: NDArray[np.int32]
     progress: Ints  # the words taken after each channel, and then the escapes taken
@@ -87,11 +64,11 @@ class _Cursor(NamedTuple):
 
 
 class _Work(NamedTuple):
-    levels: Floats
+    levels: Singles
     surprises: Surprises
-    offsets: Floats
-    known: Floats  # the offsets with their references
-    integers: Floats
+    offsets: Singles
+    known: Singles  # the offsets with their references
+    integers: NDArray[np.int32]
 
 
 @inlined
@@ -109,80 +86,92 @@ def _read_misses(stream: _Stream, cursor: _Cursor, first_table: int, choice: Cho
     cursor = _refilled(stream, where(present, advanced, states), cursor)
 
     symbols = entries >> 24
-    misses = to_float64(where(choice.mirrored, 0 - symbols, symbols))
+    misses = where(choice.mirrored, 0 - symbols, symbols)
     escaped = present & (symbols == ESCAPE)
     if count(escaped):
         misses = where(escaped, expand(stream.escapes, cursor.escape, escaped), misses)
         cursor = _Cursor(cursor.states, cursor.word, min(cursor.escape + count(escaped), len(stream.escapes) - WIDTH))
 
-    bits_left = where(present, choice.raw_bits, 0)
-    if count(bits_left > 0):
-        unit = to_float64(power_of_two(bits_left))
-        misses = misses * unit - floor(unit * 0.5)
-        weight = 1.0
-        while count(bits_left > 0):
-            piece = where(bits_left < RAW_PIECE, bits_left, RAW_PIECE)
-            misses = misses + to_float64(cursor.states & ((1 << piece) - 1)) * weight
-            cursor = _refilled(stream, cursor.states >> piece, cursor)
-            bits_left = bits_left - piece
-            weight *= 1 << RAW_PIECE
+    raw_bits = where(present, choice.raw_bits, 0)
+    if count(raw_bits > 0):
+        unit = 1 << raw_bits
+        misses = (misses << raw_bits) + (cursor.states & (unit - 1)) - (unit >> 1)
+        cursor = _refilled(stream, cursor.states >> raw_bits, cursor)
     return misses, cursor
 
 
 @routine
 def _decode_channel(channels: LaneChannels, channel: int, stream: _Stream, work: _Work) -> None:
     layout, _, terms, scales = channels
-    typical = half_octaves(scales[TYPICAL, channel])
+    near, first_far = prediction.near_terms(terms, channel)
+    far = first_far, terms.references_start[channel]
+    typical = scale.half_octaves(scales[TYPICAL, channel])
     share = f32(1) / typical
-    weights = weights_of(scales, channel)
-    reference = first_reference(terms, channel)
+    weights = scale.weights_of(scales, channel)
+    beside = work.surprises.by_channel[scale.first_reference(terms, channel)]
+    own_surprises = work.surprises.by_channel[channel + 1]
+    own_levels = work.levels[channel]
     first_table = scales[DISTRIBUTION, channel] * TABLES
     in_use = load(LANE_NUMBERS, 0) < layout.lanes
 
     cursor = _Cursor(load(stream.states, 0), stream.progress[channel], stream.progress[-1])
     means = Means(full(typical), full(typical))
-    levels = full(0.0)
+    levels = full(f32(0))
+    history = levels, levels, levels, levels
+    predictions = prediction.predict_first(terms, channel, work.levels, layout, load(work.offsets, 0))
+    expected = full(scale.half_octaves(2 * scales[FIRST, channel]))
     for step in range(layout.steps):
         position = step * layout.lanes
         offsets = load(work.offsets, position)
         present = in_use & (offsets == offsets)
-        if step:
-            predictions = predict(terms, channel, work.levels, layout, step, load(work.known, position))
-            scale = scale_of(weights, typical, features_of(work.surprises, reference, position, typical, means, levels))
-        else:
-            predictions = predict_first(terms, channel, work.levels, layout, offsets)
-            scale = full(half_octaves(2 * scales[FIRST, channel]))
-        centres = rint(predictions)
-        misses, cursor = _read_misses(stream, cursor, first_table, choose_table(scale, predictions - centres), present)
+        centres, fractions = prediction.centres_and_fractions(predictions)
+        misses, cursor = _read_misses(stream, cursor, first_table, scale.choose_table(expected, fractions), present)
+        store(work.integers, position, centres + misses)
+        levels = where(present, to_float32(centres + misses) - offsets, levels)
+        store(own_levels, layout.start + position, levels)
+        history = (levels, history[0], history[1], history[2]) if step else (levels, levels, levels, levels)
 
-        integers = centres + misses
-        levels = where(present, integers - offsets, levels)
-        store(work.integers, position, integers)
-        store(work.levels[channel], layout.start + position, levels)
-        counted = present & (full(np.int32(step)) > 0)
-        sizes = where(counted, to_float32(magnitude(misses)), means.recent)
-        means = remember(means, sizes, counted)
-        note_surprise(work.surprises, channel, position, share, sizes, means)
+        sizes = scale.sizes_of(misses, present, means) if step else means.recent
+        means = scale.remember(means, sizes)
+        store(own_surprises, position, scale.surprise_of(sizes, means, share))
+
+        position += layout.lanes
+        known = prediction.add_seasons(terms, far, own_levels, layout, step + 1, load(work.known, position))
+        predictions = prediction.add_near(near, history, known)
+        features = scale.features_of(load(beside, position), load(work.surprises.activity, position), typical, means, levels)
+        expected = scale.scale_of(weights, typical, features)
     store(stream.states, 0, cursor.states)
     stream.progress[channel + 1] = cursor.word
     stream.progress[-1] = cursor.escape
+
+
+@routine
+def _put_in_order(integers: NDArray[np.int32], layout: Layout, out: Ints) -> None:
+    for first in range(0, layout.steps, _TILE_STEPS):
+        for lane in range(layout.lanes):
+            row = lane * layout.steps
+            for step in range(first, min(first + _TILE_STEPS, layout.steps, layout.rows - row)):
+                out[u64(row + step)] = integers[u64(step * layout.lanes + lane)]
 
 
 @kernel
 def _decode(channels: LaneChannels, stream: _Stream, work: _Work, places: Ints, out: Ints) -> None:
     layout = channels.layout
     for channel in range(len(places)):
-        fill_offsets(channels.offsets, channel, layout, work.offsets)
-        add_references(channels.terms, channel, work.levels, layout, work.offsets, work.known)
+        prediction.fill_offsets(channels.offsets, channel, channels.scales[SHIFT, channel], layout, work.offsets)
+        prediction.add_references(channels.terms, channel, work.levels, layout, work.offsets, work.known)
         _decode_channel(channels, channel, stream, work)
-        repeat_ends(work.levels[channel], layout)
-        blend_activity(work.surprises, channel)
-        if places[channel] < 0:
-            continue
-        for lane in range(layout.lanes):
-            row = places[channel] + lane * layout.steps
-            for step in range(min(layout.steps, layout.rows - lane * layout.steps)):
-                out[u64(row + step)] = nearest(work.integers[u64(step * layout.lanes + lane)])
+        prediction.repeat_ends(work.levels[channel], layout)
+        scale.blend_activity(work.surprises, channel)
+        if places[channel] >= 0:
+            _put_in_order(work.integers, layout, out[places[channel] :])
+
+
+def low_bit_widths(offsets: Offsets, channel: int, shift: int, rows: int) -> Ints:
+    """Of the bits that a channel keeps out of the lanes. A gap has none."""
+    widths = np.full(rows, shift)
+    widths[offsets.gap_rows[offsets.gap_starts[channel] : offsets.gap_stops[channel]]] = 0
+    return widths
 
 
 def fresh_surprises(channels: int, layout: Layout) -> Surprises:
@@ -198,6 +187,10 @@ def decode_lanes(channels: LaneChannels, data: bytes, escapes: Ints, places: Int
     Returns the bits that each took from the stream. What a gap's row gets is not defined.
     """
     layout = channels.layout
+    cursor = Cursor(data)
+    shifts = channels.scales[SHIFT]
+    low_bits = {channel: cursor.block() for channel in np.flatnonzero(shifts).tolist()}
+    data = cursor.rest()
     require(len(data) >= 4 * layout.lanes and len(data) % 2 == 0, "its stream has the wrong length")
     states = np.full(WIDTH, LOWEST_STATE, np.int32)
     states[: layout.lanes] = np.frombuffer(data, "<i4", layout.lanes)
@@ -205,12 +198,12 @@ def decode_lanes(channels: LaneChannels, data: bytes, escapes: Ints, places: Int
     stored = np.frombuffer(data, "<u2", offset=4 * layout.lanes)
     words = np.zeros(len(stored) + WIDTH + 1, np.int32)
     words[: len(stored)] = stored
-    padded = np.zeros(len(escapes) + WIDTH + 1)
+    padded = np.zeros(len(escapes) + WIDTH + 1, np.int32)
     padded[: len(escapes)] = escapes
     stream = _Stream(words, padded, decoding_table(), states, np.zeros(len(places) + 2, np.int64))
 
-    rows = scratch("levels", (len(places) + 3, layout.length), np.float64)
-    work = _Work(rows[3:], fresh_surprises(len(places), layout), *rows[:3])
+    rows = scratch("levels", (len(places) + 3, layout.length), np.float32)
+    work = _Work(rows[3:], fresh_surprises(len(places), layout), rows[0], rows[1], rows[2].view(np.int32))
     _decode(channels, stream, work, places, out)
 
     words_taken, escapes_taken = stream.progress[-2:].tolist()
@@ -218,4 +211,11 @@ def decode_lanes(channels: LaneChannels, data: bytes, escapes: Ints, places: Int
     if len(places) == channels.scales.shape[1]:
         whole = (words_taken, escapes_taken) == (len(stored), len(escapes)) and (states == LOWEST_STATE).all()
         require(whole, "its stream does not end with its values")
-    return 16 * np.diff(stream.progress[:-1])
+    bits = 16 * np.diff(stream.progress[:-1])
+    for channel, packed in low_bits.items():
+        if channel < len(places) and places[channel] >= 0:
+            integers = out[places[channel] :][: layout.rows]
+            integers <<= shifts[channel]
+            integers |= unpack_bits(packed, low_bit_widths(channels.offsets, channel, shifts[channel], layout.rows))
+            bits[channel] += 8 * len(packed)
+    return bits

@@ -1,4 +1,4 @@
-"""A channel's place in the lanes, and its linear prediction.
+"""A channel's place in the lanes, and its linear prediction, all in float32.
 
     prediction[t] = offset[t] + Σ coefficient · (level[t - lag], or for a change that less level[t - lag - 1])
 
@@ -12,12 +12,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream._jit import inlined, routine
-from gdpc_stream.codec.arrays import Floats, Ints, u64
+from gdpc_stream.codec.arrays import Floats, Ints, Singles, f32, u64
 from gdpc_stream.codec.format2.lanes.header import MAX_REFERENCE_LAG, MAX_REFERENCE_LEAD, Terms
-from gdpc_stream.codec.format2.lanes.vector import WIDTH, Vector, full, load, magnitude, store, where
+from gdpc_stream.codec.format2.lanes.vector import WIDTH, Vector, full, load, magnitude, rint, store, to_int32, where
 
-LARGEST = 2.0**52  # predictions and integers stay below this, where a float64 still holds halves
 STEPS_BEFORE = MAX_REFERENCE_LAG + 1
+NEAR = 4  # own lags that stay in registers
+_LARGEST_PREDICTION = f32(2**24)
+_TILE = 1024  # positions whose sums stay in the nearest cache while the terms pass
+
+History = tuple[Vector, Vector, Vector, Vector]  # the levels of the last steps, latest first
+Near = tuple[float, float, float, float]  # their coefficients
 
 
 class Layout(NamedTuple):
@@ -33,16 +38,17 @@ class Layout(NamedTuple):
     @classmethod
     def of(cls, rows: int, lanes: int) -> Self:
         steps = -(-rows // lanes)
-        start = -(-STEPS_BEFORE * lanes // 8) * 8  # on a cache line
-        length = -(-(start + (steps + MAX_REFERENCE_LEAD) * lanes + WIDTH) // 8) * 8
+        start = -(-STEPS_BEFORE * lanes // WIDTH) * WIDTH  # on a cache line
+        length = -(-(start + (steps + MAX_REFERENCE_LEAD) * lanes + WIDTH) // WIDTH) * WIDTH
         return cls(rows, lanes, steps, steps * lanes, start, length)
 
-    def arrange(self, rows: NDArray[np.float64]) -> Floats:
+    def arrange(self, rows: NDArray[np.float64]) -> Singles:
         """Series by row, as series by position."""
-        padded = np.zeros((len(rows), self.size))
+        padded = np.zeros((len(rows), self.size), np.float32)
         padded[:, : self.rows] = rows
-        arranged = np.zeros((len(rows), self.length))
-        arranged[:, : self.size] = padded.reshape(len(rows), self.lanes, self.steps).swapaxes(1, 2).reshape(padded.shape)
+        arranged = np.zeros((len(rows), self.length), np.float32)
+        by_step = padded.reshape(len(rows), self.lanes, self.steps).swapaxes(1, 2)
+        arranged[:, : self.size] = by_step.reshape(padded.shape)
         return arranged
 
 
@@ -51,38 +57,38 @@ class Offsets(NamedTuple):
 
     constants: Floats
     weights: Floats
-    factors: Floats  # by position
+    factors: Singles  # by position
     gap_rows: Ints
     gap_starts: Ints  # where each channel's gaps begin and end in `gap_rows`
     gap_stops: Ints
 
 
 @routine
-def fill_offsets(offsets: Offsets, channel: int, layout: Layout, out: Floats) -> None:
-    """A gap, like a position past the last row, gets NaN."""
+def fill_offsets(offsets: Offsets, channel: int, shift: int, layout: Layout, out: Singles) -> None:
+    """For the channel's integers less their `shift` low bits. A gap, like a position past the last row, gets NaN."""
     weights = offsets.weights[channel]
-    columns = 0
-    for column in range(len(weights)):
-        columns = column + 1 if weights[column] != 0 else columns
+    scale = 1 / (1 << shift)
+    constant = full(f32(offsets.constants[channel] * scale))
     for position in range(0, layout.size, WIDTH):
-        total = full(offsets.constants[channel])
-        for column in range(columns):
-            total = total + load(offsets.factors[column], position) * weights[column]
-        store(out, position, total)
+        store(out, position, constant)
+    for column in range(len(weights)):
+        weight = f32(weights[column] * scale)
+        for position in range(0, layout.size if weight else 0, WIDTH):
+            store(out, position, load(out, position) + load(offsets.factors[column], position) * weight)
     for index in range(offsets.gap_starts[channel], offsets.gap_stops[channel]):
-        out[position_of(offsets.gap_rows[index], layout)] = np.nan
+        out[_position_of(offsets.gap_rows[index], layout)] = np.nan
     for row in range(layout.rows, layout.size):
-        out[position_of(row, layout)] = np.nan
+        out[_position_of(row, layout)] = np.nan
 
 
 @inlined
-def position_of(row: int, layout: Layout) -> int:
+def _position_of(row: int, layout: Layout) -> int:
     lane = u64(row) // u64(layout.steps)
     return (u64(row) - lane * u64(layout.steps)) * u64(layout.lanes) + lane
 
 
 @routine
-def repeat_ends(levels: Floats, layout: Layout) -> None:
+def repeat_ends(levels: Singles, layout: Layout) -> None:
     """Copy the first step to those before it, and the last to those after."""
     last = layout.start + layout.size - layout.lanes
     for lane in range(layout.lanes):
@@ -93,39 +99,71 @@ def repeat_ends(levels: Floats, layout: Layout) -> None:
 
 
 @routine
-def add_references(terms: Terms, channel: int, levels: Floats, layout: Layout, offsets: Floats, out: Floats) -> None:
+def add_references(terms: Terms, channel: int, levels: Singles, layout: Layout, offsets: Singles, out: Singles) -> None:
     """out = offsets + the terms from earlier channels. They are whole already, so no step waits for another."""
-    first = terms.references_start[channel]
-    stop = terms.stop[channel]
-    for position in range(0, layout.size, WIDTH):
-        total = load(offsets, position)
-        for term in range(first, stop):
-            source = levels[u64(terms.sources[u64(term)])]
-            place = layout.start + position - terms.lags[u64(term)] * layout.lanes
-            value = load(source, place)
-            if terms.changes[u64(term)]:
-                value = value - load(source, place - layout.lanes)
-            total = total + value * terms.coefficients[u64(term)]
-        store(out, position, total)
+    for first in range(0, layout.size, _TILE):
+        stop = min(first + _TILE, layout.size)
+        for position in range(first, stop, WIDTH):
+            store(out, position, load(offsets, position))
+        for term in range(terms.references_start[channel], terms.stop[channel]):
+            source = levels[terms.sources[term]]
+            coefficient = f32(terms.coefficients[term])
+            now = layout.start - terms.lags[term] * layout.lanes
+            if terms.changes[term]:
+                for position in range(first, stop, WIDTH):
+                    change = load(source, now + position) - load(source, now + position - layout.lanes)
+                    store(out, position, load(out, position) + change * coefficient)
+            else:
+                for position in range(first, stop, WIDTH):
+                    store(out, position, load(out, position) + load(source, now + position) * coefficient)
 
 
 @inlined
-def predict(terms: Terms, channel: int, levels: Floats, layout: Layout, step: int, known: Vector) -> Vector:
-    """`known` is the step's offsets with their references. The channel's levels before this step are in place."""
-    own = levels[channel]
-    for term in range(terms.start[channel], terms.references_start[channel]):
+def near_terms(terms: Terms, channel: int) -> tuple[Near, int]:
+    """The channel's first own terms, while they reach back at most NEAR rows, summed by lag; and where the rest start."""
+    first = second = third = fourth = 0.0
+    term = terms.start[channel]
+    while term < terms.references_start[channel] and terms.lags[term] + terms.changes[term] <= NEAR:
+        lag = terms.lags[term]
+        change = terms.changes[term]
+        coefficient = terms.coefficients[term]
+        first += coefficient * (lag == 1)
+        second += coefficient * ((lag == 2) - change * (lag == 1))
+        third += coefficient * ((lag == 3) - change * (lag == 2))
+        fourth += coefficient * ((lag == 4) - change * (lag == 3))
+        term += 1
+    return (f32(first), f32(second), f32(third), f32(fourth)), term
+
+
+@inlined
+def add_seasons(terms: Terms, far: tuple[int, int], own: Singles, layout: Layout, step: int, known: Vector) -> Vector:
+    """Add the own terms from far[0] to far[1]. The levels before this step are in place."""
+    for term in range(far[0], far[1]):
         earlier = max(step - terms.lags[u64(term)], 0)
         value = load(own, layout.start + earlier * layout.lanes)
         if terms.changes[u64(term)]:
             value = value - load(own, layout.start + max(earlier - 1, 0) * layout.lanes)
-        known = known + value * terms.coefficients[u64(term)]
-    return where(magnitude(known) < LARGEST, known, 0.0)
+        known = known + value * f32(terms.coefficients[u64(term)])
+    return known
 
 
 @inlined
-def predict_first(terms: Terms, channel: int, levels: Floats, layout: Layout, offsets: Vector) -> Vector:
+def add_near(near: Near, history: History, known: Vector) -> Vector:
+    """The latest comes last, as all must wait for it."""
+    return known + history[3] * near[3] + history[2] * near[2] + history[1] * near[1] + history[0] * near[0]
+
+
+@inlined
+def predict_first(terms: Terms, channel: int, levels: Singles, layout: Layout, offsets: Vector) -> Vector:
     """A stretch's first row has no past, so only the references at lag 0 count, each by its level."""
     for term in range(terms.references_start[channel], terms.stop[channel]):
         if terms.lags[term] == 0:
-            offsets = offsets + load(levels[terms.sources[term]], layout.start) * terms.coefficients[term]
-    return where(magnitude(offsets) < LARGEST, offsets, 0.0)
+            offsets = offsets + load(levels[terms.sources[term]], layout.start) * f32(terms.coefficients[term])
+    return offsets
+
+
+@inlined
+def centres_and_fractions(predictions: Vector) -> tuple[Vector, Vector]:
+    """The nearest integers, and the eighths from them to the predictions: from -4 to 3."""
+    eighths = to_int32(rint(where(magnitude(predictions) < _LARGEST_PREDICTION, predictions, f32(0)) * f32(8))) + 4
+    return eighths >> 3, (eighths & 7) - 4

@@ -16,24 +16,20 @@ from gdpc_stream.codec.format2.lanes.tables import FINE_SCALES, FRACTIONS, SCALE
 from gdpc_stream.codec.format2.lanes.vector import (
     Vector,
     bits_of,
-    float32_with_bits,
     load,
     magnitude,
-    rint,
     store,
     to_float32,
-    to_int32,
     where,
 )
 
-RAW_PIECE = 15  # the most low bits that a state gives up at once
-_MAX_RAW_BITS = 3 * RAW_PIECE
+MAX_RAW_BITS = 15  # what a state can give up at once
 _FIRST_SCALE_BITS = 2 * (127 + SMALLEST_SCALE_EXPONENT)  # the top bits of a float32 count half-octaves
 
 _RECENT_RATE = f32(1 / 4)
 _PAST_RATE = f32(1 / 32)
 _ACTIVITY_RATE = f32(1 / 8)
-_LEAST_MISS = f32(2.0**-12)  # keeps the means away from subnormal numbers, which are slow
+_LEAST_MEAN = f32(2.0**-16)  # keeps the means away from subnormal numbers, which are slow
 _MOST_SURPRISE = f32(16)
 _DISTANCE_SHARE = f32(1 / 8)
 _HALF = f32(0.5)
@@ -86,16 +82,8 @@ def first_reference(terms: Terms, channel: int) -> int:
 
 
 @inlined
-def features_of(
-    surprises: Surprises, reference: int, position: int, typical: float, means: Means, last_levels: Vector
-) -> Features:
-    return (
-        means.recent,
-        means.past,
-        load(surprises.by_channel[reference], position) * typical,
-        load(surprises.activity, position) * typical,
-        to_float32(magnitude(last_levels)) * _DISTANCE_SHARE,
-    )
+def features_of(beside: Vector, activity: Vector, typical: float, means: Means, last_levels: Vector) -> Features:
+    return means.recent, means.past, beside * typical, activity * typical, magnitude(last_levels) * _DISTANCE_SHARE
 
 
 @inlined
@@ -107,19 +95,22 @@ def scale_of(weights: Weights, typical: float, features: Features) -> Vector:
 
 
 @inlined
-def remember(means: Means, sizes: Vector, present: Vector) -> Means:
-    """`sizes` are the magnitudes of a step's misses."""
-    sizes = sizes + _LEAST_MISS
-    recent = means.recent + (sizes - means.recent) * _RECENT_RATE
-    past = means.past + (sizes - means.past) * _PAST_RATE
-    return Means(where(present, recent, means.recent), where(present, past, means.past))
+def sizes_of(misses: Vector, counted: Vector, means: Means) -> Vector:
+    """A gap, and a stretch's first row, count as the recent mean."""
+    return where(counted, magnitude(to_float32(misses)), means.recent)
 
 
 @inlined
-def note_surprise(surprises: Surprises, channel: int, position: int, share: float, sizes: Vector, means: Means) -> None:
+def remember(means: Means, sizes: Vector) -> Means:
+    recent = means.recent * f32(1 - _RECENT_RATE) + _LEAST_MEAN + sizes * _RECENT_RATE
+    return Means(recent, means.past * f32(1 - _PAST_RATE) + _LEAST_MEAN + sizes * _PAST_RATE)
+
+
+@inlined
+def surprise_of(sizes: Vector, means: Means, share: float) -> Vector:
     """`share` is 1 over the channel's typical miss."""
     surprise = (sizes + means.recent) * f32(share * _HALF)
-    store(surprises.by_channel[channel + 1], position, where(surprise < _MOST_SURPRISE, surprise, _MOST_SURPRISE))
+    return where(surprise < _MOST_SURPRISE, surprise, _MOST_SURPRISE)
 
 
 @inlined
@@ -130,7 +121,7 @@ def blend_activity(surprises: Surprises, channel: int) -> None:
 
 
 class Choice(NamedTuple):
-    """How a miss is coded: symbol = sign · floor((miss + half) / unit), and the rest in `raw_bits` bits."""
+    """How a miss is coded: with half of 2^raw_bits added, its low bits raw and the rest as a symbol, maybe negated."""
 
     table: Vector
     raw_bits: Vector
@@ -138,18 +129,13 @@ class Choice(NamedTuple):
 
 
 @inlined
-def choose_table(scale: Vector, fraction: Vector) -> Choice:
-    """`fraction` is the prediction less its nearest integer, in float64."""
+def choose_table(scale: Vector, fractions: Vector) -> Choice:
     index = (bits_of(scale) >> 22) - _FIRST_SCALE_BITS
     index = where(index > 0, index, 0)
-    index = where(index < SCALES + 2 * _MAX_RAW_BITS, index, SCALES + 2 * _MAX_RAW_BITS - 1)
-    raw_bits = where(index < SCALES, 0, (index - (SCALES - 2)) >> 1)
+    index = where(index < SCALES + 2 * MAX_RAW_BITS, index, SCALES + 2 * MAX_RAW_BITS - 1)
+    raw_bits = (index - (SCALES - 2)) >> 1
+    raw_bits = where(raw_bits > 0, raw_bits, 0)
     fine = index < FINE_SCALES
-    eighths = to_int32(rint(magnitude(fraction) * 8.0))
-    table = where(fine, index * FRACTIONS + eighths, index - raw_bits * 2 + FINE_SCALES * (FRACTIONS - 1))
-    return Choice(table, raw_bits, fine & (fraction < 0.0))
-
-
-@inlined
-def power_of_two(exponents: Vector) -> Vector:
-    return float32_with_bits((exponents + 127) << 23)
+    coarse_table = index - raw_bits - raw_bits + FINE_SCALES * (FRACTIONS - 1)
+    table = where(fine, index * FRACTIONS + where(fractions < 0, 0 - fractions, fractions), coarse_table)
+    return Choice(table, raw_bits, fine & (fractions < 0))

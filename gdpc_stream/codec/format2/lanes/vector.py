@@ -124,7 +124,7 @@ def store(array: NDArray[Any], index: int, vector: Vector) -> None:
 def _gather(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     kind = context.get_value_type(signature.return_type)
-    return _by_lane(builder, kind, lambda lane: builder.load(builder.gep(data, [builder.extract_element(arguments[1], lane)])))
+    return _by_lane(builder, kind, lambda lane: builder.load(builder.gep(data, [builder.zext(builder.extract_element(arguments[1], lane), _I64)])))
 
 
 @lowered(_gather, lambda array, indices: _VectorOf(array.dtype)(array, indices))
@@ -222,11 +222,6 @@ def magnitude(vector: Vector) -> Vector:
     return np.asarray(np.abs(vector))
 
 
-@_unary("floor")
-def floor(vector: Vector) -> Vector:
-    return np.asarray(np.floor(vector))
-
-
 @_unary("rint")
 def rint(vector: Vector) -> Vector:
     return np.asarray(np.rint(vector))
@@ -246,7 +241,7 @@ def to_int32(vector: Vector) -> Vector:
     return vector.astype(np.int32)
 
 
-@_conversion(types.float32, {types.int32: "sitofp", types.float64: "fptrunc"})
+@_conversion(types.float32, {types.int32: "sitofp"})
 def to_float32(vector: Vector) -> Vector:
     return vector.astype(np.float32)
 
@@ -259,8 +254,3 @@ def to_float64(vector: Vector) -> Vector:
 @_conversion(types.int32, {types.float32: "bitcast"})
 def bits_of(vector: Vector) -> Vector:
     return vector.view(np.int32)
-
-
-@_conversion(types.float32, {types.int32: "bitcast"})
-def float32_with_bits(vector: Vector) -> Vector:
-    return vector.astype(np.int32).view(np.float32)
