@@ -1,6 +1,6 @@
 """A set of channels, each by the coder that suits it: the adaptive one for changes, or the lanes for prediction.
 
-    block(fields) block(the adaptive stream) the lanes' stream
+block(fields) block(the adaptive stream) the lanes' stream
 """
 
 from collections.abc import Callable
@@ -23,10 +23,14 @@ OffsetsOf = Callable[[Ints, Layout], Offsets]  # given the numbers of the lane-c
 
 def no_offsets(channels: Ints, layout: Layout) -> Offsets:
     none = np.zeros(len(channels), np.int64)
-    return Offsets(np.zeros(len(channels)), np.empty((len(channels), 0)), np.empty((0, 0), np.float32), none, none, none)
+    return Offsets(
+        np.zeros(len(channels)), np.empty((len(channels), 0)), np.empty((0, 0), np.float32), none, none, none
+    )
 
 
-def read_channels(data: bytes, lengths: Ints, wanted: Flags, offsets_of: OffsetsOf, room: str = "series") -> tuple[Channels, Floats]:
+def read_channels(
+    data: bytes, lengths: Ints, wanted: Flags, offsets_of: OffsetsOf, room: str = "series"
+) -> tuple[Channels, Floats]:
     """The wanted channels, in this thread's scratch memory named `room`, and about the bits that each took."""
     cursor = Cursor(data)
     lanes = cursor.number()

@@ -1,7 +1,7 @@
 """A coded part: a head that says which series form each group, and pieces that decode apart.
 
-    head   = dtypes block(fields: the model's structure, the groups, the clocks) the encoder's notes
-    pieces = [the components] [the rows of the clocks] the groups
+head   = dtypes block(fields: the model's structure, the groups, the clocks) the encoder's notes
+pieces = [the components] [the rows of the clocks] the groups
 """
 
 from collections.abc import Iterator
@@ -254,7 +254,9 @@ def _as_runs(cells: NDArray[Any], share: _Share) -> Channels | None:
 def _panel(cells: NDArray[Any], codes: NDArray[np.uint8], words: Any, out: NDArray[Any] | None) -> Panel:
     if len(codes) == 0 or (codes != codes[0]).any():
         return Panel(cells.T, codes, words)
-    return Panel(out if out is not None and out.dtype == DTYPES[codes[0]] else from_bits(cells.T, codes[0]), codes, words)
+    return Panel(
+        out if out is not None and out.dtype == DTYPES[codes[0]] else from_bits(cells.T, codes[0]), codes, words
+    )
 
 
 def _words_by_column(decoded: DecodedGroup, share: _Share) -> dict[int, tuple[str, ...]]:

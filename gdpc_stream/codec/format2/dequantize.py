@@ -16,7 +16,9 @@ from gdpc_stream.codec.format2.quantizers import Quantizers
 from gdpc_stream.codec.format2.wavelet import synthesised
 from gdpc_stream.panel import DTYPES, FLOAT32
 
-_LIMITS = np.array([(-(2**63), 2**63 - 1) if d.itemsize == 8 or d.kind == "f" else (np.iinfo(d).min, np.iinfo(d).max) for d in DTYPES])
+_LIMITS = np.array(
+    [(-(2**63), 2**63 - 1) if d.itemsize == 8 or d.kind == "f" else (np.iinfo(d).min, np.iinfo(d).max) for d in DTYPES]
+)
 
 
 class Channels(NamedTuple):
@@ -65,7 +67,9 @@ class _Arithmetic(NamedTuple):
 
 
 @kernel
-def _evaluate(given: Channels, series: Ints, how: _Arithmetic, model: Reconstruction, fitted: Floats, out: Channels) -> None:
+def _evaluate(
+    given: Channels, series: Ints, how: _Arithmetic, model: Reconstruction, fitted: Floats, out: Channels
+) -> None:
     """The common kinds, in one pass from q to the value."""
     for j in series:
         integers = given.integers[given.starts[j] : given.starts[j] + given.lengths[j]]
@@ -111,7 +115,9 @@ def dequantize(channels: Channels, scheme: Scheme, series: Ints, raw_bits: RawBi
     common &= (quantizers.kind == q.INTEGER) | (codes <= FLOAT32)
     subtracted = quantizers.usage == q.SUBTRACTED
     origins = quantizers.origin.view(np.float64)
-    how = _Arithmetic(quantizers.kind, quantizers.single, subtracted, bases, quantizers.size, origins, steps, _LIMITS[codes])
+    how = _Arithmetic(
+        quantizers.kind, quantizers.single, subtracted, bases, quantizers.size, origins, steps, _LIMITS[codes]
+    )
     _evaluate(channels, series[common[series]], how, scheme.model, np.empty(scheme.model.lagged.shape[1]), out)
     if common[series].all():
         return

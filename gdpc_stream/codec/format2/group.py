@@ -1,6 +1,6 @@
 """A group: series that decode together, and with the window's components need nothing else.
 
-    block(loadings) block(quantizers, exceptions) block(the exceptions' rows) block(words) block(raw bits) channels
+block(loadings) block(quantizers, exceptions) block(the exceptions' rows) block(words) block(raw bits) channels
 """
 
 from collections.abc import Callable
@@ -104,7 +104,9 @@ class GroupReader:
         return Loadings.read(self.blocks.loadings, len(self._codes), structure)
 
     def _fields(self) -> Fields:
-        return Fields(self.blocks.header, HEADER_FIELDS, 4 * int(self._lengths.sum()) + HEADER_FIELDS * len(self._codes))
+        return Fields(
+            self.blocks.header, HEADER_FIELDS, 4 * int(self._lengths.sum()) + HEADER_FIELDS * len(self._codes)
+        )
 
     def read_quantizers(self) -> quantizers.Quantizers:
         return quantizers.read_quantizers(self._fields(), self._codes, self._factors is not None)[0]

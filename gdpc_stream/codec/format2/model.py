@@ -149,7 +149,9 @@ class Model:
         return cls(structure, channels, loadings, factors, terms)
 
     def with_loadings(self, loadings: Loadings) -> Self:
-        terms = Reconstruction(loadings.alpha(self.structure), loadings.beta(self.structure), self.reconstruction.lagged)
+        terms = Reconstruction(
+            loadings.alpha(self.structure), loadings.beta(self.structure), self.reconstruction.lagged
+        )
         return replace(self, loadings=loadings, reconstruction=terms)
 
     def components(self) -> tuple[Component, ...]:

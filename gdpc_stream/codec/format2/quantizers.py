@@ -127,7 +127,9 @@ def quantizer_fields(quantizers: Quantizers, palettes: dict[int, Ints]) -> list[
 def read_quantizers(fields: Fields, codes: np.ndarray, modelled: bool) -> tuple[Quantizers, dict[int, Ints]]:
     found = Quantizers(*fields.table("quantizers", len(codes), _LIMITS))
     floats = codes <= FLOAT32
-    suits = np.where(floats, found.kind != INTEGER, (found.kind != RATIO) & (found.kind != ORDINAL) & (found.single == 0))
+    suits = np.where(
+        floats, found.kind != INTEGER, (found.kind != RATIO) & (found.kind != ORDINAL) & (found.single == 0)
+    )
     suits &= (codes != FLOAT32) | (found.single == 1)
     suits &= (codes != TEXT) | (found.kind == INTEGER)
     suits &= (found.kind != RATIO) | ((found.power >= 0) & (found.power <= MAX_DECIMALS))

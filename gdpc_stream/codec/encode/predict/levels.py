@@ -16,9 +16,7 @@ from gdpc_stream.codec.scratch import scratch
 from gdpc_stream.codec.varints import blocks
 
 LARGEST_INTEGER = 2**49  # that floats still round to exactly, with room for a model's sums
-_INTEGER_BITS = 21  # that go to the lanes, whose float32 sums must still tell fractions
-_CHANGE_BITS = 16  # of a typical change, likewise: the tables have no wider scale
-_CHANGE_ROWS = 256
+_INTEGER_BITS = 27  # that go to the lanes, whose misses must fit an int32
 
 
 class Arranged(NamedTuple):
@@ -37,7 +35,9 @@ class Arranged(NamedTuple):
         """The listed channels, in this thread's scratch memory."""
         rooms = scratch("arranged", (3, len(numbers), layout.length), np.float32)
         given = Channels(channels.integers, channels.starts[numbers], channels.lengths[numbers])
-        arranged = cls(layout, given, offsets, np.empty(len(numbers), np.int64), rooms[0].view(np.int32), rooms[1], rooms[2])
+        arranged = cls(
+            layout, given, offsets, np.empty(len(numbers), np.int64), rooms[0].view(np.int32), rooms[1], rooms[2]
+        )
         _arrange(arranged)
         return arranged
 
@@ -54,11 +54,8 @@ def _shift_for(row: Ints) -> int:
     largest = i64(0)
     for t in range(len(row)):
         largest |= row[t] ^ (row[t] >> 63)
-    change = 0.0
-    for t in range(1, min(len(row), _CHANGE_ROWS) if largest >> _CHANGE_BITS else 0):
-        change += abs(np.float64(row[t]) - np.float64(row[t - 1])) / min(len(row), _CHANGE_ROWS)
     shift = i64(0)
-    while largest >> shift >> _INTEGER_BITS or change > 2.0**_CHANGE_BITS * (1 << shift):
+    while largest >> shift >> _INTEGER_BITS:
         shift += 1
     return shift
 

@@ -30,7 +30,9 @@ class Misses(NamedTuple):
 
     @classmethod
     def for_length(cls, length: int) -> "Misses":
-        return cls(*np.zeros((2, length), np.int32), np.full(length, np.nan, np.float32), np.zeros((2, length), np.float32))
+        return cls(
+            *np.zeros((2, length), np.int32), np.full(length, np.nan, np.float32), np.zeros((2, length), np.float32)
+        )
 
 
 @routine

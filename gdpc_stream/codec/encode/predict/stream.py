@@ -27,7 +27,7 @@ from gdpc_stream.codec.scratch import scratch
 _STATE_BITS = 31
 _NOTHING = SLOTS << 12  # the symbol that has every slot, and so leaves a state as it is
 _RAW_BITS_SHIFT = 25
-_MOST_WORDS = 2  # for one value: its symbol, and its raw bits
+_MOST_WORDS = 3  # for one value: its symbol, and its raw bits in two goes
 
 
 class _Symbols(NamedTuple):
@@ -95,7 +95,9 @@ class _Channel(NamedTuple):
 def _features_at(channel: _Channel, work: _Work, at: int) -> model.Features:
     means = Means(v.load(work.means[0], at), v.load(work.means[1], at))
     beside = v.load(channel.beside, at)
-    return model.features_of(beside, v.load(work.surprises.activity, at), channel.typical, means, v.load(channel.last_levels, at))
+    return model.features_of(
+        beside, v.load(work.surprises.activity, at), channel.typical, means, v.load(channel.last_levels, at)
+    )
 
 
 @routine
@@ -181,6 +183,14 @@ def _shed(states: Vector, full: Vector, words: NDArray[np.uint16], position: int
     return v.where(full, states >> 16, states), position - v.count(full)
 
 
+@inlined
+def _add_raw_bits(
+    states: Vector, bits: Vector, widths: Vector, words: NDArray[np.uint16], position: int
+) -> tuple[Vector, int]:
+    states, position = _shed(states, states >> (_STATE_BITS - widths) > 0, words, position)
+    return (states << widths) | (bits & ((1 << widths) - 1)), position
+
+
 @kernel
 def _code_backwards(symbols: _Symbols, layout: Layout, words: NDArray[np.uint16], ends: NDArray[np.int32]) -> int:
     """Fills `words` from its end. Returns where they start."""
@@ -192,8 +202,11 @@ def _code_backwards(symbols: _Symbols, layout: Layout, words: NDArray[np.uint16]
             entries = v.where(in_use, v.load(symbols.entries[channel], at), _NOTHING)
             raw_bits = entries >> _RAW_BITS_SHIFT
             if v.count(raw_bits > 0):
-                states, position = _shed(states, states >> (_STATE_BITS - raw_bits) > 0, words, position)
-                states = (states << raw_bits) | (v.load(symbols.low_bits[channel], at) & ((1 << raw_bits) - 1))
+                bits = v.load(symbols.low_bits[channel], at)
+                last = v.where(raw_bits > model.RAW_BITS_AT_ONCE, model.RAW_BITS_AT_ONCE, raw_bits)
+                states, position = _add_raw_bits(states, bits, last, words, position)
+                if v.count(raw_bits > last):
+                    states, position = _add_raw_bits(states, bits >> last, raw_bits - last, words, position)
             frequencies = (entries >> 12) & 8191
             states, position = _shed(states, states >> (_STATE_BITS - PRECISION) >= frequencies, words, position)
             quotients = v.to_int32(v.to_float64(states) / v.to_float64(frequencies))

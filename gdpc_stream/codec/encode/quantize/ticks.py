@@ -133,7 +133,9 @@ def whole_ticks(window: Window, series: Ints) -> Ticks:
     values = Channels(window.values.integers, window.values.starts[series], window.lengths[series])
     sizes = np.empty(len(series), np.int64)
     _whole_ticks(values, sizes)
-    return Ticks(np.zeros_like(sizes), sizes, values.integers.take(values.starts, mode="clip") % sizes)
+    firsts = np.zeros_like(sizes)
+    firsts[values.lengths > 0] = values.integers[values.starts[values.lengths > 0]]
+    return Ticks(np.zeros_like(sizes), sizes, firsts % sizes)
 
 
 def any_tick(numbers: Floats, ulp: float) -> tuple[float, float] | None:

@@ -15,7 +15,7 @@ from gdpc_stream.codec.format2.fields import require
 from gdpc_stream.codec.format2.lanes import prediction, scale
 from gdpc_stream.codec.format2.lanes.header import DISTRIBUTION, FIRST, SHIFT, TYPICAL, Terms
 from gdpc_stream.codec.format2.lanes.prediction import Layout, Offsets
-from gdpc_stream.codec.format2.lanes.scale import Choice, Means, Surprises
+from gdpc_stream.codec.format2.lanes.scale import RAW_BITS_AT_ONCE, Choice, Means, Surprises
 from gdpc_stream.codec.format2.lanes.tables import ESCAPE, PRECISION, SLOTS, TABLES, decoding_table
 from gdpc_stream.codec.format2.lanes.vector import (
     WIDTH,
@@ -79,7 +79,15 @@ def _refilled(stream: _Stream, states: Vector, cursor: _Cursor) -> _Cursor:
 
 
 @inlined
-def _read_misses(stream: _Stream, cursor: _Cursor, first_table: int, choice: Choice, present: Vector) -> tuple[Vector, _Cursor]:
+def _with_raw_bits(stream: _Stream, cursor: _Cursor, numbers: Vector, widths: Vector) -> tuple[Vector, _Cursor]:
+    longer = (numbers << widths) | (cursor.states & ((1 << widths) - 1))
+    return longer, _refilled(stream, cursor.states >> widths, cursor)
+
+
+@inlined
+def _read_misses(
+    stream: _Stream, cursor: _Cursor, first_table: int, choice: Choice, present: Vector
+) -> tuple[Vector, _Cursor]:
     states = cursor.states
     entries = gather(stream.table, ((choice.table + first_table) << PRECISION) | (states & (SLOTS - 1)))
     advanced = ((entries >> 12) & 4095) * (states >> PRECISION) + (entries & 4095)
@@ -94,9 +102,11 @@ def _read_misses(stream: _Stream, cursor: _Cursor, first_table: int, choice: Cho
 
     raw_bits = where(present, choice.raw_bits, 0)
     if count(raw_bits > 0):
-        unit = 1 << raw_bits
-        misses = (misses << raw_bits) + (cursor.states & (unit - 1)) - (unit >> 1)
-        cursor = _refilled(stream, cursor.states >> raw_bits, cursor)
+        last = where(raw_bits > RAW_BITS_AT_ONCE, RAW_BITS_AT_ONCE, raw_bits)
+        if count(raw_bits > last):
+            misses, cursor = _with_raw_bits(stream, cursor, misses, raw_bits - last)
+        misses, cursor = _with_raw_bits(stream, cursor, misses, last)
+        misses = misses - ((1 << raw_bits) >> 1)
     return misses, cursor
 
 
@@ -138,7 +148,9 @@ def _decode_channel(channels: LaneChannels, channel: int, stream: _Stream, work:
         position += layout.lanes
         known = prediction.add_seasons(terms, far, own_levels, layout, step + 1, load(work.known, position))
         predictions = prediction.add_near(near, history, known)
-        features = scale.features_of(load(beside, position), load(work.surprises.activity, position), typical, means, levels)
+        features = scale.features_of(
+            load(beside, position), load(work.surprises.activity, position), typical, means, levels
+        )
         expected = scale.scale_of(weights, typical, features)
     store(stream.states, 0, cursor.states)
     stream.progress[channel + 1] = cursor.word

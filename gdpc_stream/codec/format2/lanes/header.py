@@ -21,7 +21,14 @@ MAX_WEIGHT = 15
 MAX_HALF_OCTAVES = 79
 GAINS = (-6, 24)
 _SCALE_LIMITS = np.array(
-    [(0, MAX_SHIFT), (0, DISTRIBUTIONS - 1), (0, MAX_HALF_OCTAVES), (0, MAX_HALF_OCTAVES // 2), GAINS, *[(0, MAX_WEIGHT)] * FEATURES]
+    [
+        (0, MAX_SHIFT),
+        (0, DISTRIBUTIONS - 1),
+        (0, MAX_HALF_OCTAVES),
+        (0, MAX_HALF_OCTAVES // 2),
+        GAINS,
+        *[(0, MAX_WEIGHT)] * FEATURES,
+    ]
 )
 SCALE_PARAMETERS = len(_SCALE_LIMITS)
 
@@ -43,7 +50,9 @@ class Terms(NamedTuple):
     @classmethod
     def from_edges(cls, edges: Ints, sources: Ints, taps: Ints, coefficients: Floats) -> "Terms":
         """`edges` has where each channel's own terms and its references begin. A tap is 2 · lag, plus 1 for a change."""
-        return cls(edges[:-1:2].copy(), edges[1::2].copy(), edges[2::2].copy(), sources, taps >> 1, taps & 1, coefficients)
+        return cls(
+            edges[:-1:2].copy(), edges[1::2].copy(), edges[2::2].copy(), sources, taps >> 1, taps & 1, coefficients
+        )
 
 
 def _classes(own: np.ndarray, taps: Ints) -> Ints:

@@ -18,7 +18,7 @@ from gdpc_stream.codec.format2.lanes.vector import WIDTH, Vector, full, load, ma
 
 STEPS_BEFORE = MAX_REFERENCE_LAG + 1
 NEAR = 4  # own lags that stay in registers
-_LARGEST_PREDICTION = f32(2**24)
+_LARGEST_PREDICTION = f32(2**27 + 2**26)  # its eighths fit an int32
 _TILE = 1024  # positions whose sums stay in the nearest cache while the terms pass
 
 History = tuple[Vector, Vector, Vector, Vector]  # the levels of the last steps, latest first

@@ -23,7 +23,8 @@ from gdpc_stream.codec.format2.lanes.vector import (
     where,
 )
 
-MAX_RAW_BITS = 15  # what a state can give up at once
+MAX_RAW_BITS = 24
+RAW_BITS_AT_ONCE = 15  # that a state can give up
 _FIRST_SCALE_BITS = 2 * (127 + SMALLEST_SCALE_EXPONENT)  # the top bits of a float32 count half-octaves
 
 _RECENT_RATE = f32(1 / 4)

@@ -124,7 +124,11 @@ def store(array: NDArray[Any], index: int, vector: Vector) -> None:
 def _gather(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     kind = context.get_value_type(signature.return_type)
-    return _by_lane(builder, kind, lambda lane: builder.load(builder.gep(data, [builder.zext(builder.extract_element(arguments[1], lane), _I64)])))
+    return _by_lane(
+        builder,
+        kind,
+        lambda lane: builder.load(builder.gep(data, [builder.zext(builder.extract_element(arguments[1], lane), _I64)])),
+    )
 
 
 @lowered(_gather, lambda array, indices: _VectorOf(array.dtype)(array, indices))
@@ -227,7 +231,9 @@ def rint(vector: Vector) -> Vector:
     return np.asarray(np.rint(vector))
 
 
-def _conversion(dtype: Any, instructions: dict[Any, str]) -> Callable[[Callable[[Vector], Vector]], Callable[[Vector], Vector]]:
+def _conversion(
+    dtype: Any, instructions: dict[Any, str]
+) -> Callable[[Callable[[Vector], Vector]], Callable[[Vector], Vector]]:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         instruction = getattr(builder, instructions[signature.args[0].dtype])
         return instruction(arguments[0], context.get_value_type(signature.return_type))
