@@ -121,7 +121,7 @@ def _records(data: bytes, count: int) -> Iterator[_Record]:
             raise _CutShortError(f"it ends after {found} stamps, of {count}") from None
         if checksum != _checksum(data[start : cursor.position - 4]):
             raise DamageError(f"the checksum does not match, after {found} stamps")
-        if not 0 < stamps <= _MAX_RECORD or form > _CODED:
+        if not 0 < stamps <= _MAX_RECORD or form > (_CODED if stamps > 1 else _REGULAR):
             raise DamageError(f"a record makes no sense, after {found} stamps")
         found += stamps
         yield _Record(stamps, form, first, unit, steps, cursor.position)

@@ -71,7 +71,7 @@ def test_every_truncation_and_every_flipped_bit_is_refused():
                 decode_stamps(damaged, len(ticks))
 
 
-@pytest.mark.parametrize("head", [b"\x00", b"\x07", b"\x80\x80\x80\x04"])
+@pytest.mark.parametrize("head", [b"\x00", b"\x05", b"\x07", b"\x80\x80\x80\x04"])
 def test_nonsense_behind_a_valid_checksum_is_refused(head):
     with pytest.raises(DamageError, match="makes no sense"):
         decode_stamps(checked(head + bytes(8 + (head != b"\x00"))), 1)

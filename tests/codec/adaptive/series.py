@@ -26,6 +26,7 @@ def assorted(rows, seed=0):
         "sizes": rng.choice([100, 200, 500, 1300, 37], rows),
         "returning": 10**9 + rng.integers(10**6, size=rows)[np.arange(rows) // 16 + rng.integers(3, size=rows)],
         "noise": rng.integers(LOWEST, HIGHEST, rows),
+        "waits": rng.exponential(50, rows).astype(int),
         "rare": held(rng, np.array([HIGHEST, LOWEST, 0]), rows),
     }
 

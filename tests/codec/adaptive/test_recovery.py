@@ -69,7 +69,7 @@ def test_a_million_rows_that_wear_the_model_in():
     assert recovered([np.arange(1 << 20) % 3 + (rng.random(1 << 20) < 1e-5) * 1000])
 
 
-@pytest.mark.parametrize("count", [0, 1, 4, 11])
+@pytest.mark.parametrize("count", [0, 1, 4, 12])
 @pytest.mark.parametrize("fast", [False, True])
 def test_decoding_stops_after_the_first_series(count, fast):
     levels, starts = end_to_end(assorted(300).values())

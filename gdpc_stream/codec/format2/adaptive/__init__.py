@@ -7,7 +7,7 @@
 
 Under `changes` lie `change_model` and `packed_changes`; under those and `fields`, `model` learns probabilities with
 `softmax` and codes by them with `range_coder`. One kernel serves for encoding and decoding, so the two cannot
-disagree. `planner`, `references` and `costs` make the encoder's choices, and a reader does not load them.
+disagree. `planner`, with `methods`, `references` and `costs`, makes the encoder's choices; a reader loads none.
 
 Nothing here knows of windows or quantizers. May import `codec.arrays` and `codec.varints`.
 """

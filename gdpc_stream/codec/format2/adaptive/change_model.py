@@ -143,7 +143,7 @@ def _code_value(coder: Coder, plan: Plan, past: _Past, reference: _Reference, ru
         contexts = (
             hashed((12, past.series)),
             hashed((13, past.series, past.value)),
-            hashed((14, past.series, past.jumps & 0xFFFF)),
+            hashed((14, past.jumps & 0xFFFF)),
             hashed((15, past.series, reference.value, run)),
         )
     else:

@@ -18,6 +18,7 @@ TALLY_SIZE = _CLASSES + 2 * _MAX_SLOTS
 _TABLE_BITS = 10
 _LOG2 = np.rint(BIT * np.log2(np.maximum(np.arange(1 << _TABLE_BITS), 1))).astype(np.int64)
 _MIN_SAVING = BIT // 4  # for each number: less is not worth the time of further symbols
+_LEARNING = 16 * BIT
 
 
 class Cost(NamedTuple):
@@ -61,6 +62,6 @@ def cost_of(numbers: Ints, count: int, tally: Ints) -> Cost:
             slot = _CLASSES + 2 * (hashed((number,)) & mask)
             repeats = tally[u64(slot + 1)] - 1 if tally[u64(slot)] == number else 0
             saving += max(low_bits + log2(repeats) - log2(alike), -BIT) if repeats else -BIT // 2
-    if saving > _MIN_SAVING * count:
+    if saving > _MIN_SAVING * count + _LEARNING:
         return Cost(bits - saving, i64(MAX_DIGITS))
     return Cost(bits, i64(0))

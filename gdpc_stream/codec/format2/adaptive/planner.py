@@ -5,38 +5,22 @@ from numpy.typing import NDArray
 
 from gdpc_stream._jit import inlined, kernel, rehearsal, routine
 from gdpc_stream.codec.arrays import Ints, i64, u64
-from gdpc_stream.codec.format2.adaptive.change_model import RECALLED
-from gdpc_stream.codec.format2.adaptive.change_records import (
-    BASE,
-    DAMPING,
-    DIFFERENCED,
-    DIRECT,
-    METHOD,
-    RECALL,
-    RUN_DIGITS,
-    STEP,
-    TOGGLE,
-    VALUE_DIGITS,
-    Changes,
-    Plan,
-)
-from gdpc_stream.codec.format2.adaptive.costs import BIT, MAX_SAMPLE, TALLY_SIZE, Cost, cost_of, log2
+from gdpc_stream.codec.format2.adaptive.change_records import DIFFERENCED, Changes, Plan
+from gdpc_stream.codec.format2.adaptive.costs import BIT, MAX_SAMPLE
 from gdpc_stream.codec.format2.adaptive.integers import minus, size_of
+from gdpc_stream.codec.format2.adaptive.methods import choose_methods
 from gdpc_stream.codec.format2.adaptive.references import choose_references
 
 _DENSE_PERCENT = 45  # of the rows: with more changes, a symbol for each row is less than two for each change
-_MIN_SAMPLE = 64
-_NOISE_BITS = 3  # for each value: so costly a series is mostly noise, which quick learning would take for a pattern
-_LONG_NOISE = 4096  # values, which are enough to learn the slope of a distribution within its classes
 _STRETCHES = 8  # of a series that an estimate looks at
 _MIN_STRETCH = 16  # changes
-_CONTEXT_GAIN = 0.85  # real sizes over the estimates, which know no context; from 0.6 to 1.05 on real tables
+_CONTEXT_GAIN = 0.85  # real sizes over the estimates, which know no context
 _HEADER_BITS = 8
 
 
 def plan_levels(levels: Ints, starts: Ints) -> tuple[Changes, Ints]:
     changes, plans = _find_changes(levels, starts)
-    _choose_methods(changes, plans, _MIN_SAMPLE)
+    choose_methods(changes, plans)
     choose_references(changes, plans)
     return changes, plans
 
@@ -48,7 +32,7 @@ def estimate_changes_bits(levels: Ints, starts: Ints) -> NDArray[np.float64]:
     sample_starts = np.zeros_like(starts)
     counts = np.zeros((2, len(starts) - 1), np.int64)
     _take_stretches(np.ascontiguousarray(levels, np.int64), starts, sample, sample_starts, counts)
-    costs = _choose_methods(*_find_changes(sample, sample_starts), MAX_SAMPLE)
+    costs = choose_methods(*_find_changes(sample, sample_starts), least_sample=MAX_SAMPLE)
     in_all, in_sample = counts
     bits: NDArray[np.float64] = _HEADER_BITS + _CONTEXT_GAIN / BIT * costs * in_all / np.maximum(in_sample, 1)
     return bits
@@ -56,7 +40,7 @@ def estimate_changes_bits(levels: Ints, starts: Ints) -> NDArray[np.float64]:
 
 def plan_changes(changes: Changes) -> Ints:
     plans = np.zeros((len(changes.lengths), len(Plan._fields)), np.int64)
-    _choose_methods(changes, plans, _MIN_SAMPLE)
+    choose_methods(changes, plans)
     choose_references(changes, plans)
     return plans
 
@@ -68,12 +52,6 @@ def _find_changes(levels: Ints, starts: Ints) -> tuple[Changes, Ints]:
     plans = np.zeros((len(starts) - 1, len(Plan._fields)), np.int64)
     _list_all(np.ascontiguousarray(levels, np.int64), starts, changes, plans)
     return changes, plans
-
-
-def _choose_methods(changes: Changes, plans: Ints, least_sample: int) -> Ints:
-    costs = np.zeros(len(plans), np.int64)
-    _choose(changes, plans, least_sample, np.empty(MAX_SAMPLE, np.int64), np.empty(TALLY_SIZE, np.int64), costs)
-    return costs
 
 
 @routine
@@ -100,11 +78,11 @@ def _take_stretches(levels: Ints, starts: Ints, sample: Ints, sample_starts: Int
                 sample[u64(taken + row)] = levels[u64(start + row)]
             taken += rows
         sample_starts[j + 1] = taken
-        counts[1, j] = _count_changes(sample, sample_starts[j], taken)
+        counts[1, j] = _count_changes(sample, sample_starts[j], sample_starts[j + 1])
 
 
 @routine
-def _list(levels: Ints, start: int, changes: Changes, j: int, differenced: bool, every_row: bool) -> None:
+def _list(levels: Ints, start: int, changes: Changes, j: int, differenced: int, every_row: int) -> None:
     """Write the entries of series j. Every row is written, and the next overwrites it unless it is a change."""
     stop = changes.starts[j]
     last = levels[start]
@@ -144,93 +122,12 @@ def _list_all(levels: Ints, starts: Ints, changes: Changes, plans: Ints) -> None
         changes.starts[j + 1] = first
         if length == 0:
             continue
-        no = length < 0  # a literal would have numba compile the routine once more
-        _list(levels, starts[j], changes, j, no, no)
-        differenced = _differences_pay(changes, first, changes.starts[j + 1])
-        if differenced:
-            plans[j, DIFFERENCED] = 1
-            _list(levels, starts[j], changes, j, differenced, no)
+        _list(levels, starts[j], changes, j, plans[j, DIFFERENCED], i64(False))
+        if _differences_pay(changes, first, changes.starts[j + 1]):
+            plans[j, DIFFERENCED] = True
+            _list(levels, starts[j], changes, j, plans[j, DIFFERENCED], i64(False))
         if 100 * (changes.starts[j + 1] - first - 1) > _DENSE_PERCENT * length:
-            _list(levels, starts[j], changes, j, differenced, not no)
-
-
-@inlined
-def _cost_of_recall(values: Ints, first: int, stride: int, jumps: Ints, count: int, tally: Ints) -> Cost:
-    """Takes how far back a value last stood for its rank. Leaves only the jumps to new values in `jumps`."""
-    bits = i64(0)
-    new = i64(0)
-    for k in range(count):
-        i = first + 1 + (k * stride >> 16)
-        reach = min(2 * RECALLED, i - first)
-        back = 1
-        while back <= reach and values[u64(i - back)] != values[u64(i)]:
-            back += 1
-        if back <= reach:
-            bits += BIT + 3 * log2(back - 1) // 2
-        else:
-            jumps[new] = jumps[k]
-            new += 1
-    bits += count * log2(count) - new * log2(new) - (count - new) * log2(count - new)
-    cost = cost_of(jumps, new, tally)
-    return Cost(bits + cost.bits, cost.digits)
-
-
-@kernel
-def _choose(changes: Changes, plans: Ints, least_sample: int, sample: Ints, tally: Ints, costs: Ints) -> None:
-    """Each series' cheapest method, by an evenly spaced sample of its entries."""
-    values = changes.values
-    for j in range(len(plans)):
-        first = changes.starts[j]
-        total = changes.starts[j + 1] - first - 1
-        if total < 1:
-            continue
-        count = min(max(total // 16, least_sample), MAX_SAMPLE, total)
-        stride = (total << 16) // count
-        for k in range(count):
-            i = first + 1 + (k * stride >> 16)
-            sample[k] = changes.rows[i] - changes.rows[i - 1]
-        runs = cost_of(sample, count, tally)
-        plans[j, RUN_DIGITS] = runs.digits
-        costs[j] = runs.bits * total // count
-
-        step = minus(values[first + 1], values[first])
-        steps = True
-        toggles = True
-        low = values[first + 1]
-        high = low
-        for i in range(first + 2, first + 1 + total):
-            value = values[u64(i)]
-            steps &= minus(value, values[u64(i - 1)]) == step
-            toggles &= value == values[u64(i - 2)]
-            low = min(low, value)
-            high = max(high, value)
-        if steps or toggles:
-            plans[j, METHOD] = STEP if steps else TOGGLE
-            plans[j, BASE] = step if steps else values[first + 1]
-            continue
-
-        base = min(max(0, low), high)
-        for k in range(count):
-            sample[k] = minus(values[first + 1 + (k * stride >> 16)], base)
-        direct = cost_of(sample, count, tally)
-        for k in range(count):
-            i = first + 1 + (k * stride >> 16)
-            sample[k] = minus(values[i], values[i - 1])
-        best = cost_of(sample, count, tally)
-        recall = _cost_of_recall(values, first, stride, sample, count, tally)
-        if direct.bits < min(best.bits, recall.bits):
-            best = direct
-            plans[j, METHOD] = DIRECT
-            plans[j, BASE] = base
-        elif recall.bits < best.bits:
-            best = recall
-            plans[j, METHOD] = RECALL
-        plans[j, VALUE_DIGITS] = best.digits
-        if plans[j, METHOD] == DIRECT and best.bits > _NOISE_BITS * BIT * count:
-            very_noisy = total > _LONG_NOISE and best.bits > 2 * _NOISE_BITS * BIT * count
-            plans[j, DAMPING] = 1 + very_noisy
-            plans[j, VALUE_DIGITS] = max(best.digits, very_noisy)
-        costs[j] += best.bits * total // count
+            _list(levels, starts[j], changes, j, plans[j, DIFFERENCED], i64(True))
 
 
 @rehearsal

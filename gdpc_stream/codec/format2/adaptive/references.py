@@ -50,7 +50,7 @@ def _choose(changes: Changes, plans: Ints, directions: NDArray[np.uint8], table:
         first = changes.starts[j]
         own = changes.starts[j + 1] - first - 1
         length = changes.lengths[j]
-        if own < 1:
+        if own < 1 or own * (log2(length) - log2(own) + 2 * BIT) < _MIN_GAIN:  # it costs too little to gain that
             continue
         for direction in range(3):
             table[3, direction] = 0 if direction else length - own

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gdpc_stream.errors import DamageError
+from gdpc_stream.errors import DamageError, InputError
 
 MAX_BYTES = 1 << 30  # of a list's text, so that a few damaged bytes cannot ask for all memory
 
@@ -25,7 +25,7 @@ _SAMPLE_BYTES = 1 << 14
 def encode_words(words: Sequence[str]) -> bytes:
     text = b"".join([word.encode(errors="surrogatepass") + _END for word in words])
     if len(text) > MAX_BYTES:
-        raise ValueError(f"the words take {len(text):,} bytes, and at most {MAX_BYTES:,} fit in a window")
+        raise InputError(f"the words take {len(text):,} bytes, and at most {MAX_BYTES:,} fit: choose a shorter window")
     if len(text) < _MIN_FOR_LZMA:
         packed = bytes([_DEFLATE]) + zlib.compress(text, 9, wbits=-15)
     else:
