@@ -143,6 +143,9 @@ def test_it_opens_on_everything_and_names_stay_text(page, url):
 def test_search_pick_zoom_to_a_reading_and_download(page, url, plant, downloads):
     page.open(url)
     page.click("#clear")
+    page.click("#list label:nth-child(4)")
+    assert page.each(".legend .name") == page.each("#list :checked + .name") == ["pump"]
+    page.click(".legend button")
     page.one("#search").send_keys("flo\n")
     page.until(lambda: page.each(".legend .name") == ["flow"])
     assert page.each("#list .name") == ["flow"]
@@ -175,6 +178,11 @@ def test_typed_times_keys_and_mistakes(page, url):
     assert page.each("#notice") == ["The archive has no series “gone”."]
     page.one("body").send_keys("\ue014")  # the right arrow
     assert page.range == ["2026-03-29 01:12:30", "2026-03-29 01:22:30"]
+    page.mouse_at(0.5).key_down("\ue008").click_and_hold().move_by_offset(200, 0).release().key_up("\ue008").perform()
+    assert "2026-03-29 01:10" < page.range[0] < "2026-03-29 01:11"  # Shift-drag
+    wheel = "arguments[0].dispatchEvent(new WheelEvent('wheel', {deltaY: -231, clientX: 800}))"
+    page.browser.execute_script(wheel, page.one("#strips"))
+    assert (pd.Timestamp(page.range[1]) - pd.Timestamp(page.range[0])).seconds == 300
     page.one("#end").send_keys("\ue009a\ue000", "soon\n")  # Ctrl-A first
     page.until(lambda: "cannot read 'soon'" in page.each("#notice")[0])
     page.one("#end").send_keys("\ue009a\ue000", "2026-03-29 03:10\n")
@@ -212,3 +220,7 @@ def test_an_archive_without_time_goes_by_rows(page, tmp_path):
         page.open(f"{url}#series=1&start=10&end=20")
         assert page.lines[0][0] == walks(50, 2)[10:20, 1].tolist()
         assert page.each("#axis span")[:2] == ["10", "12"]
+        page.click("#history")
+        assert page.range in (["20", "30"], ["21", "31"])  # the middle
+        page.mouse_at(0.5).double_click().perform()
+        assert page.browser.current_url == f"{url}#series=1"

@@ -160,7 +160,9 @@ function connectControls() {
     view.picked = [];
     changed();
   };
-  document.onclick = (event) => event.target.closest("summary") || (byId("download").open = false);
+  document.addEventListener("click", (event) => {
+    if (!event.target.closest("summary")) byId("download").open = false;
+  });
   window.onpopstate = restore;
   new ResizeObserver(drawSoon).observe(byId("strips"));
   matchMedia("(prefers-color-scheme: dark)").onchange = drawSoon;
