@@ -11,7 +11,7 @@ import gdpc_stream as gs
 from gdpc_stream.archive.read import source
 from gdpc_stream.codec.chunk import Chunk
 from tests.archive.support import assert_same, frame, stored
-from tests.reading.support import Counting
+from tests.reading.support import Counting, irregular
 
 WIDE = frame(1024, 512)
 KEY = "values/c.0.0"
@@ -106,6 +106,14 @@ def test_a_full_read_keeps_nothing_and_the_cache_is_bounded(decodes, monkeypatch
     for row in (0, 16, 1, 32, 2, 17):
         archive[row]
     assert len(decodes) == 4
+
+
+def test_series_after_series_decodes_irregular_stamps_once():
+    gs.compress(frame(64).set_axis(irregular(64)), store := Counting(), window=16)
+    archive = gs.open(store)
+    for name in archive.columns:
+        archive.read(columns=[name])
+    assert [key for key, _ in store.reads].count("time/c.2") == 1
 
 
 def test_threads_pickles_and_refresh(tmp_path):

@@ -148,7 +148,7 @@ class Archive:
         the preview, which is quick, comes from the components alone, and keeps to no bound. `long=True` gives a row
         for each reading and none for a gap, with the time as the index and the columns `series` and `value`.
         """
-        selection, rows = self._select(start, end, columns, residuals=residuals)
+        selection, rows = self._select(start, end, columns, residuals=residuals, one_piece=True)
         return with_attrs(selection, (read_long if long else read_frame)(selection, rows))
 
     def batches(
@@ -233,7 +233,7 @@ class Archive:
         return to_dask(self._source)
 
     def _select(
-        self, start: Any, end: Any, columns: Columns, *, residuals: bool = True, tolerant: bool = False
+        self, start: Any, end: Any, columns: Columns, *, tolerant: bool = False, **options: Any
     ) -> tuple[Selection, range]:
         source = self._source  # once: another thread may refresh
         series = None
@@ -242,7 +242,7 @@ class Archive:
             table = source.snapshot.manifest.table
             found = [place for name in names for place in table.find(name, source.snapshot.storage.name)]
             series = np.array(found, np.intp)
-        return Selection(source, series, residuals=bool(residuals)), rows_between(source, start, end, tolerant=tolerant)
+        return Selection(source, series, **options), rows_between(source, start, end, tolerant=tolerant)
 
     def _panels(self, start: Any = None, end: Any = None) -> Iterator[tuple[NDArray[np.int64], AnyPanel]]:
         """The ticks and the values of a few windows at a time. An event feed stays sparse."""

@@ -68,7 +68,6 @@ def read_long_frames(selection: Selection, rows: range, on_damage: OnDamage = No
     name_dtype = pd.CategoricalDtype(names)
 
     def read(batch: range) -> Any:
-        ticks = selection.ticks(batch)
         found = list(readings_by_kind(selection, selection.panel(batch).sparse()))
         none = np.empty(0, np.intp)
         row_numbers = np.concatenate([none, *(readings.rows for readings in found)])
@@ -77,6 +76,7 @@ def read_long_frames(selection: Selection, rows: range, on_damage: OnDamage = No
         order = np.argsort(row_numbers * len(selection) + columns, kind="stable")
         series = pd.Categorical.from_codes(name_codes[columns[order]], dtype=name_dtype)
         frame = pd.DataFrame({"series": series, "value": values.take(order).reset_index(drop=True)}, copy=False)
+        ticks = selection.ticks(batch if len(order) else batch[:0])
         frame.index = index_of(selection, ticks[row_numbers[order]])
         return frame
 

@@ -41,19 +41,27 @@ class _Share(NamedTuple):
 class Selection:
     """The series at these positions, in any order and with repeats; all series if None.
 
-    `names` is an index of labels for all the archive's series, to be used in place of its own.
+    `names` is an index of labels for all the archive's series, to be used in place of its own. `one_piece` says that
+    the result holds all the rows read, so that keeping their stamps in the cache adds little to the memory in use.
     """
 
     def __init__(
-        self, source: Source, series: NDArray[np.intp] | None = None, *, residuals: bool = True, names: Any = None
+        self,
+        source: Source,
+        series: NDArray[np.intp] | None = None,
+        *,
+        residuals: bool = True,
+        names: Any = None,
+        one_piece: bool = False,
     ) -> None:
         self.source = source
         self.snapshot = source.snapshot
         self.manifest = source.snapshot.manifest
         self.series = np.arange(len(self.manifest.table)) if series is None else series
         self._given = series
-        self._residuals = residuals
+        self._residuals = bool(residuals)
         self._names = names
+        self._one_piece = one_piece
 
     def __len__(self) -> int:
         return len(self.series)
@@ -135,7 +143,8 @@ class Selection:
         ticks = np.empty(len(rows), np.int64)
 
         def copy(overlap: _Overlap) -> None:
-            ticks[overlap.in_result] = self.source.ticks(overlap.window, keep=not overlap.whole)[overlap.in_window]
+            found = self.source.ticks(overlap.window, keep=not overlap.whole, keep_irregular=self._one_piece)
+            ticks[overlap.in_result] = found[overlap.in_window]
 
         for _ in self.source.map(copy, self._overlaps(rows), len(self.windows(rows))):
             pass

@@ -53,12 +53,12 @@ class Source:
         with closing(Pool(min(threads, count))) as pool:
             yield from pool.map(task, items)
 
-    def ticks(self, window: int, *, keep: bool) -> NDArray[np.int64]:
-        """The window's stamps, which the caller must not change."""
+    def ticks(self, window: int, *, keep: bool, keep_irregular: bool = False) -> NDArray[np.int64]:
+        """The window's stamps, which the caller must not change. Irregular ones cost more to decode than a series."""
         ticks: NDArray[np.int64] | None = self._cache.get(window)
         if ticks is None:
             ticks = self.snapshot.ticks(window)
-            if keep:
+            if keep or (keep_irregular and not _regular(ticks)):
                 self._cache.put(window, ticks, size=ticks.nbytes + _ENTRY_BYTES)
         return ticks
 
@@ -113,6 +113,12 @@ def copy_into(out: NDArray[Any], panel: AnyPanel) -> None:
     out[:, : panel.series] = panel.dense().to_array(out.dtype)
     if panel.series < out.shape[1]:
         out[:, panel.series :] = np.nan
+
+
+def _regular(ticks: NDArray[np.int64]) -> bool:
+    """Judged by the first step and the whole length alone."""
+    first = int(ticks[0])
+    return len(ticks) < 2 or int(ticks[-1]) - first == (int(ticks[1]) - first) * (len(ticks) - 1)
 
 
 def _size(panel: AnyPanel) -> int:
