@@ -98,6 +98,10 @@ SHAPES = {
         json.dumps({"meta": {}, "series": {time: {"open": "1.5"} for time in rows("{t}").splitlines()}}, indent=1),
         {"open": 1.5},
     ),
+    "a document in a fence": (
+        "```json\n" + json.dumps({"data": [{"time": time, "a": 3} for time in rows("{t}").splitlines()]}) + "\n```",
+        {"a": 3},
+    ),
     "rows beside their names": (
         json.dumps({"columns": ["time", "a"], "data": [[time, 2] for time in rows("{t}").splitlines()]}),
         {"a": 2},
@@ -112,6 +116,11 @@ def test_shapes(read, shape):
     assert (len(frame), frame.index[0]) == (8, START)
     assert frame.index.is_unique or "repeat" in shape
     np.testing.assert_equal(frame.iloc[0].to_dict(), first)
+
+
+def test_a_table_inside_a_short_array(read):
+    frame = read(json.dumps([{"page": 1}, [{"time": time, "a": 3} for time in rows("{t}", 30).splitlines()]]))
+    assert (frame.shape, frame.index[0]) == ((30, 1), START)
 
 
 def test_a_title_and_a_short_row_of_numbers(read):

@@ -1,4 +1,4 @@
-"""Text that is not UTF-8 and does not say what it is. Only names depend on the guess, never numbers."""
+"""Text that is not UTF-8 and does not say what it is. Only names and states depend on the guess, never numbers."""
 
 import re
 

@@ -47,7 +47,7 @@ def read_blocks(source: Input, reading: Reading, notes: Notes) -> Iterator[Block
             text = text.replace(codecs.BOM_UTF8, b"")  # files that were joined have one at each joint
             if not is_utf8(text):
                 legacy = legacy or guess_code_page(text, source.name)
-                notes.add("encoding", f"Read {source.name} as {legacy}; if names look wrong, give --encoding.")
+                notes.add("encoding", f"Read {source.name} as {legacy}; if its text looks wrong, give --encoding.")
                 text = mended(text, legacy)
         if b"\x00" in text:
             where = line + text.count(b"\n", 0, text.index(b"\x00"))

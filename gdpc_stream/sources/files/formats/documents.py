@@ -12,7 +12,7 @@ from gdpc_stream.sources.parse.records.batches import batches_of
 from gdpc_stream.sources.parse.records.jsonlines import flattened
 
 _MOST_IN_LONE_RECORD = 20  # nested values; more suggest a whole table
-_MOST_SEARCHED = 50  # items of a list, in which tables are sought; a longer list is itself the table
+MOST_SEARCHED = 50  # items of a list, in which tables are sought; a longer list is itself the table
 _MOST_ATTRIBUTES = 100
 _NAMES_KEYS = ("columns", "column_names", "fields", "headers")
 
@@ -39,6 +39,12 @@ def read_document(root: Any, line: int, path: str, reading: Reading, notes: Note
         raise InputError(f"{path}: {error}.") from None
 
 
+def wraps_tables(items: list[Any]) -> bool:
+    """Whether a short array at the top is no table itself, but holds a far longer one."""
+    inner = (rows for item in items for _, rows in _tables(item, "")) if len(items) <= MOST_SEARCHED else ()
+    return any(len(rows) > max(len(items), _MOST_IN_LONE_RECORD) for rows in inner)
+
+
 def _tables(value: Any, place: str, names: Any = None) -> Iterator[tuple[str, list[Any]]]:
     """The records of each table, by its dotted path. A table is a list of records or of rows, lists side by side,
     or records under their stamps."""
@@ -47,7 +53,7 @@ def _tables(value: Any, place: str, names: Any = None) -> Iterator[tuple[str, li
         if named and all(isinstance(item, list) and len(item) == len(names) for item in value):
             value = [tuple(zip(names, item, strict=True)) for item in value]
         yield place, value
-        for number, item in enumerate(value if len(value) <= _MOST_SEARCHED else []):
+        for number, item in enumerate(value if len(value) <= MOST_SEARCHED else []):
             inner = _tables(item, f"{place}.{number}".lstrip("."))
             yield from ((path, rows) for path, rows in inner if len(rows) > len(value))
     elif isinstance(value, tuple) and value:
@@ -69,10 +75,9 @@ def _is_column(value: Any) -> bool:
 def _choose(tables: dict[str, list[Any]], reading: Reading) -> str:
     if reading.variable is not None:
         return select([reading.variable], list(tables), flag="--variable")[0]
-    # A list that only wraps a longer table is none itself, and a far shorter one describes the data.
-    inner = [path for path in tables if not any(other.startswith(f"{path}.0.") for other in tables)]
-    longest = max(len(tables[path]) for path in inner)
-    rivals = [path for path in inner if 4 * len(tables[path]) > longest]
+    # A far shorter table only describes the data, or wraps it.
+    longest = max(len(tables[path]) for path in tables)
+    rivals = [path for path in tables if 4 * len(tables[path]) > longest]
     if len(rivals) > 1:
         raise InputError(f"it has tables under {listed(rivals)}. Choose one, as in --variable {rivals[0]!r}")
     return rivals[0]

@@ -4,12 +4,12 @@ import json
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 from gdpc_stream.errors import InputError
 from gdpc_stream.sources.files.fetch.encodings import Block
-from gdpc_stream.sources.files.formats.documents import read_document
+from gdpc_stream.sources.files.formats.documents import MOST_SEARCHED, read_document, wraps_tables
 from gdpc_stream.sources.files.notes import Notes
 from gdpc_stream.sources.parse import Cells, Reading, split_json, split_points
 from gdpc_stream.sources.parse.records.batches import Record, batches_of
@@ -42,12 +42,15 @@ def read_json(blocks: Iterator[Block], path: str, reading: Reading, notes: Notes
                 stream.values += sum(map(len, split.batches))
                 yield from (replace(cells, path=path, lines=block.line + cells.lines) for cells in split.batches)
                 continue
+        is_whole = later is None and not stream.values
         values = stream.decode(block, last=later is None)
-        first = next(values, None)
-        if first and stream.values == 1 and stream.is_one_document and later is None:
-            yield from read_document(first[1], first[0], path, reading, notes)
-        elif first:
-            yield from batches_of(((line, _record(value, line, path)) for line, value in chain([first], values)), path)
+        first = list(islice(values, MOST_SEARCHED + 1))
+        if is_whole and len(first) == 1 and not stream.in_array:
+            yield from read_document(first[0][1], first[0][0], path, reading, notes)
+        elif is_whole and stream.in_array and wraps_tables(root := [value for _, value in first]):
+            yield from read_document(root, block.line, path, reading, notes)
+        else:
+            yield from batches_of(((line, _record(value, line, path)) for line, value in chain(first, values)), path)
 
 
 def _with_next(blocks: Iterator[Block]) -> Iterator[tuple[Block, Block | None]]:
@@ -73,7 +76,7 @@ class _JsonStream:
         self._path = path
         self.unfinished: list[Block] = []
         self.values = 0
-        self.is_one_document = False
+        self.in_array = False
 
     def decode(self, block: Block, *, last: bool) -> Iterator[tuple[int, Any]]:
         """The values that end in this block, each with its first line."""
@@ -87,8 +90,10 @@ class _JsonStream:
         position = 0
         while (start := _BETWEEN.match(text, position).end()) < len(text):  # type: ignore[union-attr]
             line += text.count("\n", position, start)
-            if text.find("\n", start, start + _MAX_VALUE_BYTES) < 0 and not self.values and "[" not in text[:start]:
-                raise self._too_large(line)
+            if not self.values:
+                self.in_array |= text[:start].rstrip().endswith("[")
+                if not self.in_array and text.find("\n", start, start + _MAX_VALUE_BYTES) < 0:
+                    raise self._too_large(line)
             try:
                 value, position = DECODER.raw_decode(text, start)
             except RecursionError:
@@ -96,7 +101,6 @@ class _JsonStream:
             except json.JSONDecodeError as error:
                 self._hold(text[start:], line, error, top, last=last)
                 return
-            self.is_one_document = not self.values and "[" not in text[:start] and not text[position:].strip()
             self.values += 1
             yield line, value
             line += text.count("\n", start, position)

@@ -60,7 +60,7 @@ class Ruler:
         cells = next((cells for cells in full if len(cells) == len(self.spans)), placed)
         if cells is None or '"' in line or (not all(cells) and (row.is_marked or len(row.cells) == len(cells))):
             return row
-        return TextRow(row.line, ["#" * row.is_marked + cells[0], *cells[1:]])
+        return TextRow(row.line, ["# " * row.is_marked + cells[0], *cells[1:]])
 
 
 def with_lines_joined(rows: list[TextRow], body: Body) -> list[TextRow]:

@@ -13,6 +13,7 @@ from gdpc_stream.sources.parse.records.rows import name_in
 from gdpc_stream.sources.parse.vocabulary import date_part
 
 _CERTAIN_WIDTH = 16  # this many whole numbers in a row, over columns of fractions, are no coincidence
+_MOST_LABELS = 8  # rows of names and units
 _MOST_FALSE_ROWS = 3  # of metadata that look like data, above the real names
 
 
@@ -91,7 +92,7 @@ def speaks_of_time(row: TextRow, names: Sequence[str], body: Body) -> bool:
         return is_time_name(names[body.stamp])
     early = names[:8]
     dated = "year" in map(date_part, early) or any(name.lower().startswith("yyyymm") for name in early)
-    return (is_time_name(names[0]) and not row.kinds[Kind.STAMP]) or (dated and not row.readings)
+    return (is_time_name(names[0]) or names[0] == "t" or dated) and not row.kinds[Kind.STAMP]
 
 
 def _choose(rows: Sequence[TextRow], body: Body) -> int | None:
@@ -127,9 +128,11 @@ def _top_of_labels(rows: Sequence[TextRow], found: list[int], body: Body) -> int
     """Where the block of names and labels just above the data starts: below a blank row, a setting or metadata."""
     top = 0
     for index, row in enumerate(rows):
-        below = [rows[later] for later in found if later > index]
-        # A row with numbers between two of words holds the values of the upper, unless the lower is just units.
-        is_metadata = row.readings and any(name.is_wordy and share_of_units(name.cells) < 0.5 for name in below)
+        below = [rows[later] for later in found[-_MOST_LABELS:] if later > index]
+        # A row with numbers above one of words is metadata, unless those are just units, or numbers name the columns.
+        numbered = found[:1] == [index] and row.readings >= row.kinds[Kind.TEXT]
+        named_below = any(name.is_wordy and share_of_units(name.cells) < 0.5 for name in below)
+        is_metadata = row.readings and named_below and not numbered
         if body.is_setting(row) or (below and not row.filled) or is_metadata:
             top = index + 1
     return top
@@ -143,7 +146,7 @@ def _is_prose(names: Sequence[str]) -> bool:
 def _enough_rows(rows: Sequence[TextRow], chosen: int, body: Body) -> list[int]:
     """The chosen row, with as few of its neighbours as make the names differ."""
     above = chosen - 1 if chosen and rows[chosen - 1].filled > 1 else chosen
-    spans = [(chosen, chosen), (above, chosen), *((chosen, last) for last in range(chosen + 1, len(rows))[:8])]
+    spans = [(chosen, chosen), (above, chosen), *((chosen, last) for last in range(chosen + 1, len(rows))[:_MOST_LABELS])]
     for low, high in spans:
         levels = {index: names for index in range(low, high + 1) if (names := fitted(rows[index], body))}
         names = [name for name in _joined(list(levels.values())) if name]
