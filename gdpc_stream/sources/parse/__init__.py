@@ -52,5 +52,3 @@ __all__ = [
     "text_bytes",
     "words_of",
 ]  # fmt: skip
-
-Stamps = ParsedStamps

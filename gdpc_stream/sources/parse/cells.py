@@ -23,7 +23,8 @@ def batch_rows(width: int) -> int:
 
 def is_typed(column: pa.Array) -> bool:
     """Whether the format has already made numbers of it."""
-    return any(test(column.type) for test in (pa.types.is_floating, pa.types.is_integer, pa.types.is_boolean))
+    kind = column.type
+    return bool(pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_boolean(kind))
 
 
 def as_text(column: pa.Array) -> pa.Array:

@@ -119,7 +119,7 @@ def test_shapes(read, shape):
 
 
 def test_a_table_inside_a_short_array(read):
-    frame = read(json.dumps([{"page": 1}, [{"time": time, "a": 3} for time in rows("{t}", 30).splitlines()]]))
+    frame = read(json.dumps([{"points": [{"time": time, "a": 3} for time in rows("{t}", 30).splitlines()]}]))
     assert (frame.shape, frame.index[0]) == ((30, 1), START)
 
 

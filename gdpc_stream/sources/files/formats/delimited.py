@@ -18,7 +18,7 @@ from gdpc_stream.sources.files.notes import Notes
 from gdpc_stream.sources.parse import Cells, Dialect, Kind, Reading
 from gdpc_stream.sources.parse.records.rows import split_quickly
 
-MAX_COLUMNS = 250_000  # each takes some 5 kB and 100 microseconds, whatever the rows
+MAX_COLUMNS = 250_000  # each takes up to 10 kB of memory, however few the rows
 
 
 def read_delimited(blocks: Iterator[Block], path: str, reading: Reading, notes: Notes) -> Iterator[Cells]:

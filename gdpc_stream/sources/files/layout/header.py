@@ -108,6 +108,8 @@ def _choose(rows: Sequence[TextRow], body: Body) -> int | None:
     }
     timely = [index for index in names if speaks_of_time(rows[index], names[index], body)]
     plain = [index for index in names if not rows[index].is_marked and not _is_prose(names[index])]
+    above_units = [index - 1 for index in plain[:1] if share_of_units(names[index]) > 0.7 and index - 1 in names]
+    plain = [index for index in above_units if rows[index].is_marked and index in timely] + plain
     # Of comments, only one that is last or speaks of time.
     found = plain or [index for index in names if index in timely or index >= len(rows) - 2]
     if not set(timely) & set(plain) and timely and timely[-1] > max(plain, default=-1):
@@ -146,7 +148,11 @@ def _is_prose(names: Sequence[str]) -> bool:
 def _enough_rows(rows: Sequence[TextRow], chosen: int, body: Body) -> list[int]:
     """The chosen row, with as few of its neighbours as make the names differ."""
     above = chosen - 1 if chosen and rows[chosen - 1].filled > 1 else chosen
-    spans = [(chosen, chosen), (above, chosen), *((chosen, last) for last in range(chosen + 1, len(rows))[:_MOST_LABELS])]
+    spans = [
+        (chosen, chosen),
+        (above, chosen),
+        *((chosen, last) for last in range(chosen + 1, len(rows))[:_MOST_LABELS]),
+    ]
     for low, high in spans:
         levels = {index: names for index in range(low, high + 1) if (names := fitted(rows[index], body))}
         names = [name for name in _joined(list(levels.values())) if name]

@@ -37,6 +37,8 @@ class Keys:
         self.names = list(names)
         self._words = [columns.by_name[name].words or Words(0) for name in names]
         self._numbers: dict[tuple[int, ...], int] = {} if names else {(): 0}
+        if len(names) == 1:
+            self._numbers = {(code,): code for code in range(len(self._words[0].listed))}
 
     def __len__(self) -> int:
         return len(self._numbers)
@@ -49,6 +51,8 @@ class Keys:
         if not self.names:
             return np.zeros(len(batch), np.int64)
         codes = np.array([batch.codes(name) for name in self.names])
+        if len(self.names) == 1 and self._words[0].all_listed:  # a lone column's words are numbered so already
+            return np.asarray(codes[0])
         local = groups(codes, len(batch))
         firsts = np.flatnonzero(np.diff(np.maximum.accumulate(local), prepend=-1))
         numbers = [self._numbers.setdefault(tuple(key), len(self._numbers)) for key in codes[:, firsts].T.tolist()]

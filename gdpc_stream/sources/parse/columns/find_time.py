@@ -28,16 +28,20 @@ _START_WORDS = {"start", "begin", "from", "von", "anfang", "beginn", "début"}
 _END_WORDS = {"end", "stop", "to", "until", "bis", "ende", "fin"}
 
 
-def sample(column: pa.Array, count: int = _SAMPLE_ROWS) -> list[str]:
+def sample(column: pa.Array) -> list[str]:
     """Some of a column's values from all along it, without gaps."""
-    picked = column.take(np.unique(np.linspace(0, len(column) - 1, count).astype(np.intp)))
+    picked = column.take(np.unique(np.linspace(0, len(column) - 1, _SAMPLE_ROWS).astype(np.intp)))
     texts = (text.strip() for text in as_text(picked).to_pylist())
     return [text for text in texts if kind_of(text) in (Kind.NUMBER, Kind.STAMP, Kind.TEXT)]
 
 
 def _is_numeric(column: pa.Array) -> bool:
     """A quick look, to spare wide tables a closer one."""
-    return is_typed(column) or {kind_of(text) for text in sample(column, 3)} == {Kind.NUMBER}
+    if is_typed(column):
+        return True
+    texts = as_text(column)
+    kinds = {kind_of(texts[row].as_py()) for row in {0, (len(texts) - 1) // 2, len(texts) - 1}}
+    return Kind.NUMBER in kinds and not kinds & {Kind.TEXT, Kind.STAMP}
 
 
 def find_time(cells: Cells, reading: Reading, now: int | None = None) -> TimeColumns:

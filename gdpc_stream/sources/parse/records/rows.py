@@ -42,10 +42,9 @@ def split_rows(lines: Sequence[bytes], dialect: Dialect, header: Sequence[str]) 
     >>> split.batches[0].lines, split.faults
     (array([0]), {2: 'it has 1 fields where the header has 2'})
     """
-    columns, faults = None, {}
+    faults = {}
     positions = list(range(len(lines)))
-    if len(lines) >= LEAST_QUICK_LINES:
-        columns = split_quickly(dialect.regular(b"\n".join([*lines, b""])), dialect, len(header))
+    columns = split_quickly(dialect.regular(b"\n".join([*lines, b""])), dialect, len(header))
     if columns is None or len(columns[0]) != len(lines):
         rows = {}
         for position, line in enumerate(lines):
@@ -92,7 +91,9 @@ def _is_remark(fields: list[str], header: Sequence[str]) -> bool:
 def split_quickly(text: bytes, dialect: Dialect, width: int) -> list[pa.Array] | None:
     """The columns of regular text, with pyarrow, if every line is one row of this width."""
     data = np.frombuffer(text, np.uint8)
-    if not text or (b'"' in text and not _has_plain_quotes(text, dialect.separator)):
+    count = np.count_nonzero(data == ord("\n"))
+    # pyarrow takes 8 kB a column, however few the rows.
+    if count < LEAST_QUICK_LINES or (b'"' in text and not _has_plain_quotes(text, dialect.separator)):
         return None
     names = list(map(str, range(width)))
     try:
@@ -104,7 +105,7 @@ def split_quickly(text: bytes, dialect: Dialect, width: int) -> list[pa.Array] |
         )
     except pa.ArrowInvalid:
         return None
-    if len(table) != np.count_nonzero(data == ord("\n")):
+    if len(table) != count:
         return None
     return list(table.combine_chunks().to_batches()[0].columns)
 
