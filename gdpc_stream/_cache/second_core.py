@@ -10,7 +10,8 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-# Those of the modules imported so far, so a reader never compiles the encoder.
+# Those of the modules imported so far, so a reader never compiles the encoder. The second process starts from the end,
+# since the stages that are imported last are also needed last.
 rehearsals: list[Callable[[], None]] = []
 
 _PROGRAM = """
@@ -37,4 +38,4 @@ def start() -> None:
         atexit.register(child.kill)
         assert child.stdin is not None
         with child.stdin as pipe:
-            pipe.write(pickle.dumps(sys.path) + pickle.dumps(rehearsals))
+            pipe.write(pickle.dumps(sys.path) + pickle.dumps(rehearsals[::-1]))

@@ -7,11 +7,9 @@ from functools import cache
 from itertools import accumulate, pairwise
 from types import SimpleNamespace
 
+from tests.plain_bytes import wrap
+
 DISTRIBUTIONS = (40, 1.42), (10, 1.34), (6, 1.27), (4, 1.2), (2, 1.0), (8, 8.6), (3, 2.85), (1, 0.62)
-
-
-def wrap(number):
-    return (number + 2**63) % 2**64 - 2**63
 
 
 def adaptive_bits():

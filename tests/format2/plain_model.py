@@ -1,0 +1,143 @@
+"""The range coder, the model and fields for the plain decoder, written from docs/format-adaptive.md alone."""
+
+from collections import defaultdict
+from itertools import accumulate
+
+from tests.plain_bytes import wrap
+
+F = 0x9E3779B1
+ALL_SYMBOLS = range(16)
+MAGNITUDE_SPANS = {4: (4, 2), 5: (8, 3), 6: (16, 4), 7: (32, 5)}
+
+
+def hashed(*numbers):
+    return sum(number * F ** (place + 1) for place, number in enumerate(numbers)) % 2**32 >> 18
+
+
+def size(x):
+    return abs(x).bit_length()
+
+
+def class_of(x):
+    return 2 * (abs(x) if abs(x) <= 3 else size(x) + 1) - (x > 0)
+
+
+def wrap32(number):
+    return (number + 2**31) % 2**32 - 2**31
+
+
+class Stream:
+    def __init__(self, data):
+        self.data = data
+        self.words_read = 0
+        self.width = 2**32
+        self.offset = self.next_word()
+
+    def next_word(self):
+        self.words_read += 1
+        return int.from_bytes(self.data[4 * self.words_read - 4 : 4 * self.words_read].ljust(4, b"\0"), "big")
+
+    def peek(self, n):
+        self.unit = self.width // n
+        assert self.offset // self.unit < n
+        return self.offset // self.unit
+
+    def take(self, start, count):
+        self.offset -= start * self.unit
+        self.width = count * self.unit
+        if self.width < 2**28:
+            self.width <<= 32
+            self.offset = self.offset << 32 | self.next_word()
+
+    def raw(self, n):
+        number = 0
+        for left in range(n, 0, -16):
+            piece = self.peek(2 ** min(16, left))
+            self.take(piece, 1)
+            number = number << min(16, left) | piece
+        return number
+
+    def end(self):
+        assert len(self.data) == 4 * self.words_read - (self.width.bit_length() - 1) // 8
+
+
+class Model:
+    def __init__(self, stream, slots):
+        self.stream = stream
+        self.slots = slots
+        self.weights = defaultdict(lambda: [0] * 16)
+        self.uses = defaultdict(int)
+        self.damping = 0
+
+    def symbol(self, contexts, possible=ALL_SYMBOLS, least_damping=0):
+        slots = [context % self.slots for context in contexts]
+        totals = map(sum, zip(*(self.weights[slot] for slot in slots), strict=True))
+        zs = [min(max(wrap32(total), -10 * 2**24), 14 * 2**24) for total in totals]
+        frequencies = [(2**24 + z % 2**24) >> (14 - (z >> 24)) if s in possible else 0 for s, z in enumerate(zs)]
+        sums = list(accumulate(frequencies))
+        end = [(total << (31 - sums[15].bit_length())) >> 15 for total in sums]
+        shares = [high - low for low, high in zip([0, *end], end, strict=False)]
+
+        place = self.stream.peek(end[15] + 16)
+        symbol = next(s for s in ALL_SYMBOLS if place <= end[s] + s)
+        assert symbol in possible
+        self.stream.take(end[symbol] - shares[symbol] + symbol, shares[symbol] + 1)
+
+        errors = [(t == symbol) * end[15] - shares[t] for t in ALL_SYMBOLS]
+        for slot in slots:
+            rate = (3600 // (self.uses[slot] + 20) + 20) >> max(self.damping, least_damping)
+            # Only their sum is used, and that is wrapped.
+            self.weights[slot] = [w + rate * error for w, error in zip(self.weights[slot], errors, strict=True)]
+            self.uses[slot] = min(self.uses[slot] + 1, 1023)
+        return symbol
+
+    def within(self, contexts, start, b, is_open, digits):
+        def further(topic, below):
+            return self.symbol([context + topic for context in contexts], range(below), least_damping=1)
+
+        if is_open:
+            while (symbol := further(hashed(b), 64 - b)) == 15:
+                b += 15
+            b += symbol
+            start = 2**b
+        known, left = 0, b
+        for _ in range(digits):
+            if left:
+                k = min(left, 4)
+                left -= k
+                known = known << k | further(hashed(b, left, start + known), 2**k)
+        return start + (known << left | self.stream.raw(left))
+
+    def signed(self, contexts, digits, guess):
+        symbol = self.symbol(contexts)
+        if symbol == 15:
+            return guess
+        magnitude = (symbol + 1) // 2
+        if magnitude in MAGNITUDE_SPANS:
+            magnitude = self.within(contexts, *MAGNITUDE_SPANS[magnitude], magnitude == 7, digits)
+        return wrap(magnitude if symbol % 2 else -magnitude)
+
+
+def read_batch(stream, lengths):
+    model = Model(stream, 1024)
+    fields = []
+    for f, length in enumerate(lengths):
+        relative = stream.raw(1) if length >= 2 else 0
+        value = number = scale = 0
+        fields.append([])
+        for i in range(length):
+            p = min(i, 2)
+            contexts = hashed(1, p, relative, size(number)), hashed(2, f), hashed(3, f, p, scale >> 4)
+            number = model.signed([*contexts, hashed(4, f, class_of(value))], 0, number)
+            value = wrap(number + value * relative)
+            scale += (16 * size(number) - scale) >> 2
+            fields[-1].append(value)
+    return fields
+
+
+def read_fields(data, count):
+    stream = Stream(data)
+    (lengths,) = read_batch(stream, [count])
+    fields = read_batch(stream, lengths)
+    stream.end()
+    return fields
