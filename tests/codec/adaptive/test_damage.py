@@ -92,24 +92,17 @@ def test_cut_and_random_bytes(name):
             read(damaged)
 
 
-@pytest.mark.parametrize(
-    ("column", "value", "message"),
-    [
-        (METHOD, COPY + 1, "unknown way"),
-        (VALUE_DIGITS, 5, "unknown way"),
-        (REFERENCE, 1, "does not match its reference"),
-    ],
-)
-def test_an_impossible_plan(column, value, message):
+@pytest.mark.parametrize(("column", "value"), [(METHOD, COPY + 1), (VALUE_DIGITS, 5), (REFERENCE, 1)])
+def test_an_impossible_plan(column, value):
     levels, starts = end_to_end([[1, 2], [1, 5, 5, 5, 5, 5, 5, 2]])
     changes, plans = plan_levels(levels, starts)
     plans[1, column] = value
-    with pytest.raises(DamageError, match=message):
+    with pytest.raises(DamageError, match="impossible plan"):
         read_changes(write_changes(changes, plans), changes.lengths, 2, len(levels))
 
 
 def test_a_few_bytes_cannot_ask_for_much_memory(monkeypatch):
-    with pytest.raises(DamageError, match="impossible lengths"):
+    with pytest.raises(DamageError, match="header fields"):
         decode_fields(encode_fields([np.zeros(1000)]), 1, 999)
     with pytest.raises(DamageError, match="at most 119 fit"):
         decode_presence(patterns(range(ROWS)), ROWS, 1, ROWS - 1)

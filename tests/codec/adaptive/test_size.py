@@ -71,6 +71,7 @@ def test_the_estimate_is_near(name):
 def test_tiny_fields_are_tiny():
     assert len(encode_fields([])) == 0
     assert len(encode_fields([[1], [0, 0, 0]])) <= 3
+    assert len(encode_fields([np.full(10**6, 5)])) <= 5
     assert len(encode_fields([10**9 + 60 * np.arange(1000)])) <= 24
 
 

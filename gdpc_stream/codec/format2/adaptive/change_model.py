@@ -11,10 +11,19 @@ from numpy.typing import NDArray
 
 from gdpc_stream._jit import inlined, kernel
 from gdpc_stream.codec.arrays import Ints, i64, u64
-from gdpc_stream.codec.format2.adaptive.change_records import COPY, DIRECT, RECALL, STEP, TOGGLE, Changes, Plan, plan_of
+from gdpc_stream.codec.format2.adaptive.change_records import (
+    COPY,
+    DIRECT,
+    RECALL,
+    STEP,
+    TOGGLE,
+    Changes,
+    SeriesPlan,
+    plan_of,
+)
 from gdpc_stream.codec.format2.adaptive.integers import class_of, hashed, minus, negated_if, plus
-from gdpc_stream.codec.format2.adaptive.model import Coder, Span, code_signed, code_symbol, code_within
-from gdpc_stream.codec.format2.adaptive.range_coder import is_damaged, is_encoding, mark_damaged
+from gdpc_stream.codec.format2.adaptive.model import Coder, Span, code_signed, code_symbol, code_within, new_coder
+from gdpc_stream.codec.format2.adaptive.range_coder import Stream, is_damaged, is_encoding, mark_damaged
 
 Counts = NDArray[np.uint8]
 
@@ -136,7 +145,7 @@ def _code_rank(coder: Coder, latest: Ints, past: _Past, run: int, value: int) ->
 
 
 @inlined
-def _code_value(coder: Coder, plan: Plan, past: _Past, reference: _Reference, run: int, value: int) -> int:
+def _code_value(coder: Coder, plan: SeriesPlan, past: _Past, reference: _Reference, run: int, value: int) -> int:
     if plan.method == DIRECT:
         base = plan.base
         guess = minus(reference.value, base)
@@ -160,7 +169,7 @@ def _code_value(coder: Coder, plan: Plan, past: _Past, reference: _Reference, ru
 
 
 @inlined
-def _remembered(past: _Past, plan: Plan, row: int, value: int, rank: int) -> _Past:
+def _remembered(past: _Past, plan: SeriesPlan, row: int, value: int, rank: int) -> _Past:
     number = minus(value, plan.base if plan.method == DIRECT else past.value)
     return _Past(
         past.series,
@@ -175,18 +184,21 @@ def _remembered(past: _Past, plan: Plan, row: int, value: int, rank: int) -> _Pa
 
 
 @kernel
-def code_changes(coder: Coder, changes: Changes, plans: Ints, latest: Ints, busy: Counts) -> None:
-    """Code the entries after row 0 of as many series as there are plans. A decoder fills them in.
-
-    `latest` is room for 1 + RECALLED values. `busy` starts as zeros, and counts the series that change in each row.
-    """
+def code_changes(stream: Stream, changes: Changes, plans: Ints, slots: int) -> None:
+    """Code the entries after row 0 of as many series as there are plans. A decoder fills them in."""
+    model = new_coder(stream, slots)
+    latest = np.zeros(1 + RECALLED, np.int64)
+    longest = 0
+    for length in changes.lengths:
+        longest = max(longest, length)
+    busy = np.zeros(longest, np.uint8)  # counts the series that change in each row
     for j in range(len(plans)):
         plan = plan_of(plans, j)
         first = changes.starts[j]
         stop = changes.starts[j + 1]
         if stop - first < 2:
             continue
-        coder = Coder(coder.stream, coder.weights, coder.uses, plan.damping)
+        coder = Coder(stream, model.weights, model.uses, plan.damping)
         every_row = stop - first == changes.lengths[j]
         past = _Past(j, 0, changes.values[first], False, 0, 0, 0, 0)
         reference = _Reference(0, 0, 0, 0, 0)
@@ -222,7 +234,7 @@ def code_changes(coder: Coder, changes: Changes, plans: Ints, latest: Ints, busy
                     displaced = latest[u64(place)]
                     latest[u64(place)] = moved
                     moved = displaced
-            if is_damaged(coder.stream):
+            if is_damaged(stream):
                 return
 
             changes.rows[u64(i)] = row

@@ -26,7 +26,7 @@ class Changes(NamedTuple):
     values: Ints
 
 
-class Plan(NamedTuple):
+class SeriesPlan(NamedTuple):
     """How one series is coded. A table of plans has these columns, and a row for each series."""
 
     differenced: int  # the entries are those of the series' first value and then its differences
@@ -38,12 +38,12 @@ class Plan(NamedTuple):
     damping: int  # the rates of learning are halved so many times
 
 
-DIFFERENCED, METHOD, BASE, REFERENCE, RUN_DIGITS, VALUE_DIGITS, DAMPING = range(len(Plan._fields))
+DIFFERENCED, METHOD, BASE, REFERENCE, RUN_DIGITS, VALUE_DIGITS, DAMPING = range(len(SeriesPlan._fields))
 
 
 @inlined
-def plan_of(plans: Ints, series: int) -> Plan:
-    return Plan(
+def plan_of(plans: Ints, series: int) -> SeriesPlan:
+    return SeriesPlan(
         plans[series, DIFFERENCED],
         plans[series, METHOD],
         plans[series, BASE],

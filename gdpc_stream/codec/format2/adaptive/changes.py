@@ -12,11 +12,11 @@ import numpy as np
 
 from gdpc_stream._jit import kernel, rehearsal
 from gdpc_stream.codec.arrays import Ints, u64
-from gdpc_stream.codec.format2.adaptive.change_model import RECALLED, code_changes
-from gdpc_stream.codec.format2.adaptive.change_records import COPY, Changes, Plan, plan_of
+from gdpc_stream.codec.format2.adaptive.change_model import code_changes
+from gdpc_stream.codec.format2.adaptive.change_records import COPY, METHOD, REFERENCE, Changes, SeriesPlan, plan_of
 from gdpc_stream.codec.format2.adaptive.fields import read_fields, write_fields
 from gdpc_stream.codec.format2.adaptive.integers import HASH_BITS, plus
-from gdpc_stream.codec.format2.adaptive.model import MAX_DAMPING, MAX_DIGITS, new_coder
+from gdpc_stream.codec.format2.adaptive.model import MAX_DAMPING, MAX_DIGITS
 from gdpc_stream.codec.format2.adaptive.packed_changes import pack_changes, unpack_changes
 from gdpc_stream.codec.format2.adaptive.range_coder import Stream, check_decoding, encode, start_decoding
 from gdpc_stream.errors import DamageError
@@ -24,9 +24,11 @@ from gdpc_stream.errors import DamageError
 _MODELLED = b"\x00"
 _PACKED = b"\x01"
 _FEW_BYTES = 256  # so few take no time to model, and are mostly headers when packed
+_FIRST_PLAN_FIELD = 2  # of the header, after the counts of changes and the first values
+_HEADER_FIELDS = _FIRST_PLAN_FIELD + len(SeriesPlan._fields)
 _EVERY_ROW = -1  # in place of a series' count of changes
-_LEAST_PLAN = np.array(Plan(0, 0, -(2**63), 0, 0, 0, 0))
-_MOST_PLAN = np.array(Plan(1, COPY, 2**63 - 1, 2**31, MAX_DIGITS, MAX_DIGITS, MAX_DAMPING))
+_LEAST_PLAN = np.array(SeriesPlan(0, 0, -(2**63), 0, 0, 0, 0))
+_MOST_PLAN = np.array(SeriesPlan(1, COPY, 2**63 - 1, 2**31, MAX_DIGITS, MAX_DIGITS, MAX_DAMPING))
 _MIN_SLOT_BITS = 9
 
 
@@ -59,62 +61,76 @@ def decode_changes(data: bytes, starts: Ints, out: Ints, count: int | None = Non
         rows, values = unpack_changes(data[1:], total)
         wanted = starts[count] - starts[0]
         changes = Changes(np.array([wanted]), np.array([0, rows.searchsorted(wanted)]), rows, values)
-        _expand(changes, np.zeros((1, len(Plan._fields)), np.int64), starts, out)
+        _expand(changes, np.zeros((1, len(SeriesPlan._fields)), np.int64), starts, out)
     else:
         raise DamageError("the changes are in an unknown form")
 
 
 def write_changes(changes: Changes, plans: Ints) -> bytes:
-    entries = np.diff(changes.starts)
+    entries = changes.starts[1:] - changes.starts[:-1]
     filled = entries > 0
     counts = np.where(entries == changes.lengths, _EVERY_ROW, entries - 1)
+    header = [counts[filled], changes.values[changes.starts[:-1][filled]], *plans[entries > 1].T]
 
     def write(stream: Stream) -> None:
-        write_fields(stream, [counts[filled], changes.values[changes.starts[:-1][filled]]])
-        write_fields(stream, list(plans[entries > 1].T))
+        write_fields(stream, header)
         _code(stream, changes, plans)
 
-    return encode(write, 2 * int(changes.starts[-1]) + 4 * len(plans))
+    return encode(write, 2 * int(changes.starts[-1]) + 4 * len(plans) + _HEADER_FIELDS)
 
 
 def read_changes(data: bytes, lengths: Ints, count: int, most_entries: int) -> tuple[Changes, Ints]:
     """The entries of the first `count` series, and the plans of all."""
     stream = start_decoding(data)
-    filled = lengths.nonzero()[0]
-    counts, first_values = read_fields(stream, [len(filled)] * 2)
-    entries = lengths.copy()
-    entries[filled] = np.where(counts == _EVERY_ROW, lengths[filled], counts + 1)
+    header = read_fields(stream, _HEADER_FIELDS, _HEADER_FIELDS * len(lengths))
     starts = np.zeros(len(lengths) + 1, np.int64)
-    entries.cumsum(out=starts[1:])
-    if ((counts < _EVERY_ROW) | (counts >= lengths[filled])).any() or starts[-1] > most_entries:
-        raise DamageError("a series has more changes than rows")
-    plans = _read_plans(stream, lengths, entries)
-    changes = Changes(lengths, starts, *np.zeros((2, starts[-1]), np.int64))
-    changes.values[starts[filled]] = first_values
+    firsts = np.zeros(len(lengths), np.int64)
+    plans = np.zeros((len(lengths), len(SeriesPlan._fields)), np.int64)
+    if not _read_header(header.numbers, np.array(header.starts), lengths, starts, firsts, plans):
+        raise DamageError("a series has an impossible plan or count of changes")
+    if starts[-1] > most_entries:
+        raise DamageError(f"there are {starts[-1]} changes, and at most {most_entries} fit")
+    changes = Changes(lengths, starts, np.zeros(starts[-1], np.int64), firsts.repeat(starts[1:] - starts[:-1]))
     _code(stream, changes, plans[:count])
     check_decoding(stream, data, "changes", finished=count == len(lengths))
     return changes, plans
 
 
-def _read_plans(stream: Stream, lengths: Ints, entries: Ints) -> Ints:
-    changing = (entries > 1).nonzero()[0]
-    table = np.array(read_fields(stream, [len(changing)] * len(Plan._fields))).T
-    plan = Plan(*table.T)
-    references = changing - plan.reference
-    if ((table < _LEAST_PLAN) | (table > _MOST_PLAN)).any() or (references < 0).any():
-        raise DamageError("a series is coded in an unknown way")
-    unlike_copies = (plan.method == COPY) & ((references == changing) | (entries[references] != entries[changing]))
-    if (unlike_copies | (lengths[references] != lengths[changing])).any():
-        raise DamageError("a series does not match its reference")
-    plans = np.zeros((len(lengths), len(Plan._fields)), np.int64)
-    plans[changing] = table
-    return plans
+@kernel
+def _read_header(numbers: Ints, fields: Ints, lengths: Ints, starts: Ints, firsts: Ints, plans: Ints) -> bool:
+    """Spread the header's fields, which start at `fields`, over the series. False if they make no sense."""
+    filled = 0
+    changing = 0
+    for j in range(len(lengths)):
+        entries = 0
+        if lengths[j]:
+            if fields[1] + filled >= fields[2] or filled >= fields[1] or not _EVERY_ROW <= numbers[filled] < lengths[j]:
+                return False
+            entries = lengths[j] if numbers[filled] == _EVERY_ROW else numbers[filled] + 1
+            firsts[j] = numbers[fields[1] + filled]
+            filled += 1
+        starts[j + 1] = starts[j] + entries
+        if entries < 2:
+            continue
+        for column in range(plans.shape[1]):
+            field = _FIRST_PLAN_FIELD + column
+            place = fields[field] + changing
+            if place >= fields[field + 1] or not _LEAST_PLAN[column] <= numbers[place] <= _MOST_PLAN[column]:
+                return False
+            plans[j, column] = numbers[place]
+        changing += 1
+        other = j - plans[j, REFERENCE]
+        if other < 0 or lengths[other] != lengths[j]:
+            return False
+        if plans[j, METHOD] == COPY and (other == j or starts[other + 1] - starts[other] != entries):
+            return False
+    return len(numbers) == _FIRST_PLAN_FIELD * filled + len(_LEAST_PLAN) * changing
 
 
 def _code(stream: Stream, changes: Changes, plans: Ints) -> None:
-    coder = new_coder(stream, min(max(int(changes.starts[-1]).bit_length() + 2, _MIN_SLOT_BITS), HASH_BITS))
-    busy = np.zeros(changes.lengths.max(initial=0), np.uint8)
-    code_changes(coder, changes, plans, np.empty(1 + RECALLED, np.int64), busy)
+    if changes.starts[-1] > np.count_nonzero(changes.lengths):  # else every series is constant
+        slot_bits = min(max(int(changes.starts[-1]).bit_length() + 2, _MIN_SLOT_BITS), HASH_BITS)
+        code_changes(stream, changes, plans, 1 << slot_bits)
 
 
 @kernel
@@ -136,6 +152,6 @@ def _expand(changes: Changes, plans: Ints, starts: Ints, out: Ints) -> None:
 @rehearsal
 def _rehearse() -> None:
     """A reader's kernels. They are the slowest to compile, and `planner` rehearses its own."""
-    changes = Changes(np.array([1]), np.array([0, 1]), np.array([0]), np.array([0]))
-    data = write_changes(changes, np.zeros((1, len(Plan._fields)), np.int64))
+    changes = Changes(np.array([2]), np.array([0, 2]), np.arange(2), np.arange(2))
+    data = write_changes(changes, np.zeros((1, len(SeriesPlan._fields)), np.int64))
     decode_changes(_MODELLED + data, changes.starts, changes.values)

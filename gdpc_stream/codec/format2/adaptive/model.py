@@ -48,15 +48,15 @@ class Coder(NamedTuple):
     stream: Stream
     weights: Weights
     uses: NDArray[np.uint16]
-    damping: int = 0  # the rates of learning are halved so many times
+    damping: int  # the rates of learning are halved so many times
 
 
-def new_coder(stream: Stream, slot_bits: int) -> Coder:
+@routine
+def new_coder(stream: Stream, slots: int) -> Coder:
     """With a model that knows nothing yet."""
-    slots = 1 << slot_bits
     memory = np.zeros((slots + 1) * SYMBOLS, np.int32)
-    start = -memory.ctypes.data % _CACHE_LINE // memory.itemsize  # so that a slot is one cache line
-    return Coder(stream, memory[start : start + slots * SYMBOLS].reshape(slots, SYMBOLS), np.zeros(slots, np.uint16))
+    start = -i64(memory.ctypes.data) % _CACHE_LINE // 4  # so that a slot is one cache line
+    return Coder(stream, memory[start : start + slots * SYMBOLS].reshape(slots, SYMBOLS), np.zeros(slots, np.uint16), 0)
 
 
 @inlined

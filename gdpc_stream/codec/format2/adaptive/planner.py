@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from gdpc_stream._jit import inlined, kernel, rehearsal, routine
 from gdpc_stream.codec.arrays import Ints, i64, u64
-from gdpc_stream.codec.format2.adaptive.change_records import DIFFERENCED, Changes, Plan
+from gdpc_stream.codec.format2.adaptive.change_records import DIFFERENCED, Changes, SeriesPlan
 from gdpc_stream.codec.format2.adaptive.costs import BIT, MAX_SAMPLE
 from gdpc_stream.codec.format2.adaptive.integers import minus, size_of
 from gdpc_stream.codec.format2.adaptive.methods import choose_methods
@@ -39,7 +39,7 @@ def estimate_changes_bits(levels: Ints, starts: Ints) -> NDArray[np.float64]:
 
 
 def plan_changes(changes: Changes) -> Ints:
-    plans = np.zeros((len(changes.lengths), len(Plan._fields)), np.int64)
+    plans = np.zeros((len(changes.lengths), len(SeriesPlan._fields)), np.int64)
     choose_methods(changes, plans)
     choose_references(changes, plans)
     return plans
@@ -49,7 +49,7 @@ def _find_changes(levels: Ints, starts: Ints) -> tuple[Changes, Ints]:
     starts = np.ascontiguousarray(starts, np.int64)
     room = starts[-1] - starts[0] + 1  # of which only the part that is used takes memory
     changes = Changes(np.diff(starts), np.zeros_like(starts), np.empty(room, np.int64), np.empty(room, np.int64))
-    plans = np.zeros((len(starts) - 1, len(Plan._fields)), np.int64)
+    plans = np.zeros((len(starts) - 1, len(SeriesPlan._fields)), np.int64)
     _list_all(np.ascontiguousarray(levels, np.int64), starts, changes, plans)
     return changes, plans
 
