@@ -106,7 +106,7 @@ _READING: dict[str, dict[str, Any]] = {
     "skip_footer": {"type": click.IntRange(0), "metavar": "N", "help": "Rows to skip at the end of each file."},
     "ragged": {"is_flag": True, "help": "Take a row that is too short as ending in missing values."},
     "sheet": {"metavar": "NAME", "help": "The sheet of a workbook."},
-    "variable": {"metavar": "NAME", "help": "The array of a Zarr group or NetCDF file."},
+    "variable": {"metavar": "NAME", "help": "The array of a Zarr group or NetCDF file, or a JSON table."},
 }
 
 reading_options = _together(
