@@ -29,5 +29,5 @@ def nearest(value: float) -> int:
 def starts_of(lengths: Any) -> Ints:
     """Where each of these runs begins when they are laid end to end, and then where the last one ends."""
     starts = np.zeros(len(lengths) + 1, np.int64)
-    np.cumsum(lengths, out=starts[1:])
+    np.add.accumulate(np.asarray(lengths, np.int64), out=starts[1:])
     return starts

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gdpc_stream.codec.encode.transposition import copy_transposed
+from gdpc_stream.codec.transposition import copy_transposed
 
 
 @pytest.mark.parametrize(("source", "target"), [("u8", "u8"), ("u4", "u8"), ("u8", "u2")])

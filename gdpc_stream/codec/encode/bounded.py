@@ -54,7 +54,9 @@ class BoundedCoder:
         window = self.window
         self._bounds = bounds
         self._quantizers, self._exact = choose_quantizers(window, bounds, self._budget.thorough)
-        self._zeros, self._units = self._quantizers.grid(window.codes)
+        grid = self._quantizers.grid(window.codes)
+        self._zeros = grid.zeros
+        self._units = grid.units
         even = self._quantizers.kind <= q.RATIO
         tried = self._exact | (self._budget.thorough & (window.repeat_shares < _STUCK))
         tried &= (self._quantizers.correction == q.NO_CORRECTION) & (self._quantizers.kind != q.LOGARITHM)

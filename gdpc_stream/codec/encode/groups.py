@@ -14,7 +14,7 @@ from gdpc_stream.codec.format2.dequantize import Scheme
 
 # A group's work is its values in the lanes, and its changes, which take longer, in the adaptive coder.
 _CHANGE_WORK = 8
-_LEAST_WORK = 1 << 17  # below this, a group's header and Python's time would count
+_LEAST_WORK = 3 << 16  # below this, a group's header and Python's time would count
 _MOST_WORK = 1 << 19  # to which series are joined for their likeness
 _MOST_SERIES = 32  # or so many, in a long window
 _OWN_GROUP_READINGS = 1 << 13  # from which the series of one clock are worth the lanes
@@ -48,7 +48,7 @@ def _correlations(window: Window, scheme: Scheme, given: ChannelSet, series: Int
     levels = given.channels.integers[given.channels.starts[series, None] + rows.ravel()].astype(np.float64)
     predicted = scheme.quantizers.usage[series] == q.PREDICTS
     if predicted.any():
-        weights = scheme.model.beta[series] / scheme.quantizers.grid(scheme.codes)[1][series, None]
+        weights = scheme.model.beta[series] / scheme.grid().units[series, None]
         levels -= np.where(predicted[:, None], weights, 0) @ scheme.model.lagged[:, rows.ravel()]
     changes = np.diff(levels.reshape(len(series), *rows.shape)).reshape(len(series), -1)
     unit = innovations(changes, None, changes.shape[1])

@@ -42,7 +42,7 @@ class Notes(NamedTuple):
         ranges = NO_RANGES
         if rest := cursor.rest():
             series = len(reader.codes)
-            ranges = Fields(rest, 3, 3 * series).table("ranges", series, np.array([(-(2**62), 2**62)] * 3)).T
+            ranges = Fields(rest, 3, 3 * series).table("ranges", series, [(-(2**62), 2**62)] * 3).T
         coarseness = min(choices >> 3, 2 * _MOST_COARSENESS) - _MOST_COARSENESS
         return cls(bool(choices & 1), bool(choices & 2), bool(choices & 4), coarseness, step, ranges)
 

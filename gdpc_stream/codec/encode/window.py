@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from gdpc_stream._jit import kernel
 from gdpc_stream.codec.arrays import Flags, Floats, Ints, i64, starts_of, u64
-from gdpc_stream.codec.encode.transposition import copy_transposed
+from gdpc_stream.codec.transposition import copy_transposed
 from gdpc_stream.codec.format2.dequantize import Channels
 from gdpc_stream.codec.format2.exceptions import RowSets
 from gdpc_stream.codec.format2.numbers import widened

@@ -39,8 +39,8 @@ def read_channels(
     if lanes:
         fields = Fields(cursor.block(), 2 + header.FIELDS, int(lengths.sum()) + 10 * header.MAX_TERMS * len(lengths))
         in_lanes = fields.take("coders", len(lengths), (0, 1)) == 1
-    adaptive = np.flatnonzero(~in_lanes)
-    laned = np.flatnonzero(in_lanes)
+    adaptive = (~in_lanes).nonzero()[0]
+    laned = in_lanes.nonzero()[0]
 
     # Each coder can stop after the last channel that is wanted of it.
     adaptive_starts = starts_of(lengths[adaptive])
@@ -70,4 +70,4 @@ def read_channels(
 
 
 def _up_to_last(wanted: Flags) -> int:
-    return len(wanted) - int(wanted[::-1].argmax()) if wanted.any() else 0
+    return wanted.tobytes().rfind(1) + 1

@@ -23,7 +23,9 @@ from gdpc_stream.codec.format2.quantizers import Quantizers
 from gdpc_stream.codec.format2.raw import ITEM_SIZES, read_dtypes
 from gdpc_stream.codec.parts import Part, Positions
 from gdpc_stream.codec.records import Component
+from gdpc_stream.codec.scratch import scratch
 from gdpc_stream.codec.settings import MAX_CELLS, MAX_COMPONENTS
+from gdpc_stream.codec.transposition import copy_transposed
 from gdpc_stream.codec.varints import Cursor
 from gdpc_stream.panel import (
     DTYPES,
@@ -231,12 +233,13 @@ class CodedReader:
 
 
 def _cells_for(codes: NDArray[np.uint8], rows: int, out: NDArray[Any] | None) -> NDArray[Any]:
-    """Room for the bits of a panel's cells, series by row: `out` itself if it has the series' one dtype."""
+    """Room for the bits of a panel's cells, series by row: `out` itself if it is laid out so."""
     if len(codes) == 0 or (codes != codes[0]).any():
         return np.empty((len(codes), rows), np.uint64)
-    if out is not None and out.dtype == DTYPES[codes[0]]:
-        return raw_view(out).T
-    return np.empty((len(codes), rows), f"u{DTYPES[codes[0]].itemsize}")
+    bits = f"u{DTYPES[codes[0]].itemsize}"
+    if out is None or out.dtype != DTYPES[codes[0]]:
+        return np.empty((len(codes), rows), bits)
+    return raw_view(out).T if out.strides[0] == out.itemsize else scratch("cells", (len(codes), rows), bits)
 
 
 def _as_runs(cells: NDArray[Any], share: _Share) -> Channels | None:
@@ -254,9 +257,11 @@ def _as_runs(cells: NDArray[Any], share: _Share) -> Channels | None:
 def _panel(cells: NDArray[Any], codes: NDArray[np.uint8], words: Any, out: NDArray[Any] | None) -> Panel:
     if len(codes) == 0 or (codes != codes[0]).any():
         return Panel(cells.T, codes, words)
-    return Panel(
-        out if out is not None and out.dtype == DTYPES[codes[0]] else from_bits(cells.T, codes[0]), codes, words
-    )
+    if out is None or out.dtype != DTYPES[codes[0]]:
+        return Panel(from_bits(cells.T, codes[0]), codes, words)
+    if out.strides[0] != out.itemsize:
+        copy_transposed(cells.view(f"i{out.itemsize}"), out.view(f"i{out.itemsize}"))
+    return Panel(out, codes, words)
 
 
 def _words_by_column(decoded: DecodedGroup, share: _Share) -> dict[int, tuple[str, ...]]:

@@ -16,9 +16,8 @@ from gdpc_stream.codec.format2.quantizers import Quantizers
 from gdpc_stream.codec.format2.wavelet import synthesised
 from gdpc_stream.panel import DTYPES, FLOAT32
 
-_LIMITS = np.array(
-    [(-(2**63), 2**63 - 1) if d.itemsize == 8 or d.kind == "f" else (np.iinfo(d).min, np.iinfo(d).max) for d in DTYPES]
-)
+# The least and the greatest integer of each dtype, as an int64 has them. Floats have none.
+_LIMITS = np.array([(0, -1) if d.kind == "f" else (np.iinfo(d).min, np.iinfo(d).max) if d.itemsize < 8 else (-(2**63), 2**63 - 1) for d in DTYPES])
 
 
 class Channels(NamedTuple):
@@ -40,60 +39,51 @@ class Scheme(NamedTuple):
     palettes: dict[int, Ints]
     model: Reconstruction
 
-    def centres(self) -> Ints:
-        """The whole number of steps to α."""
-        if not self.quantizers.usage.any():
-            return np.zeros(len(self.codes), np.int64)
-        places = self.places_of_alpha()
-        centred = (self.quantizers.usage == q.CENTRES) | (self.quantizers.usage == q.PREDICTS)
-        return np.where(centred & (np.abs(places) < 2.0**52), np.rint(places), 0).astype(np.int64)
-
-    def places_of_alpha(self) -> Floats:
-        zeros, units = self.quantizers.grid(self.codes)
-        return np.asarray((self.model.alpha - zeros) / units)
+    def grid(self) -> q.Grid:
+        return self.quantizers.grid(self.codes, self.model.alpha)
 
 
-class _Arithmetic(NamedTuple):
-    """What the kernel takes of the quantizers."""
-
-    kind: Ints
-    single: Ints
-    subtracted: Flags
-    bases: Ints
-    sizes: Ints
-    origins: Floats
-    steps: Floats
-    limits: Ints
+class _Work(NamedTuple):
+    limits: Ints  # of each series' dtype
+    fitted: Floats
+    done: Flags
 
 
 @kernel
-def _evaluate(
-    given: Channels, series: Ints, how: _Arithmetic, model: Reconstruction, fitted: Floats, out: Channels
-) -> None:
+def _evaluate(given: Channels, series: Ints, how: tuple[Quantizers, q.Grid, Reconstruction], work: _Work, out: Channels) -> None:
     """The common kinds, in one pass from q to the value."""
+    quantizers, grid, model = how
     for j in series:
+        kind = quantizers.kind[j]
+        extras = quantizers.palette[j] | quantizers.remainder[j] | quantizers.transform[j] | quantizers.correction[j]
+        if extras | quantizers.digits[j] | quantizers.decimals[j] or kind > q.RATIO:
+            continue
         integers = given.integers[given.starts[j] : given.starts[j] + given.lengths[j]]
         values = out.integers[out.starts[j] : out.starts[j] + out.lengths[j]]
-        base = u64(how.bases[j])
-        size = u64(how.sizes[j])
-        step = how.steps[j]
-        single = how.single[j]
-        if how.kind[j] == q.INTEGER:
-            low = how.limits[j, 0]
-            high = how.limits[j, 1]
+        size = u64(quantizers.size[j])
+        base = u64(quantizers.base[j]) + size * u64(grid.centres[j])
+        step = grid.steps[j]
+        single = quantizers.single[j]
+        low = work.limits[j, 0]
+        high = work.limits[j, 1]
+        if kind == q.INTEGER:
             for t in range(len(values)):
                 values[t] = min(max(i64(base + size * u64(integers[t])), low), high)
-        elif how.kind[j] == q.RATIO:
+        elif low <= high:  # the floats must be rounded to integers
+            continue
+        elif kind == q.RATIO:
             for t in range(len(values)):
                 values[t] = _bits(i64(base + size * u64(integers[t])) / step, single)
-        elif how.subtracted[j]:
-            reconstruct(model, j, fitted[: len(values)])
+        elif quantizers.usage[j] == q.SUBTRACTED:
+            fitted = work.fitted[: len(values)]
+            reconstruct(model, j, fitted)
             for t in range(len(values)):
                 values[t] = _bits(fitted[t] + i64(base + size * u64(integers[t])) * step, single)
         else:
-            origin = how.origins[j]
+            origin = np.int64(quantizers.origin[j]).view(np.float64)
             for t in range(len(values)):
                 values[t] = _bits(origin + i64(base + size * u64(integers[t])) * step, single)
+        work.done[j] = True
 
 
 @inlined
@@ -108,23 +98,18 @@ RawBits = Callable[[int, Ints, Ints], Ints]
 def dequantize(channels: Channels, scheme: Scheme, series: Ints, raw_bits: RawBits, out: Channels) -> None:
     """The listed series' values. `out` has a run for each series of the scheme."""
     quantizers, codes = scheme.quantizers, scheme.codes
-    bases = quantizers.base + quantizers.size * scheme.centres()
-    steps = quantizers.steps()
-    extras = quantizers.palette + quantizers.remainder + quantizers.transform + quantizers.correction
-    common = (extras + quantizers.digits + quantizers.decimals == 0) & (quantizers.kind <= q.RATIO)
-    common &= (quantizers.kind == q.INTEGER) | (codes <= FLOAT32)
-    subtracted = quantizers.usage == q.SUBTRACTED
-    origins = quantizers.origin.view(np.float64)
-    how = _Arithmetic(
-        quantizers.kind, quantizers.single, subtracted, bases, quantizers.size, origins, steps, _LIMITS[codes]
-    )
-    _evaluate(channels, series[common[series]], how, scheme.model, np.empty(scheme.model.lagged.shape[1]), out)
-    if common[series].all():
+    grid = scheme.grid()
+    work = _Work(_LIMITS[codes], np.empty(scheme.model.lagged.shape[1]), np.zeros(len(codes), np.bool_))
+    _evaluate(channels, series, (quantizers, grid, scheme.model), work, out)
+    rest = series[~work.done[series]].tolist()
+    if not rest:
         return
 
+    bases = quantizers.base + quantizers.size * grid.centres
+    steps = grid.steps
     remainders = len(codes) + np.cumsum(quantizers.remainder) - 1
     corrections = remainders[-1] + np.cumsum(quantizers.correction == q.IN_CHANNEL)
-    for j in series[~common[series]].tolist():
+    for j in rest:
         integers = channels(j)
         if quantizers.palette[j]:
             integers = scheme.palettes[j].take(integers + (len(scheme.palettes[j]) >> 1), mode="clip")

@@ -1,10 +1,12 @@
 """Taking a header's fields one after another. Kernels do not check indices, so every number is checked here."""
 
-import numpy as np
+from collections.abc import Sequence
 
 from gdpc_stream.codec.arrays import Ints
-from gdpc_stream.codec.format2.adaptive.fields import decode_fields
+from gdpc_stream.codec.format2.adaptive.fields import read_field_list
 from gdpc_stream.errors import DamageError
+
+Limits = tuple[int, int]  # the least and the greatest that a number may be
 
 
 def require(holds: object, fault: str) -> None:
@@ -14,19 +16,27 @@ def require(holds: object, fault: str) -> None:
 
 class Fields:
     def __init__(self, data: bytes, count: int, most_numbers: int) -> None:
-        self._fields = iter(decode_fields(data, count, most_numbers))
+        self._list = read_field_list(data, count, most_numbers)
+        self._next = 0
 
-    def take(self, what: str, length: int | None, limits: tuple[int, int] | None = None) -> Ints:
-        field = next(self._fields)
-        require(length is None or len(field) == length, f"its list of {what} has the wrong length")
-        if limits is not None and len(field):
-            require(limits[0] <= field.min() and field.max() <= limits[1], f"one of its {what} is out of range")
-        return field
+    def take(self, what: str, length: int | None, limits: Limits | None = None) -> Ints:
+        start = self._list.starts[self._next]
+        self._check(what, length, limits)
+        return self._list.numbers[start : self._list.starts[self._next]]
 
-    def table(self, what: str, length: int, limits: Ints) -> Ints:
-        """A field for each row of `limits`, which has its least and greatest value."""
-        fields = [next(self._fields) for _ in limits]
-        require(all(len(field) == length for field in fields), f"a list of its {what} has the wrong length")
-        table = np.array(fields)
-        require(((limits[:, :1] <= table) & (table <= limits[:, 1:])).all(), f"one of its {what} is out of range")
-        return table
+    def table(self, what: str, length: int, limits: Sequence[Limits]) -> Ints:
+        """A row for each of `limits`."""
+        start = self._list.starts[self._next]
+        for own in limits:
+            self._check(what, length, own)
+        return self._list.numbers[start : self._list.starts[self._next]].reshape(len(limits), length)
+
+    def _check(self, what: str, length: int | None, limits: Limits | None) -> None:
+        _, starts, lows, highs = self._list
+        field = self._next
+        self._next += 1
+        found = starts[field + 1] - starts[field]
+        if length is not None and found != length:
+            raise DamageError(f"its list of {what} has the wrong length")
+        if limits and found and (lows[field] < limits[0] or highs[field] > limits[1]):
+            raise DamageError(f"one of its {what} is out of range")

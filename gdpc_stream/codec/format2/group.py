@@ -71,17 +71,19 @@ def without_model(series: int) -> Reconstruction:
 def lane_offsets(scheme: Scheme, gaps: RowSets, factors: Factors | None, channels: Ints, layout: Layout) -> Offsets:
     """Of these channels. Only a series' own channel has offsets, and gaps only if its integers go by row."""
     own = channels[channels < len(scheme.codes)]
-    predicted = np.flatnonzero(scheme.quantizers.usage[own] == quantizers.PREDICTS)
+    predicted = (scheme.quantizers.usage[own] == quantizers.PREDICTS).nonzero()[0]
     constants = np.zeros(len(channels))
     weights = np.zeros((len(channels), scheme.model.beta.shape[1] * bool(len(predicted))))
     arranged = np.empty((0, 0), np.float32)
     if len(predicted) and factors is not None:
         series = own[predicted]
-        constants[predicted] = (scheme.places_of_alpha() - scheme.centres())[series]
-        weights[predicted] = scheme.model.beta[series] / scheme.quantizers.grid(scheme.codes)[1][series, None]
+        grid = scheme.grid()
+        constants[predicted] = grid.past_centres[series]
+        weights[predicted] = scheme.model.beta[series] / grid.units[series, None]
         arranged = factors.arranged(layout)
     patterns = np.zeros(len(channels), np.int64)
-    patterns[: len(own)] = gaps.patterns[own] * (scheme.quantizers.transform[own] == quantizers.NO_TRANSFORM)
+    if len(gaps.rows):
+        patterns[: len(own)] = gaps.patterns[own] * (scheme.quantizers.transform[own] == quantizers.NO_TRANSFORM)
     return Offsets(constants, weights, arranged, gaps.rows, gaps.starts[patterns], gaps.starts[patterns + 1])
 
 
@@ -129,7 +131,7 @@ class GroupReader:
             lambda laned, layout: lane_offsets(scheme, stored.places, self._factors, laned, layout),
         )
         bits = np.bincount(owners, bits)
-        raw = split_raw_bits(self.blocks.raw_bits, np.flatnonzero(found.correction == quantizers.IN_RAW_BITS).tolist())
+        raw = split_raw_bits(self.blocks.raw_bits, (found.correction == quantizers.IN_RAW_BITS).nonzero()[0].tolist())
 
         def raw_bits(j: int, places: Ints, widths: Ints) -> Ints:
             widths[stored.places(j)] = 0
@@ -156,8 +158,8 @@ class GroupReader:
         return Reconstruction(loadings.alpha(structure), loadings.beta(structure), lagged)
 
     def _words(self, counts: Ints, channels: Channels, wanted: NDArray[np.bool_]) -> dict[int, tuple[str, ...]]:
-        states = np.flatnonzero(self._codes == TEXT)
-        if not wanted[states].any():
+        states = (self._codes == TEXT).nonzero()[0]
+        if not len(states) or not wanted[states].any():
             return {}
         listed = decode_words(self.blocks.words)
         require(len(listed) == counts.sum(), "it has the wrong number of words")

@@ -29,7 +29,7 @@ class Structure(NamedTuple):
 
     @property
     def columns(self) -> int:
-        return len(self.lags) + int(self.lags.sum())
+        return len(self.lags) + sum(self.lags.tolist())
 
     @property
     def early_rows(self) -> int:
@@ -78,7 +78,7 @@ class Loadings(NamedTuple):
         return np.where(self.exponents == NO_EXPONENT, np.nan, alpha)
 
     def beta(self, structure: Structure) -> Floats:
-        exponents = self.exponents[:, None] + np.repeat(structure.exponents, structure.lags + 1)
+        exponents = self.exponents[:, None] + structure.exponents.repeat(structure.lags + 1)
         return np.ldexp(self.loadings.astype(np.float64, order="C"), exponents)
 
     def fields(self) -> list[Ints]:
@@ -87,7 +87,7 @@ class Loadings(NamedTuple):
     @classmethod
     def read(cls, data: bytes, series: int, structure: Structure) -> Self:
         count = 2 + structure.columns
-        limits = np.array([(NO_EXPONENT, MAX_SERIES_EXPONENT)] + [(-(2**62), 2**62)] * (count - 1))
+        limits = [(NO_EXPONENT, MAX_SERIES_EXPONENT)] + [(-(2**62), 2**62)] * (count - 1)
         table = Fields(data, count, count * series).table("loadings", series, limits)
         return cls(table[0], table[1], table[2:].T)
 

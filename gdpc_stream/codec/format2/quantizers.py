@@ -14,8 +14,10 @@ A correction then moves an exact value to a neighbouring float or integer.
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gdpc_stream.codec.arrays import Flags, Floats, Ints
+from gdpc_stream._jit import kernel
+from gdpc_stream.codec.arrays import Flags, Floats, Ints, i64
 from gdpc_stream.codec.format2.fields import Fields, require
 from gdpc_stream.codec.format2.interpolation import MAX_OCTAVES, MAX_PAIRS
 from gdpc_stream.codec.settings import MAX_ROWS
@@ -38,6 +40,16 @@ NO_TRANSFORM, WAVELET, INTERPOLATION = range(3)  # an interpolation's own code i
 MAX_DECIMALS = 22  # the last power of ten that a float64 holds
 POWERS_OF_TEN = np.array([float(10**power) for power in range(MAX_DECIMALS + 1)])
 _ANY = (-(2**63), 2**63 - 1)
+
+
+class Grid(NamedTuple):
+    """What follows from each series' quantizer. All but `steps` is for the three evenly spaced kinds."""
+
+    steps: Floats  # of UNIFORM and LOGARITHM; the divisor of RATIO
+    zeros: Floats  # the value at q + centre = 0
+    units: Floats  # the distance between neighbouring values
+    past_centres: Floats  # from the centre to α, in units
+    centres: Ints  # the whole number of units from the zero to α
 
 
 class Quantizers(NamedTuple):
@@ -73,28 +85,58 @@ class Quantizers(NamedTuple):
         for own, given in zip(self, other, strict=True):
             own[series] = given
 
-    def steps(self) -> Floats:
-        """Of UNIFORM and LOGARITHM; the divisor of RATIO."""
-        factors = self.factor.astype(np.float64)
-        divisors = factors * POWERS_OF_TEN.take(self.power, mode="clip")
-        return np.where(self.kind == RATIO, divisors, np.ldexp(factors, self.power))
-
-    def grid(self, codes: np.ndarray) -> tuple[Floats, Floats]:
-        """The value at q + centre = 0, and the distance between neighbours, of the three evenly spaced kinds."""
-        bases = np.where(codes == UINT64, self.base.view(np.uint64).astype(np.float64), self.base.astype(np.float64))
-        steps = self.steps()
-        units = np.where(self.kind == RATIO, 1 / steps, np.where(self.kind == UNIFORM, steps, 1.0))
-        return self.origin.view(np.float64) + bases * units, self.size * units
+    def grid(self, codes: NDArray[np.uint8], alpha: Floats | None = None) -> Grid:
+        """Without `alpha`, no series has a centre."""
+        grid = Grid(*np.empty((4, len(codes))), np.empty(len(codes), np.int64))
+        _find_grid(self, codes == UINT64, np.full(len(codes), np.nan) if alpha is None else alpha, grid)
+        return grid
 
     @property
     def extra_channels(self) -> Ints:
         """The series of each channel after those of q: first the remainders, then the corrections."""
-        return np.concatenate([np.flatnonzero(self.remainder), np.flatnonzero(self.correction == IN_CHANNEL)])
+        return np.concatenate([self.remainder.nonzero()[0], (self.correction == IN_CHANNEL).nonzero()[0]])
 
     @property
     def by_row(self) -> Flags:
         """Whether each value depends on its own row's integers alone, and not on the components."""
         return np.asarray((self.usage != SUBTRACTED) & (self.transform == NO_TRANSFORM))
+
+
+@kernel
+def _find_grid(quantizers: Quantizers, unsigned: Flags, alpha: Floats, out: Grid) -> None:
+    for j in range(len(unsigned)):
+        factor = np.float64(quantizers.factor[j])
+        if quantizers.kind[j] == RATIO:
+            out.steps[j] = factor * POWERS_OF_TEN[quantizers.power[j]]
+            unit = 1 / out.steps[j]
+        else:
+            out.steps[j] = np.ldexp(factor, np.int32(quantizers.power[j]))
+            unit = out.steps[j] if quantizers.kind[j] == UNIFORM else 1.0
+        base = np.float64(np.int64(quantizers.base[j]).view(np.uint64)) if unsigned[j] else np.float64(quantizers.base[j])
+        out.zeros[j] = np.int64(quantizers.origin[j]).view(np.float64) + base * unit
+        out.units[j] = quantizers.size[j] * unit
+        place = (alpha[j] - out.zeros[j]) / out.units[j]
+        centred = quantizers.usage[j] == CENTRES or quantizers.usage[j] == PREDICTS
+        out.centres[j] = i64(np.rint(place)) if centred and abs(place) < 2.0**52 else 0
+        out.past_centres[j] = place - out.centres[j]
+
+
+@kernel
+def _all_suit(found: Quantizers, codes: NDArray[np.uint8], modelled: bool) -> bool:
+    suits = True
+    for j in range(len(codes)):
+        kind = found.kind[j]
+        by_row = (found.usage[j] != SUBTRACTED) & (found.transform[j] == NO_TRANSFORM)
+        if codes[j] <= FLOAT32:
+            suits &= (kind != INTEGER) & ((codes[j] != FLOAT32) | (found.single[j] == 1))
+        else:
+            suits &= (kind != RATIO) & (kind != ORDINAL) & (found.single[j] == 0)
+        suits &= (codes[j] != TEXT) | (kind == INTEGER)
+        suits &= (kind != RATIO) | ((found.power[j] >= 0) & (found.power[j] <= MAX_DECIMALS))
+        suits &= (kind == UNIFORM) | by_row
+        suits &= (found.correction[j] != IN_RAW_BITS) | (by_row & (kind != LOGARITHM))
+        suits &= (found.usage[j] == UNUSED) | (modelled & (kind <= RATIO) & (found.palette[j] == 0))
+    return bool(suits)
 
 
 _RANGES = {
@@ -114,7 +156,7 @@ _RANGES = {
     "correction": (0, IN_RAW_BITS),
     "transform": (0, INTERPOLATION + MAX_PAIRS * (MAX_OCTAVES + 1) - 1),
 }
-_LIMITS = np.array([_RANGES[name] for name in Quantizers._fields])
+_LIMITS = [_RANGES[name] for name in Quantizers._fields]
 FIELDS = len(_LIMITS) + 1
 
 
@@ -126,22 +168,11 @@ def quantizer_fields(quantizers: Quantizers, palettes: dict[int, Ints]) -> list[
 
 def read_quantizers(fields: Fields, codes: np.ndarray, modelled: bool) -> tuple[Quantizers, dict[int, Ints]]:
     found = Quantizers(*fields.table("quantizers", len(codes), _LIMITS))
-    floats = codes <= FLOAT32
-    suits = np.where(
-        floats, found.kind != INTEGER, (found.kind != RATIO) & (found.kind != ORDINAL) & (found.single == 0)
-    )
-    suits &= (codes != FLOAT32) | (found.single == 1)
-    suits &= (codes != TEXT) | (found.kind == INTEGER)
-    suits &= (found.kind != RATIO) | ((found.power >= 0) & (found.power <= MAX_DECIMALS))
-    suits &= (found.kind == UNIFORM) | found.by_row
-    suits &= (found.correction != IN_RAW_BITS) | (found.by_row & (found.kind != LOGARITHM))
-    suits &= (found.usage == UNUSED) | (modelled & (found.kind <= RATIO) & (found.palette == 0))
-    require(suits.all(), "a quantizer does not suit its series")
-
-    listed = np.flatnonzero(found.palette)
-    distances = fields.take("palettes", int(found.palette.sum()) - len(listed))
-    ends = np.cumsum(found.palette[listed] - 1).tolist()
+    require(_all_suit(found, codes, modelled), "a quantizer does not suit its series")
+    lengths = {j: length for j, length in enumerate(found.palette.tolist()) if length}
+    distances = fields.take("palettes", sum(lengths.values()) - len(lengths))
     palettes = {}
-    for series, start, stop in zip(listed.tolist(), [0, *ends], ends, strict=False):
-        palettes[series] = np.concatenate([[0], distances[start:stop].cumsum()])
+    for j, length in lengths.items():
+        palettes[j] = np.concatenate([[0], distances[: length - 1].cumsum()])
+        distances = distances[length - 1 :]
     return found, palettes

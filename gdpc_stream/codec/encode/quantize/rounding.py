@@ -42,21 +42,23 @@ class Rounded:
         return Channels(joined, np.cumsum(lengths) - lengths, lengths)
 
 
-class _Grid(NamedTuple):
-    zeros: Floats
-    units: Floats
-    centres: Ints
+class _Origins(NamedTuple):
+    """For the series whose values count from the model's, and not from a zero."""
+
     subtracted: Flags
+    model: Reconstruction
+    fitted: Floats
 
 
 @kernel
 def _round_evenly(
-    numbers: Floats, series: Ints, grid: _Grid, model: Reconstruction, fitted: Floats, out: Channels
+    numbers: Floats, series: Ints, grid: q.Grid, origins: _Origins, out: Channels
 ) -> None:
+    _, model, fitted = origins
     for j in series:
         given = numbers[out.starts[j] : out.starts[j] + out.lengths[j]]
         integers = out.integers[out.starts[j] : out.starts[j] + out.lengths[j]]
-        subtracted = grid.subtracted[j]
+        subtracted = origins.subtracted[j]
         zero = grid.zeros[j]
         unit = grid.units[j]
         centre = grid.centres[j]
@@ -73,15 +75,15 @@ def round_window(
     quantizers = scheme.quantizers
     integers = scratch(room, window.numbers.shape, np.int64)
     rounded = Rounded(scheme, Channels(integers, window.values.starts, window.lengths))
-    centres = scheme.centres()
+    grid = scheme.grid()
+    centres = grid.centres
     even = (quantizers.kind <= q.RATIO) & ~window.beyond_floats & (quantizers.correction != q.IN_RAW_BITS)
     even &= quantizers.remainder == 0
     pending = np.ones(window.series, np.bool_)
     pending[list(given)] = False
 
-    grid = _Grid(*quantizers.grid(window.codes), centres, quantizers.usage == q.SUBTRACTED)
-    fitted = np.empty(scheme.model.lagged.shape[1])
-    _round_evenly(window.numbers, np.flatnonzero(even & pending), grid, scheme.model, fitted, rounded.channels)
+    origins = _Origins(quantizers.usage == q.SUBTRACTED, scheme.model, np.empty(scheme.model.lagged.shape[1]))
+    _round_evenly(window.numbers, np.flatnonzero(even & pending), grid, origins, rounded.channels)
     for j in np.flatnonzero(~even & pending).tolist():
         rounded.channels(j)[:] = _round_series(window, j, rounded) - centres[j]
     for j, own in given.items():
@@ -124,7 +126,7 @@ def _round_series(window: Window, series: int, rounded: Rounded) -> Ints:
     kind = quantizers.kind[series]
     size = int(quantizers.size[series])
     numbers = window.series_numbers(series)
-    step = quantizers.take(slice(series, series + 1)).steps()[0]
+    step = quantizers.take(slice(series, series + 1)).grid(window.codes[series : series + 1]).steps[0]
     if kind == q.INTEGER:
         return _round_wide(window.values(series), int(quantizers.base[series]), size, window.codes[series] == UINT64)
     if kind == q.LOGARITHM:

@@ -201,15 +201,16 @@ def decode_lanes(channels: LaneChannels, data: bytes, escapes: Ints, places: Int
     layout = channels.layout
     cursor = Cursor(data)
     shifts = channels.scales[SHIFT]
-    low_bits = {channel: cursor.block() for channel in np.flatnonzero(shifts).tolist()}
+    low_bits = {channel: cursor.block() for channel, shift in enumerate(shifts.tolist()) if shift}
     data = cursor.rest()
     require(len(data) >= 4 * layout.lanes and len(data) % 2 == 0, "its stream has the wrong length")
     states = np.full(WIDTH, LOWEST_STATE, np.int32)
     states[: layout.lanes] = np.frombuffer(data, "<i4", layout.lanes)
-    require(states.min() >= LOWEST_STATE, "a state of its stream is out of range")
+    require(min(states.tolist()) >= LOWEST_STATE, "a state of its stream is out of range")
     stored = np.frombuffer(data, "<u2", offset=4 * layout.lanes)
-    words = np.zeros(len(stored) + WIDTH + 1, np.int32)
+    words = scratch("words", (len(stored) + WIDTH + 1,), np.int32)
     words[: len(stored)] = stored
+    words[len(stored) :] = 0
     padded = np.zeros(len(escapes) + WIDTH + 1, np.int32)
     padded[: len(escapes)] = escapes
     stream = _Stream(words, padded, decoding_table(), states, np.zeros(len(places) + 2, np.int64))
@@ -221,9 +222,9 @@ def decode_lanes(channels: LaneChannels, data: bytes, escapes: Ints, places: Int
     words_taken, escapes_taken = stream.progress[-2:].tolist()
     require(words_taken <= len(stored) and escapes_taken <= len(escapes), "its stream ends too soon")
     if len(places) == channels.scales.shape[1]:
-        whole = (words_taken, escapes_taken) == (len(stored), len(escapes)) and (states == LOWEST_STATE).all()
+        whole = (words_taken, escapes_taken) == (len(stored), len(escapes)) and set(states.tolist()) == {LOWEST_STATE}
         require(whole, "its stream does not end with its values")
-    bits = 16 * np.diff(stream.progress[:-1])
+    bits = 16 * (stream.progress[1:-1] - stream.progress[:-2])
     for channel, packed in low_bits.items():
         if channel < len(places) and places[channel] >= 0:
             integers = out[places[channel] :][: layout.rows]

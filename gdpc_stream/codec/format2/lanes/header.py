@@ -1,10 +1,12 @@
 """The parameters of lane-coded channels, and the fields in which they are stored."""
 
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
-from gdpc_stream.codec.arrays import Floats, Ints, starts_of
+from gdpc_stream._jit import inlined, kernel
+from gdpc_stream.codec.arrays import Floats, Ints, i64
 from gdpc_stream.codec.format2.fields import Fields, require
 from gdpc_stream.codec.format2.lanes.tables import DISTRIBUTIONS
 
@@ -20,20 +22,14 @@ FEATURES = 6
 MAX_WEIGHT = 15
 MAX_HALF_OCTAVES = 79
 GAINS = (-6, 24)
-_SCALE_LIMITS = np.array(
-    [
-        (0, MAX_SHIFT),
-        (0, DISTRIBUTIONS - 1),
-        (0, MAX_HALF_OCTAVES),
-        (0, MAX_HALF_OCTAVES // 2),
-        GAINS,
-        *[(0, MAX_WEIGHT)] * FEATURES,
-    ]
-)
+_SCALE_LIMITS = [(0, MAX_SHIFT), (0, DISTRIBUTIONS - 1), (0, MAX_HALF_OCTAVES), (0, MAX_HALF_OCTAVES // 2), GAINS, *[(0, MAX_WEIGHT)] * FEATURES]
 SCALE_PARAMETERS = len(_SCALE_LIMITS)
 
-_CLASSES = 4  # of terms, whose coefficients have fields of their own
-FIELDS = SCALE_PARAMETERS + 5 + 2 * _CLASSES
+# The fields of the terms, after the two of their counts. Each class of terms has a pair for its coefficients.
+_OWN_TAPS, _DISTANCES, _REFERENCE_TAPS, _COEFFICIENTS = range(4)
+_CLASSES = 4
+_TERM_FIELDS = _COEFFICIENTS + 2 * _CLASSES
+FIELDS = SCALE_PARAMETERS + 2 + _TERM_FIELDS
 
 
 class Terms(NamedTuple):
@@ -55,52 +51,97 @@ class Terms(NamedTuple):
         )
 
 
-def _classes(own: np.ndarray, taps: Ints) -> Ints:
+@inlined
+def _class_of(own: bool, tap: int) -> int:
     """0 is the level of the row before, 1 any other own term, 2 and 3 a reference's level and change."""
-    return np.where(own, taps != 2, 2 + (taps & 1))
+    return i64(tap != 2) if own else 2 + (tap & 1)
+
+
+@inlined
+def _append(lists: Ints, lengths: Ints, field: int, number: int) -> None:
+    lists[field, lengths[field]] = number
+    lengths[field] += 1
+
+
+@kernel
+def _write_terms(terms: Terms, lists: Ints, lengths: Ints) -> None:
+    for channel in range(len(terms.start)):
+        named = channel
+        for term in range(terms.start[channel], terms.stop[channel]):
+            own = term < terms.references_start[channel]
+            tap = 2 * terms.lags[term] + terms.changes[term]
+            _append(lists, lengths, i64(_OWN_TAPS if own else _REFERENCE_TAPS), tap)
+            if not own:  # a channel often takes several terms from one reference, which then costs a 0
+                _append(lists, lengths, i64(_DISTANCES), 0 if terms.sources[term] == named else channel - terms.sources[term])
+                named = terms.sources[term]
+            kind = _class_of(own, tap)
+            odd = terms.coefficients[term] - (kind == 0)
+            exponent = i64(0)
+            while odd != np.rint(odd) or (odd != 0 and odd % 2 == 0):
+                exponent += 1 if odd != np.rint(odd) else -1
+                odd *= 2 if odd != np.rint(odd) else 0.5
+            _append(lists, lengths, _COEFFICIENTS + 2 * kind, exponent)
+            _append(lists, lengths, _COEFFICIENTS + 2 * kind + 1, i64(odd + np.sign(odd)) >> 1)
 
 
 def header_fields(scales: Ints, terms: Terms) -> list[Ints]:
-    own_counts = terms.references_start - terms.start
-    owners = np.repeat(np.arange(len(own_counts)), terms.stop - terms.start)
-    own = terms.sources == owners
-    taps = 2 * terms.lags + terms.changes
-    # A channel often takes several terms from one reference, which then costs a 0.
-    same = np.r_[False, (terms.sources[1:] == terms.sources[:-1]) & (owners[1:] == owners[:-1])][: len(owners)]
-    distances = np.where(same, 0, owners - terms.sources)
-    fields = [*scales, own_counts, terms.stop - terms.references_start, taps[own], distances[~own], taps[~own]]
+    lists = np.empty((_TERM_FIELDS, len(terms.sources)), np.int64)
+    lengths = np.zeros(_TERM_FIELDS, np.int64)
+    _write_terms(terms, lists, lengths)
+    counts = terms.references_start - terms.start, terms.stop - terms.references_start
+    return [*scales, *counts, *(own[:length] for own, length in zip(lists, lengths.tolist(), strict=True))]
 
-    classes = _classes(own, taps)
-    fractions, exponents = np.frexp(terms.coefficients - (classes == 0))
-    mantissas = np.ldexp(fractions, 53).astype(np.int64)
-    zeros = np.bitwise_count((mantissas & -mantissas) - 1) * (mantissas != 0)
-    odd = mantissas >> zeros
-    exponents = np.where(odd, 53 - exponents - zeros, 0)
-    halved = (odd + np.sign(odd)) // 2
-    return fields + [field[classes == number] for number in range(_CLASSES) for field in (exponents, halved)]
+
+@inlined
+def _pop(numbers: Ints, places: Ints, field: int) -> int:
+    places[field] += 1
+    return i64(numbers[min(places[field], len(numbers)) - 1])
+
+
+@kernel
+def _read_terms(counts: Ints, numbers: Ints, places: Ints, out: Terms) -> bool:
+    """Moves `places` along the fields, which lie end to end. Returns whether every reference is an earlier channel."""
+    term = i64(0)
+    sound = True
+    for channel in range(counts.shape[1]):
+        out.start[channel] = term
+        out.references_start[channel] = term + counts[0, channel]
+        out.stop[channel] = out.references_start[channel] + counts[1, channel]
+        source = channel
+        while term < out.stop[channel]:
+            own = term < out.references_start[channel]
+            tap = _pop(numbers, places, i64(_OWN_TAPS if own else _REFERENCE_TAPS))
+            if not own:
+                distance = _pop(numbers, places, i64(_DISTANCES))
+                source = channel - distance if distance else source
+                sound &= 0 <= source < channel
+            kind = _class_of(own, tap)
+            exponent = _pop(numbers, places, _COEFFICIENTS + 2 * kind)
+            halved = _pop(numbers, places, _COEFFICIENTS + 2 * kind + 1)
+            out.sources[term] = source
+            out.lags[term] = tap >> 1
+            out.changes[term] = tap & 1
+            out.coefficients[term] = np.ldexp(np.float64(2 * halved - np.sign(halved)), np.int32(-exponent)) + (kind == 0)
+            term += 1
+    return bool(sound)
 
 
 def read_header(fields: Fields, channels: int, steps: int) -> tuple[Ints, Terms]:
     scales = fields.table("scales", channels, _SCALE_LIMITS)
-    counts = fields.table("terms", channels, np.array([(0, MAX_TERMS)] * 2))
-    edges = starts_of(counts.T.ravel())
-    own = np.repeat(np.arange(2 * channels) % 2 == 0, counts.T.ravel())
-    owners = np.repeat(np.arange(channels), counts.sum(axis=0))
+    counts = fields.table("terms", channels, [(0, MAX_TERMS)] * 2)
     own_terms, references = counts.sum(axis=1).tolist()
-
-    taps = np.empty(len(own), np.int64)
-    distances = np.zeros(len(own), np.int64)
-    taps[own] = fields.take("lags", own_terms, (2, 2 * steps + 1))
-    distances[~own] = fields.take("references", references, (0, channels))
-    taps[~own] = fields.take("lags", references, (-2 * MAX_REFERENCE_LEAD, 2 * MAX_REFERENCE_LAG + 1))
-    named = np.maximum.accumulate(np.where(own | (distances > 0), np.arange(len(own)), 0))
-    sources = (owners - distances)[named]
-    require((own | ((sources >= 0) & (sources < owners))).all(), "a term refers to no earlier channel")
-
-    classes = _classes(own, taps)
-    coefficients = np.empty(len(own))
-    for number, count in enumerate(np.bincount(classes, minlength=_CLASSES).tolist()):
-        exponents = fields.take("coefficients", count, (-MAX_EXPONENT, MAX_EXPONENT))
-        halved = fields.take("coefficients", count, (-(2**52), 2**52))
-        coefficients[classes == number] = np.ldexp(2 * halved - np.sign(halved), -exponents) + (number == 0)
-    return scales, Terms.from_edges(edges, sources, taps, coefficients)
+    lists = [
+        fields.take("lags", own_terms, (2, 2 * steps + 1)),
+        fields.take("references", references, (0, channels)),
+        fields.take("lags", references, (-2 * MAX_REFERENCE_LEAD, 2 * MAX_REFERENCE_LAG + 1)),
+    ]
+    for _ in range(_CLASSES):
+        lists.append(fields.take("coefficients", None, (-MAX_EXPONENT, MAX_EXPONENT)))
+        lists.append(fields.take("coefficients", None, (-(2**52), 2**52)))
+    starts = list(accumulate(map(len, lists), initial=0))
+    places = np.array(starts[:-1])
+    count = own_terms + references
+    terms = Terms(*np.empty((3, channels), np.int64), *np.empty((3, count), np.int64), np.empty(count))
+    require(_read_terms(counts, np.concatenate(lists), places, terms), "a term refers to no earlier channel")
+    require(places.tolist() == starts[1:], "its list of coefficients has the wrong length")
+    return scales, terms

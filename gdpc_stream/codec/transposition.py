@@ -53,7 +53,7 @@ def _transpose(source: NDArray[Any], target: NDArray[Any]) -> None:
 
 def copy_transposed(source: NDArray[Any], target: NDArray[Any]) -> None:
     # Only the common layout is worth compiling for.
-    plain = all(side.flags.c_contiguous and side.flags.aligned for side in (source, target))
+    plain = all(side.flags.c_contiguous and side.flags.aligned and side.itemsize == 8 for side in (source, target))
     if plain and min(source.shape) >= _SIDE and source.shape == target.shape[::-1]:
         source = source.view()
         source.flags.writeable = False
