@@ -16,15 +16,15 @@ from gdpc_stream.codec.format2.lanes import prediction, scale
 from gdpc_stream.codec.format2.lanes.header import DISTRIBUTION, FIRST, SHIFT, TYPICAL, Terms
 from gdpc_stream.codec.format2.lanes.prediction import Layout, Offsets
 from gdpc_stream.codec.format2.lanes.scale import RAW_BITS_AT_ONCE, Choice, Means, Surprises
-from gdpc_stream.codec.format2.lanes.tables import ESCAPE, PRECISION, SLOTS, TABLES, decoding_table
+from gdpc_stream.codec.format2.lanes.tables import ESCAPE, PRECISION, SLOTS, TABLES, DecodingTables, decoding_tables
 from gdpc_stream.codec.format2.lanes.vector import (
     WIDTH,
     Vector,
     count,
     expand,
     full,
-    gather,
     load,
+    look_up,
     store,
     to_float32,
     where,
@@ -52,7 +52,7 @@ class _Stream(NamedTuple):
 
     words: NDArray[np.int32]
     escapes: NDArray[np.int32]
-    table: NDArray[np.int32]
+    tables: DecodingTables
     states: NDArray[np.int32]
     progress: Ints  # the words taken after each channel, and then the escapes taken
 
@@ -89,8 +89,10 @@ def _read_misses(
     stream: _Stream, cursor: _Cursor, first_table: int, choice: Choice, present: Vector
 ) -> tuple[Vector, _Cursor]:
     states = cursor.states
-    entries = gather(stream.table, ((choice.table + first_table) << PRECISION) | (states & (SLOTS - 1)))
-    advanced = ((entries >> 12) & 4095) * (states >> PRECISION) + (entries & 4095)
+    slots = states & (SLOTS - 1)
+    indices = ((choice.table + first_table) << PRECISION) | slots
+    entries = look_up(stream.tables.places, stream.tables.entries, indices, PRECISION)
+    advanced = ((entries >> 12) & 4095) * (states >> PRECISION) + (slots - (entries & 4095))
     cursor = _refilled(stream, where(present, advanced, states), cursor)
 
     symbols = entries >> 24
@@ -213,7 +215,7 @@ def decode_lanes(channels: LaneChannels, data: bytes, escapes: Ints, places: Int
     words[len(stored) :] = 0
     padded = np.zeros(len(escapes) + WIDTH + 1, np.int32)
     padded[: len(escapes)] = escapes
-    stream = _Stream(words, padded, decoding_table(), states, np.zeros(len(places) + 2, np.int64))
+    stream = _Stream(words, padded, decoding_tables(), states, np.zeros(len(places) + 2, np.int64))
 
     rows = scratch("levels", (len(places) + 3, layout.length), np.float32)
     work = _Work(rows[3:], fresh_surprises(len(places), layout), rows[0], rows[1], rows[2].view(np.int32))

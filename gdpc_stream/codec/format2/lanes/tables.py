@@ -4,6 +4,7 @@ They are built from + - * / and square roots alone, which IEEE 754 makes the sam
 """
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,12 +62,16 @@ def frequencies() -> NDArray[np.int64]:
     return found
 
 
+class DecodingTables(NamedTuple):
+    """In two stages, so that the tables in use stay in a core's cache."""
+
+    places: NDArray[np.uint8]  # at table · SLOTS + slot: the place of its symbol in the table
+    entries: NDArray[np.int32]  # at table · SYMBOLS + place: symbol << 24 | its frequency << 12 | its first slot
+
+
 @cache
-def decoding_table() -> NDArray[np.int32]:
-    """At table * SLOTS + slot: symbol << 24 | its frequency << 12 | the slot's place among the symbol's."""
+def decoding_tables() -> DecodingTables:
     counts = frequencies()
-    starts = np.cumsum(counts, axis=1) - counts
-    entries = (np.arange(ESCAPE, REACH + 1) << 24) + (counts << 12) - starts
-    table = np.repeat(entries.astype(np.int32).ravel(), counts.ravel()).reshape(-1, SLOTS)
-    table += np.arange(SLOTS, dtype=np.int32)
-    return table.ravel()
+    entries = (np.arange(ESCAPE, REACH + 1) << 24) + (counts << 12) + np.cumsum(counts, axis=1) - counts
+    places = np.tile(np.arange(SYMBOLS, dtype=np.uint8), len(counts)).repeat(counts.ravel())
+    return DecodingTables(places, entries.astype(np.int32).ravel())

@@ -136,6 +136,24 @@ def gather(array: NDArray[Any], indices: Vector) -> Vector:
     return np.asarray(array[indices])
 
 
+def _look_up(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    keys, entries = (context.make_array(signature.args[side])(context, builder, arguments[side]).data for side in (0, 1))
+
+    def entry(lane: Any) -> Any:
+        index = builder.zext(builder.extract_element(arguments[2], lane), _I64)
+        key = builder.zext(builder.load(builder.gep(keys, [index])), _I64)
+        row = builder.shl(builder.lshr(index, arguments[3]), _I64(8))
+        return builder.load(builder.gep(entries, [builder.add(row, key)]))
+
+    return _by_lane(builder, context.get_value_type(signature.return_type), entry)
+
+
+@lowered(_look_up, lambda keys, entries, indices, bits: _VectorOf(entries.dtype)(keys, entries, indices, types.int64))
+def look_up(keys: NDArray[np.uint8], entries: NDArray[Any], indices: Vector, bits: int) -> Vector:
+    """Two gathers in one. Each row of 2^bits keys chooses among its own 256 entries."""
+    return np.asarray(entries[(indices >> bits << 8) + keys[indices]])
+
+
 def _expand(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     address = _address(context, builder, signature, arguments)
     kind = context.get_value_type(signature.return_type)
