@@ -13,8 +13,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from gdpc_stream.archive.query.intervals import Intervals, intervals_of, parse_every
+from gdpc_stream.archive.query.partials import Partials, partials_of, result_frame
 from gdpc_stream.archive.query.statistics import STATISTICS, having, statistic_labels, statistics_of
-from gdpc_stream.archive.query.totals import Totals, result_frame, totals_of
 from gdpc_stream.archive.read.frames import OnDamage, in_batches
 from gdpc_stream.archive.read.selection import BATCH_CELLS, Selection
 from gdpc_stream.archive.schema.columns import NOT_A_TIME
@@ -29,7 +29,7 @@ class _Slab(NamedTuple):
     """Some consecutive intervals."""
 
     numbers: range
-    totals: list[Totals]  # for each of the selection's kinds
+    partials: list[Partials]  # for each of the selection's kinds
 
 
 def parse_how(how: str | Iterable[str]) -> list[str]:
@@ -68,8 +68,8 @@ class Aggregation:
     def frame(self) -> Any:
         """The whole result, in the dtypes that pandas gives."""
         self._check_size()
-        by_kind = zip(*(slab.totals for slab in self._slabs(None)), strict=True)
-        return self._frame(_Slab(self._numbers, [Totals.joined(slabs) for slabs in by_kind]), stable=False)
+        by_kind = zip(*(slab.partials for slab in self._slabs(None)), strict=True)
+        return self._frame(_Slab(self._numbers, [Partials.joined(slabs) for slabs in by_kind]), stable=False)
 
     def frames(self, on_damage: OnDamage = None) -> Iterator[Any]:
         """The result in one or more pieces, whose dtypes do not depend on the values."""
@@ -84,19 +84,19 @@ class Aggregation:
             first = self._numbers.start if waiting is None else waiting.numbers.start
             for slab in self._reduced(numbers, panel, range(first, numbers[-1] + 1)):
                 if waiting is not None and waiting.numbers.start == slab.numbers.start:
-                    slab = _Slab(slab.numbers, list(map(Totals.after, slab.totals, waiting.totals)))
+                    slab = _Slab(slab.numbers, list(map(Partials.after, slab.partials, waiting.partials)))
                 elif waiting is not None:
                     yield waiting
                 if len(slab.numbers) > 1:
-                    yield _Slab(slab.numbers[:-1], [totals.take(slice(-1)) for totals in slab.totals])
-                waiting = _Slab(slab.numbers[-1:], [totals.take(slice(-1, None)) for totals in slab.totals])
+                    yield _Slab(slab.numbers[:-1], [partials.take(slice(-1)) for partials in slab.partials])
+                waiting = _Slab(slab.numbers[-1:], [partials.take(slice(-1, None)) for partials in slab.partials])
         yield waiting or next(self._reduced(*self._read(range(0)), range(0)))
 
     def _read(self, rows: range) -> tuple[NDArray[np.int64], AnyPanel]:
         return self._intervals.numbers(self.selection.ticks(rows)), self.selection.panel(rows)
 
     def _reduced(self, numbers: NDArray[np.int64], panel: AnyPanel, wanted: range) -> Iterator[_Slab]:
-        """The totals of a batch, whose rows lie in the intervals `numbers`. Short intervals may make many slabs."""
+        """The partials of a batch, whose rows lie in the intervals `numbers`. Short intervals may make many slabs."""
         groups = []
         for kind, columns in self.selection.kinds.items():
             part = panel if len(columns) == panel.series else panel.take_series(columns)
@@ -107,15 +107,15 @@ class Aggregation:
         for start in range(0, max(len(wanted), 1), step):
             some = wanted[start : start + step]
             edges = np.searchsorted(numbers, np.arange(some.start, some.stop + 1))
-            yield _Slab(some, [totals_of(*group, edges) for group in groups])
+            yield _Slab(some, [partials_of(*group, edges) for group in groups])
 
     def _frame(self, slab: _Slab, *, stable: bool) -> Any:
         parts = []
         places = []
-        for (kind, columns), totals in zip(self.selection.kinds.items(), slab.totals, strict=True):
+        for (kind, columns), partials in zip(self.selection.kinds.items(), slab.partials, strict=True):
             for which, name in enumerate(self.statistics):
                 if name in statistics_of(kind):
-                    parts.append(result_frame(kind, name, totals, stable=stable))
+                    parts.append(result_frame(kind, name, partials, stable=stable))
                     places.append(columns * len(self.statistics) + which)
         frame = pd.DataFrame(index=range(len(slab.numbers)))
         if parts:

@@ -26,7 +26,7 @@ _MERGE: dict[str, Callable[[Any, Any], Any]] = {
 
 
 @dataclass(frozen=True)
-class Totals:
+class Partials:
     """By statistic, an array of intervals x series of one type. Where "count" is 0, the others mean nothing."""
 
     arrays: dict[str, NDArray[Any]]
@@ -49,7 +49,7 @@ class Totals:
         return self
 
 
-def totals_of(segments: Segments, words: Words, statistics: Sequence[str], edges: NDArray[Any]) -> Totals:
+def partials_of(segments: Segments, words: Words, statistics: Sequence[str], edges: NDArray[Any]) -> Partials:
     names = {"count", *("float_sum" if name == "mean" else name for name in statistics)}
     arrays = {name: segments.reduce(name, edges) for name in names}
     for name in names - {"count"} if words else ():  # positions mean nothing in another batch
@@ -57,17 +57,17 @@ def totals_of(segments: Segments, words: Words, statistics: Sequence[str], edges
         arrays[name] = np.empty(positions.shape, object)
         for column, known in words.items():
             arrays[name][:, column] = np.array([*known, None], object)[positions[:, column]]
-    return Totals(arrays)
+    return Partials(arrays)
 
 
 @np.errstate(all="ignore")
-def result_frame(kind: SeriesType, statistic: str, totals: Totals, *, stable: bool) -> Any:
+def result_frame(kind: SeriesType, statistic: str, partials: Partials, *, stable: bool) -> Any:
     """One statistic of series of one type. If `stable`, integers stay wide, and become nullable rather than floats."""
-    counts = totals.arrays["count"]
+    counts = partials.arrays["count"]
     dtype = kind.dtype
     if statistic == "count":
         return _in_family(pd.DataFrame(counts), kind)
-    values = totals.arrays["float_sum"] / counts if statistic == "mean" else totals.arrays[statistic]
+    values = partials.arrays["float_sum"] / counts if statistic == "mean" else partials.arrays[statistic]
     if isinstance(dtype, np.dtype) and dtype.kind == "f":
         found = values if statistic == "sum" else np.where(counts > 0, values, np.nan)
         return pd.DataFrame(found.astype(_mean_dtype(kind) if statistic == "mean" else dtype))
