@@ -23,7 +23,9 @@ runs = st.lists(st.tuples(numbers, st.integers(1, 5) | st.integers(1, 3000)), ma
 def recovered(series):
     """In both forms."""
     levels, starts = end_to_end(series)
-    forms = [b"\0" + write_changes(*plan_levels(levels, starts))] + [b"\1" + pack_changes(levels) for _ in levels[:1]]
+    forms = [b"\0" + write_changes(*plan_levels(levels, starts))] + [
+        b"\1" + pack_changes(levels, np.diff(levels) != 0) for _ in levels[:1]
+    ]
     outs = np.full((len(forms), len(levels)), 77)
     for data, out in zip(forms, outs, strict=True):
         decode_changes(data, starts, out)

@@ -23,7 +23,7 @@ from gdpc_stream.errors import DamageError
 
 _MODELLED = b"\x00"
 _PACKED = b"\x01"
-_FEW_BYTES = 256  # so few take no time to model, and are mostly headers when packed
+_FEW_CHANGES = 256  # take less time to model than Zstandard takes to start
 _FIRST_PLAN_FIELD = 2  # of the header, after the counts of changes and the first values
 _HEADER_FIELDS = _FIRST_PLAN_FIELD + len(SeriesPlan._fields)
 _EVERY_ROW = -1  # in place of a series' count of changes
@@ -39,12 +39,12 @@ def encode_changes(levels: Ints, starts: Ints, fast: bool = False) -> bytes:
     """
     from gdpc_stream.codec.format2.adaptive.planner import plan_levels  # which a reader does not need
 
-    forms = []
-    if starts[-1] > starts[0]:
-        forms.append(_PACKED + pack_changes(np.asarray(levels[starts[0] : starts[-1]], np.int64)))
-    if not (fast and forms and len(forms[0]) > _FEW_BYTES):
-        forms.append(_MODELLED + write_changes(*plan_levels(levels, starts)))
-    return min(forms, key=len)
+    sequence = np.asarray(levels[starts[0] : starts[-1]], np.int64)
+    changed = sequence[1:] != sequence[:-1]
+    if np.count_nonzero(changed) < _FEW_CHANGES:
+        return _MODELLED + write_changes(*plan_levels(levels, starts))
+    packed = _PACKED + pack_changes(sequence, changed)
+    return packed if fast else min(_MODELLED + write_changes(*plan_levels(levels, starts)), packed, key=len)
 
 
 def decode_changes(data: bytes, starts: Ints, out: Ints, count: int | None = None) -> None:

@@ -7,16 +7,16 @@ as one sequence.
 import numpy as np
 import pyarrow as pa
 
-from gdpc_stream.codec.arrays import Ints
+from gdpc_stream.codec.arrays import Flags, Ints
 from gdpc_stream.codec.varints import Cursor, blocks, varints
 from gdpc_stream.errors import DamageError
 
 _LEVEL = 1  # level 5 takes twice the time to save 3%
 
 
-def pack_changes(levels: Ints) -> bytes:
-    """Of at least one level."""
-    places = np.concatenate([[0], np.flatnonzero(levels[1:] != levels[:-1]) + 1])
+def pack_changes(levels: Ints, changed: Flags) -> bytes:
+    """`changed` says of each level but the first whether it differs from the one before."""
+    places = np.concatenate([[0], np.flatnonzero(changed) + 1])
     runs = np.diff(places, append=len(levels))
     jumps = np.diff(levels[places], prepend=0)
     return varints(len(places)) + _pack(runs - 1) + _pack(jumps << 1 ^ jumps >> 63)
