@@ -66,6 +66,7 @@ def test_a_long_log_is_begun_anew(tmp_path, monkeypatch):
         assert [file.name for file in tmp_path.glob("meta/log.*")] == ["log.4.0"]
 
 
+@pytest.mark.slow
 def test_a_feed_takes_under_two_requests_a_flush():
     table, store = past(220), Watched()
     with FeedWriter(store, window=64) as writer:
@@ -78,6 +79,7 @@ def test_a_feed_takes_under_two_requests_a_flush():
     assert_same(through_zarr(store.inner), table)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("skew", ["30s", "1h"])
 def test_a_clock_that_is_ahead_leaves_the_windows_in_order(tmp_path, quick_folds, skew):
     sound = past(100, 2)
@@ -240,6 +242,14 @@ def running(path):
     return writer, log
 
 
+def test_the_next_writer_shows_zarr_what_a_dead_feed_left(tmp_path):
+    running(tmp_path)[0]._end("closed")
+    with gs.Writer(tmp_path) as writer:
+        assert (len(writer), len(through_zarr(tmp_path))) == (12, 8)
+        writer.flush()
+        assert_same(through_zarr(tmp_path), past(12))
+
+
 def test_a_record_that_is_cut_short_was_never_flushed(tmp_path):
     _, log = running(tmp_path)
     data = log.read_bytes()
@@ -248,6 +258,7 @@ def test_a_record_that_is_cut_short_was_never_flushed(tmp_path):
         assert_same(gs.open(tmp_path).read(), past(12)[: 11 + rest.startswith(data)])
 
 
+@pytest.mark.slow
 def test_damage_to_the_log_is_never_taken_for_its_end(tmp_path):
     writer, log = running(tmp_path)
     data = log.read_bytes()

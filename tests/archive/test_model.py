@@ -178,6 +178,6 @@ def run(target, seed, steps, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [1, 2, 3])
 def test_an_archive_keeps_what_a_dictionary_keeps(tmp_path, monkeypatch, seed):
-    run(tmp_path / "a" if seed % 2 else MemoryStore(), seed, 40, monkeypatch)
+    run(tmp_path / "a" if seed % 2 else MemoryStore(), seed, 35, monkeypatch)

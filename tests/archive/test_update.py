@@ -12,7 +12,7 @@ from zarr.storage import MemoryStore
 
 import gdpc_stream as gs
 from gdpc_stream.archive.metadata import index, zarr_documents
-from gdpc_stream.archive.metadata.root import with_checksum
+from gdpc_stream.archive.metadata.fields import with_checksum
 from gdpc_stream.cli import trim as trim_command
 from gdpc_stream.cli import update as update_command
 from tests.archive.support import WINDOW, Killed, assert_same, files, frame, killing, through_zarr, walks
@@ -32,6 +32,7 @@ def stored(table, **options):
     return store
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "level"), [("abs_error", 0.3), ("rel_error", 0.05), ("range_error", 0.05)])
 def test_no_number_of_updates_moves_another_value(kind, level):
     store, expected, rng = stored(TABLE, **{kind: level}), TABLE.copy(), np.random.default_rng(0)
@@ -99,6 +100,7 @@ def test_what_is_not_given_keeps_its_value_and_its_dtype():
     assert len(gs.open(store)) == 40
 
 
+@pytest.mark.slow
 def test_new_series_may_reach_into_windows_that_have_no_chunk_for_them():
     table = pd.DataFrame(walks(6, 2047), TABLE.index[:6]).add_prefix("s")
     rows = pd.DataFrame({"x": [1.0, 2], "y": [3.0, 4]}, table.index[[1, 5]])

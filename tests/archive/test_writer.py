@@ -54,6 +54,7 @@ def test_the_caller_may_reuse_its_array(store):
 ROW = st.dictionaries(st.sampled_from("abcde"), st.none() | st.integers(-9, 9) | st.floats(-9, 9), min_size=1)
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(st.lists(st.tuples(ROW, st.sampled_from(["", "", "flush", "reopen"])), min_size=1, max_size=14))
 def test_series_come_and_go(steps):
@@ -75,6 +76,7 @@ def test_series_come_and_go(steps):
     assert archive.verify() == []
 
 
+@pytest.mark.slow
 def test_a_new_block_of_series_may_start_inside_a_window(store):
     first, second = pd.DataFrame(walks(6, 2047)), pd.DataFrame(walks(3, 2050))
     with gs.Writer(store, window=4, effort="fast") as writer:
@@ -105,7 +107,7 @@ def test_a_series_is_promoted_when_its_dtype_falls_short(store, reopen):
     assert (found - expected).abs().max(axis=None) <= 1.5
 
 
-def test_rows_recoded_for_a_promotion_are_not_quantized_again(store):
+def test_a_promotion_quantizes_no_row_again(store):
     counts = np.random.default_rng(0).integers(0, 1000, (60, 3))
     for rows in (counts[:50], counts[50:55] + 0.5, counts[55:] + 0.5):
         with gs.Writer(store, window=60, abs_error=2.4) as writer:
@@ -174,6 +176,7 @@ def within(kind, level, found, values):
 FIDELITIES = [("abs_error", 0.3), ("rel_error", 0.05), ("range_error", 0.05), ("explained_variance", 0.9)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "level"), FIDELITIES)
 def test_row_by_row_with_reopens_keeps_the_promise(store, kind, level):
     values = walks(40)

@@ -30,19 +30,19 @@ _PIECE_CELLS = 1 << 21  # as in a usual window, which bounds the encoder's memor
 _MAX_COUNT = 1 << 26  # of a stored patch's rows or series, so that damage cannot ask for any amount of memory
 
 
-class Piece(NamedTuple):
+class PlacedReadings(NamedTuple):
     """Readings, and where they go."""
 
     panel: AnyPanel
     series: Ints  # for each of the panel's series
     rows: Ints  # for each of its rows, or DROPPED
 
-    def narrowed(self, wanted: Ints) -> "Piece":
+    def narrowed(self, wanted: Ints) -> "PlacedReadings":
         """Only these ascending series, numbered by their position among them."""
         positions = wanted.searchsorted(self.series)
         kept = np.flatnonzero(wanted[positions.clip(max=len(wanted) - 1)] == self.series)
         panel = self.panel if len(kept) == len(self.series) else self.panel.take_series(kept)
-        return Piece(panel, positions[kept], self.rows)
+        return PlacedReadings(panel, positions[kept], self.rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +116,7 @@ def _chosen_rows(patch: Patch, chosen: NDArray[np.bool_]) -> AnyPanel:
     if isinstance(panel, Panel):
         return Panel(panel.cells[chosen], panel.codes, panel.words)
     rows = np.where(chosen, chosen.cumsum() - 1, DROPPED)
-    return scatter([Piece(panel, np.arange(panel.series), rows)], int(chosen.sum()), panel.codes)
+    return scatter([PlacedReadings(panel, np.arange(panel.series), rows)], int(chosen.sum()), panel.codes)
 
 
 def split_like(numbers: NDArray[np.generic], patches: Sequence[Patch]) -> list[NDArray[np.generic]]:
@@ -142,9 +142,9 @@ class Placement(NamedTuple):
     old_rows: Ints  # where each row that was there has gone
     patch_rows: Ints  # the row that each row of the patches is, or changes
 
-    def pieces(self, patches: Sequence[Patch]) -> list[Piece]:
+    def pieces(self, patches: Sequence[Patch]) -> list[PlacedReadings]:
         rows = split_like(self.patch_rows, patches)
-        return [Piece(p.panel, p.series, np.asarray(r, np.int64)) for p, r in zip(patches, rows, strict=False)]
+        return [PlacedReadings(p.panel, p.series, np.asarray(r, np.int64)) for p, r in zip(patches, rows, strict=False)]
 
 
 def place(old_ticks: Ints, patches: Sequence[Patch]) -> Placement:
@@ -169,12 +169,12 @@ def place(old_ticks: Ints, patches: Sequence[Patch]) -> Placement:
     return Placement(ticks[new], rows[: len(old_ticks)], rows[len(old_ticks) :])
 
 
-def gather(pieces: Iterable[Piece], rows: int, codes: Codes) -> SparsePanel:
+def gather(pieces: Iterable[PlacedReadings], rows: int, codes: Codes) -> SparsePanel:
     """The readings of the pieces, with later ones replacing earlier ones."""
     return _Readings(pieces, codes).sparse(rows)
 
 
-def scatter(pieces: Iterable[Piece], rows: int, codes: Codes) -> AnyPanel:
+def scatter(pieces: Iterable[PlacedReadings], rows: int, codes: Codes) -> AnyPanel:
     """Like `gather`, for pieces that leave no gap in an integer series, and dense unless most cells are gaps."""
     readings = _Readings(pieces, codes)
     return readings.sparse(rows) if len(readings.bits) < _SPARSE_BELOW * rows * len(codes) else readings.dense(rows)
@@ -183,7 +183,7 @@ def scatter(pieces: Iterable[Piece], rows: int, codes: Codes) -> AnyPanel:
 class _Readings:
     """Those of several pieces in one list, under one dtype and one list of words for each series."""
 
-    def __init__(self, pieces: Iterable[Piece], codes: Codes) -> None:
+    def __init__(self, pieces: Iterable[PlacedReadings], codes: Codes) -> None:
         self._codes = codes
         self._words: dict[int, dict[str, int]] = {index: {} for index in np.flatnonzero(codes == TEXT).tolist()}
         found = [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, np.uint64))]

@@ -1,4 +1,4 @@
-"""The manifest as JSON, in the root document and in the log, and loading the two together."""
+"""Loading an archive as it is published: the manifest in the root document, continued by the log if it names one."""
 
 import base64
 import json
@@ -6,9 +6,10 @@ import re
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any, NamedTuple, get_args
 
+from gdpc_stream.archive.metadata.fields import Fields, checksum_of, side_keys
 from gdpc_stream.archive.metadata.layout import NAMES, read_checked, side_key
 from gdpc_stream.archive.metadata.log import read_log
 from gdpc_stream.archive.metadata.manifest import (
@@ -19,22 +20,17 @@ from gdpc_stream.archive.metadata.manifest import (
     Entry,
     Manifest,
     Totals,
-    compact_json,
 )
 from gdpc_stream.archive.metadata.patches import Patch
 from gdpc_stream.archive.schema.clock import Clock
-from gdpc_stream.archive.schema.packing import pack_names, pack_table, unpack_table
+from gdpc_stream.archive.schema.packing import unpack_table
 from gdpc_stream.archive.schema.series import SeriesTable
 from gdpc_stream.codec.settings import BLOCK_SERIES, MAX_ROWS, MAX_SERIES, Effort
-from gdpc_stream.codec.varints import Cursor, blocks
+from gdpc_stream.codec.varints import Cursor
 from gdpc_stream.errors import ArchiveError, DamageError, VersionError
 from gdpc_stream.store import Storage
 from gdpc_stream.store.storage import LOCK
 
-Fields = dict[str, Any]
-
-INLINE = 1024  # bytes; a field up to this size stays in the manifest, and saves a file
-SIDE_FIELDS = ("series", "checkpoint", "amended", "latest")  # where a number names the object that holds the field
 _TUNING = ("components", "k_max", "effort", "robust")
 
 
@@ -44,85 +40,6 @@ class Published(NamedTuple):
     manifest: Manifest
     patches: Sequence[Patch] = ()  # the rows that are only in the log
     log_damage: str | None = None  # why the log cannot be read; the manifest is then the root document's own
-
-
-def small_fields(manifest: Manifest) -> Fields:
-    """Those that are always inline."""
-    return {
-        "format": FORMAT,
-        "identity": manifest.identity,
-        "rows": manifest.rows,
-        "window": manifest.window,
-        "trimmed": manifest.first_window,
-        "block": manifest.block,
-        "fidelity": {"kind": manifest.kind, "level": manifest.level if manifest.table.levels is None else None},
-        "tuning": manifest.tuning,
-        "clock": manifest.clock and asdict(manifest.clock),
-        "index": manifest.index,
-        "tail": manifest.tail and manifest.tail.row(),
-        "totals": [manifest.totals, manifest.tail_totals],
-        "log": manifest.log,
-    }
-
-
-def large_fields(manifest: Manifest) -> tuple[Fields, dict[str, bytes]]:
-    """The other fields, and the objects that hold those which are not inline."""
-    objects = {}
-
-    def stowed(field: str, data: bytes, inline: Any) -> Any:
-        if len(data) <= INLINE:
-            return inline
-        objects[side_key(field, zlib.crc32(data))] = data
-        return zlib.crc32(data)
-
-    packed = pack_table(manifest.table)
-    fields = {"series": stowed("series", packed, _text(packed))}
-    amended = [[window, *amendment] for window, amendment in sorted(manifest.amendments.items())]
-    fields["amended"] = stowed("amended", compact_json(amended), amended)
-    checkpoint, latest = manifest.checkpoint, manifest.latest
-    fields["checkpoint"] = stowed("checkpoint", compact_json(checkpoint), checkpoint)
-    fields["latest"] = stowed("latest", latest, _text(latest)) if isinstance(latest, bytes) else latest
-    return fields, objects
-
-
-def table_fields(table: SeriesTable) -> Fields:
-    """The series table for a record of the log: with its names, so that it waits for no other object."""
-    names = None if isinstance(table.names, range) else _text(pack_names(table.names))
-    return {"series": _text(pack_table(table)), "names": names}
-
-
-def attribute_fields(manifest: Manifest) -> Fields:
-    """For the first record of a log, so that users' attributes outlive Zarr documents that a power cut has emptied."""
-    return {"attributes": manifest.attributes, "member_attributes": manifest.node_attributes}
-
-
-def side_keys(fields: Fields) -> set[str]:
-    return {side_key(field, fields[field]) for field in SIDE_FIELDS if isinstance(fields.get(field), int)}
-
-
-def with_checksum(fields: Fields) -> Fields:
-    """As the root document has them. A field that is null, 0 or an empty list is left out."""
-    body = {key: value for key, value in fields.items() if value or (key in SIDE_FIELDS and value in (0, {}))}
-    return body | {"checksum": _checksum(body)}
-
-
-def log_record(changes: Fields, patches: Sequence[Patch] = ()) -> bytes:
-    return blocks(compact_json(changes), *(patch.pack() for patch in patches))
-
-
-def stamps_field(logged: bytes, now: bytes) -> Fields:
-    """For a record of the log: how the open window's chunk of time has changed since the log last had it."""
-    kept = len(logged) if now.startswith(logged) else 0
-    return {} if now == logged else {"stamps": [kept, _text(now[kept:])]}
-
-
-def _text(data: bytes) -> str:
-    return base64.b64encode(data).decode()
-
-
-def _checksum(body: Fields) -> int:
-    """Of the content and not of the text, which Zarr rewrites when a user sets an attribute."""
-    return zlib.crc32(json.dumps(body, separators=(",", ":"), sort_keys=True).encode())
 
 
 def read_checkpoint(storage: Storage, manifest: Manifest) -> dict[str, Any] | None:
@@ -226,7 +143,7 @@ def _fields_in(storage: Storage, document: bytes) -> tuple[Fields, dict[str, Any
             f"{storage.name} is in format {fields['format']}, and this release reads up to format {FORMAT}: "
             "upgrade gdpc-stream"
         )
-    if fields.pop("checksum") != _checksum(fields):
+    if fields.pop("checksum") != checksum_of(fields):
         raise ValueError("its checksum does not match")
     return fields, attributes
 

@@ -15,7 +15,7 @@ import numpy as np
 from gdpc_stream.archive.metadata import root
 from gdpc_stream.archive.metadata.layout import TIME, key_of
 from gdpc_stream.archive.metadata.manifest import UNCHECKED, Entry, Manifest
-from gdpc_stream.archive.metadata.patches import Ints, Patch, Piece, place, scatter, ticks_of
+from gdpc_stream.archive.metadata.patches import Ints, Patch, PlacedReadings, place, scatter, ticks_of
 from gdpc_stream.archive.metadata.routing import by_window, reaches_stored_rows
 from gdpc_stream.archive.metadata.stored import StoredWindows
 from gdpc_stream.codec.chunk import Chunk
@@ -161,7 +161,7 @@ class Snapshot:
                 if len(held := wanted[wanted < chunk.series]):
                     panel = chunk.decode(held, residuals=residuals, sparse=chunk.sparse)
                     rows = panel.take_rows(0, manifest.rows_in(window))
-                    pieces.insert(0, Piece(rows, np.arange(len(held)), placement.old_rows))
+                    pieces.insert(0, PlacedReadings(rows, np.arange(len(held)), placement.old_rows))
             return scatter(pieces, len(placement.ticks), manifest.table.codes[first + wanted])
 
     @contextmanager

@@ -5,6 +5,8 @@
     encoder               cuts windows and encodes them
     committer             publishes them, through the root document or the log
     update, amend         readings at past times: as patches, and then as corrections and overlays
+    target, log_writer    locking what is ours to write; adding records to a log
+    trim                  which windows go
     garbage, summary      deleting what no manifest leads to; what was stored, and at what cost
 
 Imports `input`, `read`, `metadata`, `schema`, `store`, `stream` and `codec`.

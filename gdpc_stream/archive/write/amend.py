@@ -19,7 +19,7 @@ from gdpc_stream.archive.metadata.patches import (
     DROPPED,
     Ints,
     Patch,
-    Piece,
+    PlacedReadings,
     chosen_rows,
     gather,
     joined,
@@ -70,7 +70,7 @@ def amend(snapshot: Snapshot, window: int, outbox: Outbox) -> Amended:
     return Amended(amendment, chosen_rows(patches, (corrected_rows == DROPPED) & ~inserted))
 
 
-def _correct(snapshot: Snapshot, window: int, pieces: list[Piece], outbox: Outbox) -> Amendment:
+def _correct(snapshot: Snapshot, window: int, pieces: list[PlacedReadings], outbox: Outbox) -> Amendment:
     manifest, stored = snapshot.manifest, snapshot.stored
     amendment = stored.amendment(window)
     rows = manifest.rows_in(window)

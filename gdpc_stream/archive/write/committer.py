@@ -6,7 +6,18 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from gdpc_stream.archive.metadata import format1_names, index, root, summaries, zarr_documents
+from gdpc_stream.archive.metadata import format1_names, index, summaries, zarr_documents
+from gdpc_stream.archive.metadata.fields import (
+    Fields,
+    attribute_fields,
+    large_fields,
+    log_record,
+    side_keys,
+    small_fields,
+    stamps_field,
+    table_fields,
+    with_checksum,
+)
 from gdpc_stream.archive.metadata.layout import NAMES, time_key
 from gdpc_stream.archive.metadata.manifest import FORMAT, ROOT, Manifest, Totals, compact_json
 from gdpc_stream.archive.metadata.patches import Patch
@@ -34,8 +45,8 @@ class Committer:
         self._summarizer = summaries.Summarizer(storage, start)
         self._log_number = start.log
         self._rooted = start  # as of the last `commit`, which stored the large fields and the names
-        self._rooted_fields: root.Fields = {}
-        self._logged_fields: root.Fields = {}
+        self._rooted_fields: Fields = {}
+        self._logged_fields: Fields = {}
         self._documents = {} if committed is None else _found_documents(storage, committed)
         self._node_attributes = start.node_attributes | dict(_attributes(self._documents))
         self._sizes: dict[str, int] = {}  # of the root document, the names, the side objects and the summaries
@@ -108,16 +119,16 @@ class Committer:
         if manifest.open_stamps:  # they were in the log that now ends
             self.outbox.put(time_key(self.full_windows), manifest.open_stamps)
             manifest = replace(manifest, open_stamps=b"")
-        large, side_objects = root.large_fields(manifest)
-        manifest = replace(manifest, side_keys=frozenset(root.side_keys(large)))
-        fields = root.small_fields(manifest) | large
+        large, side_objects = large_fields(manifest)
+        manifest = replace(manifest, side_keys=frozenset(side_keys(large)))
+        fields = small_fields(manifest) | large
         superseded = [*(self._rooted.side_keys - manifest.side_keys), *(self.log.keys if self.log else ())]
         self._put_side_objects(manifest, side_objects)
         self._summarize(tail)
         if log is None:
             self.log = None
         else:
-            first = root.log_record(fields | root.attribute_fields(manifest), log)
+            first = log_record(fields | attribute_fields(manifest), log)
             self.log = LogWriter(self.storage, self.outbox, manifest.log, first)
 
         root_document, documents = _documents(manifest, fields)
@@ -165,15 +176,15 @@ class Committer:
         assert self.log is not None
         assert self.committed is not None
         manifest = self._with_windows(manifest, tail)
-        fields = root.small_fields(manifest)
+        fields = small_fields(manifest)
         changes = {key: value for key, value in fields.items() if value != self._logged_fields[key]}
-        changes |= root.stamps_field(self.committed.open_stamps, manifest.open_stamps)
+        changes |= stamps_field(self.committed.open_stamps, manifest.open_stamps)
         if manifest.table is not self.committed.table:
-            changes |= root.table_fields(manifest.table)
+            changes |= table_fields(manifest.table)
         if manifest.checkpoint is not self.committed.checkpoint:
             changes["checkpoint"] = manifest.checkpoint
         self.outbox.send()
-        self.log.add(root.log_record(changes, patches))
+        self.log.add(log_record(changes, patches))
         self.committed = manifest
         self._logged_fields = fields
 
@@ -201,10 +212,10 @@ class Committer:
         self._store_summaries(self.committed)
 
 
-def _documents(manifest: Manifest, fields: root.Fields) -> tuple[bytes, dict[str, bytes]]:
+def _documents(manifest: Manifest, fields: Fields) -> tuple[bytes, dict[str, bytes]]:
     """The root document, and those of the members."""
     nodes = zarr_documents.members(manifest)
-    root_node = zarr_documents.root_node(manifest, nodes, root.with_checksum(fields))
+    root_node = zarr_documents.root_node(manifest, nodes, with_checksum(fields))
     return compact_json(root_node), zarr_documents.member_documents(nodes)
 
 

@@ -27,7 +27,7 @@ from gdpc_stream.panel import AnyPanel, concatenate
 from gdpc_stream.store import Storage
 
 
-class Session:
+class WriteSession:
     """Rows are either appended to the encoder and then published, or published in the log and then folded."""
 
     def __init__(self, storage: Storage, options: Options, *, exists: bool) -> None:

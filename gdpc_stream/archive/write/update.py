@@ -10,7 +10,7 @@ from gdpc_stream.archive.input.batch import Batch
 from gdpc_stream.archive.input.conform import conform
 from gdpc_stream.archive.input.intake import admit
 from gdpc_stream.archive.metadata.manifest import Manifest
-from gdpc_stream.archive.metadata.patches import NEW_ROW, Ints, Patch, Piece, scatter
+from gdpc_stream.archive.metadata.patches import NEW_ROW, Ints, Patch, PlacedReadings, scatter
 from gdpc_stream.archive.read.snapshot import Snapshot
 from gdpc_stream.archive.schema.clock import NANOSECONDS, Clock, Stamps
 from gdpc_stream.archive.schema.names import occurrences, plain_name
@@ -114,7 +114,9 @@ def _in_order(batch: Batch) -> Batch:
         kept[codes == code] = ~np.isnan(from_bits(panel.bits[codes == code], code))
     starts = np.concatenate([[0], kept.cumsum()])[panel.starts]
     readings = SparsePanel(panel.rows, panel.codes, starts, panel.row_numbers[kept], panel.bits[kept], panel.words)
-    sorted_panel = scatter([Piece(readings, np.arange(panel.series), order.argsort())], panel.rows, panel.codes)
+    sorted_panel = scatter(
+        [PlacedReadings(readings, np.arange(panel.series), order.argsort())], panel.rows, panel.codes
+    )
     return replace(batch, panel=sorted_panel, stamps=replace(stamps, ticks=stamps.ticks[order]))
 
 
@@ -133,7 +135,10 @@ def _without_gaps_in_integers(batch: Batch, table: SeriesTable) -> Batch:
     filled = np.concatenate([given, np.arange(batch.panel.series, len(codes))])
     rows = np.arange(batch.panel.rows)
     zeros = Panel.from_bits(np.zeros((len(rows), len(filled)), np.uint64), codes[filled])
-    pieces = [Piece(zeros, filled, rows), Piece(batch.panel.sparse(), np.arange(batch.panel.series), rows)]
+    pieces = [
+        PlacedReadings(zeros, filled, rows),
+        PlacedReadings(batch.panel.sparse(), np.arange(batch.panel.series), rows),
+    ]
     names = (*batch.names, *(table.names[index] for index in lacking))
     return replace(batch, panel=scatter(pieces, len(rows), codes), types=tuple(types), names=names)
 

@@ -18,7 +18,7 @@ from gdpc_stream.archive.metadata.patches import ticks_of
 from gdpc_stream.archive.metadata.root import read_checkpoint
 from gdpc_stream.archive.schema.clock import LARGEST_TICK, NANOSECONDS, Clock
 from gdpc_stream.archive.schema.options import Bound, check_options
-from gdpc_stream.archive.write.session import Session
+from gdpc_stream.archive.write.session import WriteSession
 from gdpc_stream.archive.write.summary import Summary
 from gdpc_stream.archive.write.target import lock_target
 from gdpc_stream.archive.write.trim import first_kept
@@ -89,7 +89,7 @@ class Writer:
         try:
             if found == "interrupted":
                 raise ArchiveError(f"{storage.name} is what an interrupted compress left behind: compress it again")
-            self._session = session = Session(storage, options, exists=found == "archive")
+            self._session = session = WriteSession(storage, options, exists=found == "archive")
             self._checkpoint = read_checkpoint(storage, session.manifest)
         except BaseException:
             self._unlock()
@@ -212,6 +212,10 @@ class Writer:
         self._flushed_at = clocks.monotonic()
 
     def _publish(self) -> None:
+        """With the rows that a feed may have left in the log, which Zarr does not see there."""
+        present = self._present() if self._session.log else None
+        if self._session.log and (present is None or ticks_of(self._session.log).min() < present):
+            self._fold_log(before=present)
         self._session.flush()
 
     def update(self, rows: Any, time: Any = None) -> None:
@@ -236,9 +240,6 @@ class Writer:
         check_updatable(session.manifest, session.storage.name, len(self))
         batch = self._batch_of(rows, time)
         self.flush()
-        if session.log:
-            with self._fatal():
-                self._fold_log(before=self._present())
         manifest, patches = update_patches(session.snapshot(), session.manifest, batch)
         if patches:
             with self._fatal():
@@ -270,6 +271,7 @@ class Writer:
         return rows - session.published_rows
 
     def _fold_for_trim(self) -> None:
+        """The log may have rows of the windows that are to go."""
         self._fold_log(before=self._present())
 
     def _present(self) -> int | None:
