@@ -18,7 +18,7 @@ from gdpc_stream._warmup import prepare_to_write
 from gdpc_stream.archive.write.feed import FeedWriter
 from gdpc_stream.sources.live.options import Duration, Names, Settings, choose_source, names, nanoseconds, rejects_path
 from gdpc_stream.sources.live.records.formats import Format
-from gdpc_stream.sources.live.run import Ingested, Run
+from gdpc_stream.sources.live.run import Ingested, Ingestion
 from gdpc_stream.sources.live.transports.source import log
 from gdpc_stream.sources.parse import DateOrder, Reading
 
@@ -106,7 +106,7 @@ def ingest(
     # The writer's lock comes first: a second run must be refused before it takes anything from the source.
     with _stopping_on_signals(stop), FeedWriter(target, **writing) as writer, closing(lines):
         prepare_to_write()  # compiling in the middle of a feed would stall it
-        run = Run(lines, writer, target, settings)
+        run = Ingestion(lines, writer, target, settings)
         run.until(stop)
     summary = run.summary()  # only now is the last window compressed
     log.info("%s", summary)

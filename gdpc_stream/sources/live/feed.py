@@ -21,6 +21,7 @@ from gdpc_stream.sources.live.transports.source import Lines, log
 from gdpc_stream.sources.names import split
 from gdpc_stream.sources.parse import Cells
 
+_OPENING = 200  # lines: as many as the search for the time looks at
 _BURST_OVER = 1.0  # seconds without a delayed record, after which their count is told
 
 
@@ -46,6 +47,14 @@ class Feed:
         self._delayed_at: float | None = None  # when the last one came, until it has been told
 
     def take(self, batch: Sequence[Lines]) -> None:
+        if not self.records and len(batch) == 1 and batch[0].first and len(batch[0].lines) > _OPENING:
+            # Once the first lines have shown the format and the time, the rest can go as a block.
+            lines = batch[0]
+            self._take([replace(lines, lines=lines.lines[:_OPENING])])
+            batch = [replace(lines, lines=lines.lines[_OPENING:], first=batch[0].first + _OPENING)]
+        self._take(batch)
+
+    def _take(self, batch: Sequence[Lines]) -> None:
         arrivals = Arrivals(batch)
         tables = [self._table(syntax, cells, arrivals) for syntax, cells in self._formats.split(arrivals)]
         while self._formats.false_headers:

@@ -42,7 +42,7 @@ class Ingested:
         )
 
 
-class Run:
+class Ingestion:
     def __init__(self, source: Source, writer: FeedWriter, target: Target, settings: Settings) -> None:
         self._source = source
         self._writer = writer

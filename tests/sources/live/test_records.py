@@ -248,3 +248,9 @@ def test_an_archive_beyond_the_reach_of_nanoseconds_is_refused(store):
     gs.compress(pd.DataFrame({"a": [1.0]}, pd.DatetimeIndex(np.array(["1500-01-01"], "M8[s]"))), store.path)
     with pytest.raises(gs.InputError, match="ends at 1500"):
         store.ingest(["time,a", f"{T0},2"])
+
+
+def test_a_long_file_with_windows_line_ends_keeps_its_line_numbers(store):
+    text = "time,a\n" + csv_rows(range(300)) + "1,2,3\n" + csv_rows(range(300, 400))
+    store.ingest(io.BytesIO(text.replace("\n", "\r\n").encode()))
+    assert (store.column(), [reject["where"] for reject in store.rejects()]) == ([*range(400)], ["the feed, line 302"])

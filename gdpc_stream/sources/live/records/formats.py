@@ -31,7 +31,7 @@ from gdpc_stream.sources.parse import (
 Format = Literal["csv", "jsonl", "influx"]
 Syntax = Literal["jsonl", "influx", "bare"] | Header  # a bare message is just one value
 
-_NO_DIGIT_FIRST = re.compile(rb"\n[^0-9]")
+_NO_DIGIT_FIRST = re.compile(rb'\n(?!"?-?[0-9])')
 
 
 class Arrivals:
@@ -98,7 +98,7 @@ class Formats:
         for start, lines in zip(arrivals.starts, arrivals.batch, strict=False):
             if syntax := self._syntax_of_all(lines):
                 positions[syntax] += range(start, start + len(lines.lines))
-                texts[syntax] += lines.lines
+                texts[syntax] += [line.removesuffix(b"\r") for line in lines.lines]
                 continue
             for at in range(len(lines.lines)):
                 try:
@@ -121,7 +121,9 @@ class Formats:
         if lines.topic is not None or lines.fault or not stream.format:
             return None
         data = b"\n".join([b"", *lines.lines])
-        if not data.isascii() or b"\0" in data or b"\r" in data or len(data) > MAX_LINE:
+        if not data.isascii() or b"\0" in data or len(data) > MAX_LINE:
+            return None
+        if b"\r" in data and data.count(b"\r") > data.count(b"\r\n") + data.endswith(b"\r"):
             return None
         if stream.format != "csv":
             return stream.format
