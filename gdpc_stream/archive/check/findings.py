@@ -7,11 +7,14 @@ from gdpc_stream.archive.check.compare import compare
 from gdpc_stream.archive.check.describe import iso_text
 from gdpc_stream.archive.input.sources import Source
 from gdpc_stream.archive.query.archive import Archive
+from gdpc_stream.archive.schema.names import name_to_json
 
 
 def findings(archive: Archive, against: Source | None) -> dict[str, Any]:
     damage = [
-        asdict(found) | {"start_time": iso_text(found.start_time), "end_time": iso_text(found.end_time)}
+        asdict(found)
+        | {"start_time": iso_text(found.start_time), "end_time": iso_text(found.end_time)}
+        | {"series": found.series and list(map(name_to_json, found.series))}
         for found in archive.verify()
     ]
     comparison = None if against is None else compare(archive, against)
