@@ -21,7 +21,7 @@ class Legend {
     const remove = Object.assign(element("button", "", "×"), { title: "Remove", onclick: () => onRemove(series.name) });
     this.node = element("div", "legend");
     const swatch = element("span", "swatch", "", { background: series.isState ? GREY : series.color });
-    this.node.append(swatch, name, element("span", "unit", series.unit), this.reading, remove);
+    this.node.append(swatch, name, element("span", "unit", series.unit), remove, this.reading);
   }
 
   // `text` is what lies under the pointer. A problem goes before it.
