@@ -56,12 +56,12 @@ class Assembly:
 
     def part(self, heading: Heading) -> Assembled:
         window, model = self.window, self.model
-        everything = ChannelSet.of(self.checked.rounded.channels, self.budget)
+        everything = ChannelSet.of(self.checked.rounded.channels)
         groups = choose_groups(window, self.checked.rounded.scheme, everything, self.budget)
         clocked = window.clocks.patterns.any()
         pieces = []
         if len(model.channels):
-            given = ChannelSet.of_rows(model.channels, self.budget)
+            given = ChannelSet.of_rows(model.channels)
             pieces.append(encode_channels(given, self.budget, lagged=self.lagged).data)
         model_bits = 8 * sum(map(len, pieces))
         if clocked:
@@ -116,7 +116,7 @@ class Assembly:
 
         given = everything.take(members)
         if len(scheme.quantizers.extra_channels):
-            given = ChannelSet.of(checked.rounded.channels_of(members, "group"), self.budget)
+            given = ChannelSet.of(checked.rounded.channels_of(members, "group"))
         channels = encode_channels(given, self.budget, partial(lane_offsets, scheme, exceptions.places, factors))
         coded = Blocks(
             loadings=b"" if factors is None else encode_fields(self.model.loadings.take(members).fields()),

@@ -22,7 +22,7 @@ from gdpc_stream.panel import AnyPanel
 
 FEWEST_ROWS = 3  # below this, a fit's parameters cost more than the values
 _REPAIRS = 3
-_SURE_SAVING = 0.15  # the share of its size that a bound must be seen to save, or else lossless coding is tried too
+_SURE_SAVING = 0.06  # the share of its size that a bound must be seen to save, or else lossless coding is tried too
 
 
 @dataclass(frozen=True)

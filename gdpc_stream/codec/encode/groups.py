@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gdpc_stream.codec.arrays import Flags, Ints
+from gdpc_stream.codec.arrays import Flags, Ints, Singles
 from gdpc_stream.codec.encode.effort import Budget
 from gdpc_stream.codec.encode.predict.candidates import innovations
 from gdpc_stream.codec.encode.predict.channels import ChannelSet
@@ -31,7 +31,7 @@ def choose_groups(window: Window, scheme: Scheme, given: ChannelSet, budget: Bud
     clusters = np.arange(window.series)
     laned = dense[given.may_be_laned[dense]]
     if budget.references and work[dense].sum() >= 2 * _LEAST_WORK and len(laned) > 1 and window.rows > 2 * _RUN_ROWS:
-        clusters[laned] = laned[_cluster(_correlations(window, scheme, given, laned), window.rows)]
+        clusters[laned] = laned[_cluster(*_correlations(window, scheme, given, laned), window.rows)]
     groups = _packed(dense, clusters, work)
 
     readings = np.bincount(patterns, window.lengths)
@@ -41,8 +41,8 @@ def choose_groups(window: Window, scheme: Scheme, given: ChannelSet, budget: Bud
     return groups + _packed(np.flatnonzero((patterns > 0) & ~large), clusters, work)
 
 
-def _correlations(window: Window, scheme: Scheme, given: ChannelSet, series: Ints) -> np.ndarray:
-    """Of the changes that the components leave unexplained."""
+def _correlations(window: Window, scheme: Scheme, given: ChannelSet, series: Ints) -> tuple[Singles, float]:
+    """Of the changes that the components leave unexplained, and what chance alone would give."""
     starts = np.linspace(0, window.rows - _RUN_ROWS - 1, _RUNS * (2 if len(series) <= 512 else 1)).astype(np.int64)
     rows = starts[:, None] + np.arange(_RUN_ROWS + 1)
     levels = given.channels.integers[given.channels.starts[series, None] + rows.ravel()].astype(np.float64)
@@ -52,13 +52,13 @@ def _correlations(window: Window, scheme: Scheme, given: ChannelSet, series: Int
         levels -= np.where(predicted[:, None], weights, 0) @ scheme.model.lagged[:, rows.ravel()]
     changes = np.diff(levels.reshape(len(series), *rows.shape)).reshape(len(series), -1)
     unit = innovations(changes, None, changes.shape[1])
-    correlations = np.abs(unit @ unit.T)
-    correlations[correlations < _CHANCE / np.sqrt(unit.shape[1])] = 0
+    correlations = unit @ unit.T
+    np.abs(correlations, out=correlations)
     np.fill_diagonal(correlations, 0)
-    return np.asarray(correlations)
+    return correlations, _CHANCE / np.sqrt(unit.shape[1])
 
 
-def _cluster(correlations: np.ndarray, rows: int) -> Ints:
+def _cluster(correlations: Singles, chance: float, rows: int) -> Ints:
     """Join the most alike first, while a cluster stays small enough. Returns each series' cluster, as its first series."""
     series = np.arange(len(correlations))
     neighbours = np.empty((_NEIGHBOURS, len(series)), np.int64)
@@ -67,7 +67,7 @@ def _cluster(correlations: np.ndarray, rows: int) -> Ints:
         neighbours[rank] = correlations.argmax(axis=1)
         strengths[rank] = correlations[series, neighbours[rank]]
         correlations[series, neighbours[rank]] = 0
-    order = np.argsort(-strengths.ravel(), kind="stable")[: np.count_nonzero(strengths)]
+    order = np.argsort(-strengths.ravel(), kind="stable")[: np.count_nonzero(strengths > chance)]
     pairs = zip((order % len(series)).tolist(), neighbours.ravel()[order].tolist(), strict=True)
     return _joined(len(series), pairs, max(_MOST_WORK // rows, _MOST_SERIES))
 

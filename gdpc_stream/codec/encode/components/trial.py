@@ -45,7 +45,7 @@ def _lane_bits(arranged: Arranged, chosen: Ints, budget: Budget, lagged: bool, s
 def sampled_bits(rows: Ints, count: int, budget: Budget, lagged: bool = True, scale: float = 1.0) -> float:
     """Of channels with no offsets, were they `scale` times as long, judged by so many of them."""
     chosen, shares = pick_series(len(rows), count)
-    given = ChannelSet.of_rows(rows, budget)
+    given = ChannelSet.of_rows(rows)
     bits = np.full(len(chosen), np.inf)
     if (4 * given.changes[chosen] < 3 * rows.shape[1]).any() or not given.may_be_laned[chosen].all():
         bits = scale * given.adaptive_bits(chosen)

@@ -129,6 +129,15 @@ def _pick_references(correlations: Singles, chosen: Ints, rows: int, shortlist: 
 
 def find_references(unit: Singles, chosen: Ints, most: int) -> Ints:
     """From all channels' innovations. -1 where there are no more."""
+    if 2 * _SHORTLIST * len(chosen) < len(unit):  # spare the products of channels that are on no shortlist
+        earlier = np.abs(unit[chosen] @ unit.T) * (np.arange(len(unit)) < chosen[:, None])
+        listed = np.union1d(chosen, np.argpartition(earlier, -_SHORTLIST)[:, -_SHORTLIST:])
+        found = _references_among(unit[listed], np.searchsorted(listed, chosen), most)
+        return np.where(found < 0, -1, listed[found])
+    return _references_among(unit, chosen, most)
+
+
+def _references_among(unit: Singles, chosen: Ints, most: int) -> Ints:
     found = np.full((len(chosen), most), -1, np.int64)
     room = _SHORTLIST + 1
     shortlist = _Shortlist(np.empty(room, np.int64), np.empty(room), np.empty(room), np.empty((most + 1, room)))

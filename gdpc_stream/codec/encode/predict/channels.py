@@ -9,22 +9,22 @@ from gdpc_stream.codec.arrays import Flags, Floats, Ints, starts_of, u64
 from gdpc_stream.codec.encode.effort import Budget
 from gdpc_stream.codec.encode.predict.candidates import find_candidates
 from gdpc_stream.codec.encode.predict.levels import LARGEST_INTEGER, Arranged
-from gdpc_stream.codec.encode.predict.misses import estimate_bits
-from gdpc_stream.codec.encode.predict.stream import encode_lanes
+from gdpc_stream.codec.encode.predict.stream import CodedLanes, encode_lanes
 from gdpc_stream.codec.encode.predict.terms import fit_terms
 from gdpc_stream.codec.format2.adaptive.changes import encode_changes
 from gdpc_stream.codec.format2.adaptive.fields import encode_fields
 from gdpc_stream.codec.format2.adaptive.planner import estimate_changes_bits
 from gdpc_stream.codec.format2.channels import OffsetsOf, no_offsets
 from gdpc_stream.codec.format2.dequantize import Channels
-from gdpc_stream.codec.format2.lanes.header import Terms
 from gdpc_stream.codec.scratch import scratch
 from gdpc_stream.codec.varints import blocks, varints
 
-RARE_CHANGES = 0.03  # under this share of the rows, a channel is not tried in the lanes
-_RARE_IF_FAST = 0.2  # nor under this, where only one coder is tried
+_RARE_CHANGES = 0.3  # under this share of the rows, a channel is not tried in the lanes
 _CHANGE_PENALTY = 1.0  # bits that the adaptive coder must save on a change, where every row has one: it is far slower
-_WORTH_A_CHANGE = 0.003
+_BUSY = 0.9  # from this share, a channel is not tried in the adaptive coder
+_FEW_BITS = 1 << 15  # unless the lanes take so few that their header counts
+_REFERENCE_WORTH = 0.1  # the share of its bits that a channel would lose with its first reference
+_WORTH_A_CHANGE = 0.003  # the share of all bits that must be saved to code the lanes again
 _LANES_BITS = 300  # about what the lanes' header and states cost, however few channels they take
 
 
@@ -50,16 +50,16 @@ class ChannelSet:
     may_be_laned: Flags
 
     @classmethod
-    def of(cls, channels: Channels, budget: Budget) -> "ChannelSet":
+    def of(cls, channels: Channels) -> "ChannelSet":
         changes, largest = np.empty((2, len(channels.starts)), np.int64)
         _survey(channels, changes, largest)
-        frequent = changes > (RARE_CHANGES if budget.thorough else _RARE_IF_FAST) * channels.lengths
+        frequent = changes > _RARE_CHANGES * channels.lengths
         return cls(channels, changes, frequent & (largest < LARGEST_INTEGER))
 
     @classmethod
-    def of_rows(cls, rows: Ints, budget: Budget) -> "ChannelSet":
+    def of_rows(cls, rows: Ints) -> "ChannelSet":
         count, length = rows.shape
-        return cls.of(Channels(rows.reshape(-1), np.arange(count) * length, np.full(count, length)), budget)
+        return cls.of(Channels(rows.reshape(-1), np.arange(count) * length, np.full(count, length)))
 
     def take(self, numbers: Ints) -> "ChannelSet":
         integers, starts, lengths = self.channels
@@ -78,6 +78,8 @@ class ChannelSet:
         return np.concatenate([joined[:0], *map(self.channels, numbers.tolist())], out=joined), starts
 
     def adaptive_bits(self, numbers: Ints) -> Floats:
+        if not len(numbers):
+            return np.empty(0)
         changes = self.changes[numbers]
         shares = changes / np.maximum(self.channels.lengths[numbers], 1)
         return estimate_changes_bits(*self.end_to_end(numbers)) + _CHANGE_PENALTY * shares**2 * changes
@@ -89,12 +91,26 @@ class CodedChannels:
     bits: Floats  # about those of each channel, if the search was thorough
 
 
-def _predict(
-    given: ChannelSet, laned: Ints, offsets_of: OffsetsOf, budget: Budget, lagged: bool
-) -> tuple[Arranged, Terms]:
+def _through_lanes(given: ChannelSet, laned: Ints, offsets_of: OffsetsOf, budget: Budget, lagged: bool) -> CodedLanes:
     layout = budget.layout(int(given.channels.lengths[laned[0]]))
     arranged = Arranged.of(given.channels, laned, offsets_of(laned, layout), layout)
-    return arranged, fit_terms(arranged, find_candidates(arranged, np.arange(len(laned)), budget, lagged), budget)
+    terms = fit_terms(arranged, find_candidates(arranged, np.arange(len(laned)), budget, lagged), budget)
+    return encode_lanes(arranged, terms, budget)
+
+
+def _worth_keeping(given: ChannelSet, laned: Ints, lanes: CodedLanes) -> Flags:
+    """Which channels should stay in the lanes."""
+    bits = lanes.bits
+    terms = lanes.terms
+    lengths = given.channels.lengths[laned]
+    doubtful = (given.changes[laned] < _BUSY * lengths) | (bits.sum() < _FEW_BITS)
+    savings = bits.copy()
+    savings[doubtful] = given.adaptive_bits(laned[doubtful]) - bits[doubtful]
+    if savings.clip(0).sum() < _LANES_BITS:
+        return np.zeros(len(laned), np.bool_)
+    referring = terms.references_start < terms.stop
+    savings += _REFERENCE_WORTH * np.bincount(terms.sources[terms.references_start[referring]], bits[referring], len(bits))
+    return np.asarray((savings > 0) | (-savings.clip(max=0).sum() < _WORTH_A_CHANGE * bits.sum()))
 
 
 def encode_channels(
@@ -104,26 +120,22 @@ def encode_channels(
     lengths = given.channels.lengths
     in_lanes = given.may_be_laned & (lengths == lengths[0]).all()
     if given.changes[in_lanes].sum() < _LANES_BITS / 4:
-        in_lanes = np.zeros_like(in_lanes)
-    bits = given.adaptive_bits(np.arange(len(lengths))) if budget.thorough else np.zeros(len(lengths))
-    laned = np.flatnonzero(in_lanes)
-    if len(laned):
-        arranged, terms = _predict(given, laned, offsets_of, budget, lagged)
-    if len(laned) and budget.thorough:
-        predicted = estimate_bits(arranged, terms, np.arange(len(laned)))
-        savings = bits[laned] - predicted
-        bits[laned] = np.minimum(bits[laned], predicted)
-        # Those that stay must choose their terms again, so a few bits are not worth a change of coder.
-        if savings.clip(0).sum() < _LANES_BITS or -savings.clip(max=0).sum() > _WORTH_A_CHANGE * bits.sum():
-            in_lanes[laned] = (savings > 0) & (savings.clip(0).sum() >= _LANES_BITS)
-            laned = np.flatnonzero(in_lanes)
-            if len(laned):
-                arranged, terms = _predict(given, laned, offsets_of, budget, lagged)
+        in_lanes[:] = False
+    laned = in_lanes.nonzero()[0]
+    lanes = _through_lanes(given, laned, offsets_of, budget, lagged) if len(laned) else None
+    if lanes and budget.thorough and not (kept := _worth_keeping(given, laned, lanes)).all():
+        in_lanes[laned] = kept
+        laned = laned[kept]
+        lanes = _through_lanes(given, laned, offsets_of, budget, lagged) if len(laned) else None
 
-    adaptive = np.flatnonzero(~in_lanes)
-    changes = blocks(encode_changes(*given.end_to_end(adaptive)) if len(adaptive) else b"")
-    if not len(laned):
-        return CodedChannels(varints(0) + changes, bits)
-    fields, stream = encode_lanes(arranged, terms, budget)
-    head = varints(arranged.layout.lanes) + blocks(encode_fields([in_lanes, *fields]))
-    return CodedChannels(head + changes + stream, bits)
+    bits = np.zeros(len(lengths))
+    adaptive = (~in_lanes).nonzero()[0]
+    changes = encode_changes(*given.end_to_end(adaptive), fast=not budget.thorough) if len(adaptive) else b""
+    if len(adaptive) and budget.thorough:
+        bits[adaptive] = given.adaptive_bits(adaptive)
+        bits *= 8 * len(changes) / bits.sum()
+    if lanes is None:
+        return CodedChannels(varints(0) + blocks(changes), bits)
+    bits[laned] = lanes.bits
+    header = encode_fields([in_lanes, *lanes.fields])
+    return CodedChannels(varints(lanes.lanes) + blocks(header, changes) + lanes.stream, bits)

@@ -88,8 +88,12 @@ def _estimate(arranged: Arranged, terms: Terms, chosen: Ints, found: Misses, bit
                 bits[index] += room[WIDTH + lane] * (entropy + arranged.shifts[chosen[index]])
 
 
+def parameter_bits(terms: Terms) -> Floats:
+    return np.asarray(TERM_BITS * (terms.stop - terms.start) + _CHANNEL_BITS)
+
+
 def estimate_bits(arranged: Arranged, terms: Terms, chosen: Ints, scale: float = 1.0) -> Floats:
     """Of each chosen channel with its parameters, were it `scale` times as long."""
     bits = np.zeros(len(chosen))
     _estimate(arranged, terms, chosen, Misses.for_length(arranged.layout.length), bits)
-    return np.asarray(scale * bits + TERM_BITS * (terms.stop - terms.start)[chosen] + _CHANNEL_BITS)
+    return np.asarray(scale * bits + parameter_bits(terms)[chosen])

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream._jit import inlined, kernel, routine
-from gdpc_stream.codec.arrays import Ints, Singles, f32, i64
+from gdpc_stream.codec.arrays import Floats, Ints, Singles, f32, i64
 from gdpc_stream.codec.encode.effort import Budget
 from gdpc_stream.codec.encode.predict.levels import Arranged
-from gdpc_stream.codec.encode.predict.misses import Misses, find_misses
+from gdpc_stream.codec.encode.predict.misses import Misses, find_misses, parameter_bits
 from gdpc_stream.codec.encode.predict.scales import ScaleSample, choose_scale
 from gdpc_stream.codec.encode.predict.symbols import encoding_table, split
 from gdpc_stream.codec.format2.lanes import header
@@ -27,6 +27,7 @@ from gdpc_stream.codec.scratch import scratch
 _STATE_BITS = 31
 _NOTHING = SLOTS << 12  # the symbol that has every slot, and so leaves a state as it is
 _RAW_BITS_SHIFT = 25
+_ESCAPE_BITS = 9.0  # about what one costs in the header
 _MOST_WORDS = 3  # for one value: its symbol, and its raw bits in two goes
 
 
@@ -37,6 +38,7 @@ class _Symbols(NamedTuple):
     low_bits: NDArray[np.int32]
     escapes: NDArray[np.int32]  # in order
     table: NDArray[np.int32]
+    bits: Floats  # that each channel's escapes and words take
 
 
 class _Work(NamedTuple):
@@ -171,7 +173,9 @@ def _describe(arranged: Arranged, terms: Terms, scales: Ints, work: _Work, out: 
         _follow(layout, channel.typical, number, work)
         size, share = _take_sample(layout, channel, work)
         choose_scale(work.sample, size, share, scales, number)
+        before = escapes
         escapes = _list_symbols(layout, scales, channel, work, out, escapes)
+        out.bits[number] = _ESCAPE_BITS * (escapes - before)
         model.blend_activity(work.surprises, number)
     return escapes
 
@@ -198,6 +202,7 @@ def _code_backwards(symbols: _Symbols, layout: Layout, words: NDArray[np.uint16]
     states = v.full(np.int32(LOWEST_STATE))
     position = len(words)
     for channel in range(len(symbols.entries) - 1, -1, -1):
+        before = position
         for at in range(layout.size - layout.lanes, -1, -layout.lanes):
             entries = v.where(in_use, v.load(symbols.entries[channel], at), _NOTHING)
             raw_bits = entries >> _RAW_BITS_SHIFT
@@ -211,12 +216,20 @@ def _code_backwards(symbols: _Symbols, layout: Layout, words: NDArray[np.uint16]
             states, position = _shed(states, states >> (_STATE_BITS - PRECISION) >= frequencies, words, position)
             quotients = v.to_int32(v.to_float64(states) / v.to_float64(frequencies))
             states = states + (entries & 4095) + quotients * (SLOTS - frequencies)
+        symbols.bits[channel] += 16 * (before - position)
     v.store(ends, 0, states)
     return position
 
 
-def encode_lanes(arranged: Arranged, terms: Terms, budget: Budget) -> tuple[list[Ints], bytes]:
-    """The header's fields, from the escapes on, and the stream."""
+class CodedLanes(NamedTuple):
+    lanes: int
+    fields: list[Ints]  # of the header, from the escapes on
+    stream: bytes
+    bits: Floats  # about those of each channel
+    terms: Terms
+
+
+def encode_lanes(arranged: Arranged, terms: Terms, budget: Budget) -> CodedLanes:
     layout = arranged.layout
     shape = len(arranged.levels), layout.length
     scales = np.zeros((header.SCALE_PARAMETERS, shape[0]), np.int64)
@@ -228,11 +241,12 @@ def encode_lanes(arranged: Arranged, terms: Terms, budget: Budget) -> tuple[list
     work = _Work(Misses.for_length(layout.length), fresh_surprises(shape[0], layout), means, sample)
     entries, low_bits = scratch("symbols", (2, *shape), np.int32)
     # Few pages of the escapes and the words are ever touched.
-    symbols = _Symbols(entries, low_bits, np.empty(entries.size + 1, np.int32), encoding_table())
+    symbols = _Symbols(entries, low_bits, np.empty(entries.size + 1, np.int32), encoding_table(), np.empty(shape[0]))
     escapes = symbols.escapes[1 : _describe(arranged, terms, scales, work, symbols)].astype(np.int64)
 
     words = np.empty(_MOST_WORDS * entries.size, np.uint16)
     states = np.empty(WIDTH, np.int32)
     start = _code_backwards(symbols, layout, words, states)
     stream = states[: layout.lanes].astype("<i4").tobytes() + words[start:].astype("<u2", copy=False).tobytes()
-    return [escapes, *header.header_fields(scales, terms)], arranged.low_bits() + stream
+    bits = symbols.bits + layout.rows * arranged.shifts + parameter_bits(terms)
+    return CodedLanes(layout.lanes, [escapes, *header.header_fields(scales, terms)], arranged.low_bits() + stream, bits, terms)

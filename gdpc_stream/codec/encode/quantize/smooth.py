@@ -12,9 +12,9 @@ from gdpc_stream.codec.format2.interpolation import MAX_OCTAVES, MAX_PAIRS, Inte
 
 FEWEST_ROWS = 64
 MOST_BITS = 2.5  # a value: above this the rounding no longer swamps a prediction
-CHANNEL_BITS = 64
+CHANNEL_BITS = 170  # what a series must save to pay for its own quantizer and plan
 _SCREEN = 24
-_OVERHEAD = 1.15  # what the coder adds to the entropy of the corrections
+_ENTROPY_SHARE = 0.75  # of the corrections that the coders need, given their contexts and the other series
 _FIRST_TRY = Interpolation(2, MAX_OCTAVES)
 _TUNING_GAIN = 1.5  # what the best way to interpolate may save over the first
 
@@ -57,7 +57,7 @@ def _correct(given: Floats, how: Interpolation, most_bits: float, values: Floats
 
 def _smoothed(given: Floats, bits_now: float) -> Smoothed | None:
     """Of a series in steps, if that promises fewer bits."""
-    most = (bits_now - CHANNEL_BITS) / _OVERHEAD
+    most = (bits_now - CHANNEL_BITS) / _ENTROPY_SHARE
     values = np.empty(len(given))
     corrections = np.empty(len(given), np.int64)
 
@@ -75,7 +75,7 @@ def _smoothed(given: Floats, bits_now: float) -> Smoothed | None:
         best = min(best, priced(Interpolation(best[1].pairs, whole), best[0]))
     if best[0] >= most:
         return None
-    return Smoothed(_OVERHEAD * priced(best[1], np.inf)[0] + CHANNEL_BITS, best[1], corrections)
+    return Smoothed(_ENTROPY_SHARE * priced(best[1], np.inf)[0] + CHANNEL_BITS, best[1], corrections)
 
 
 def offers(window: Window, series: Ints, steps: Floats, bits: Floats) -> dict[int, Smoothed]:
