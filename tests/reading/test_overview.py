@@ -147,7 +147,7 @@ def test_a_coarse_overview_reads_the_upper_pages(path):
 def test_asof_skips_the_windows_that_hold_only_gaps(path):
     archive = gs.open(store := Counting(LocalStore(path)))
     found = archive.asof(40_000)
-    assert store.chunks() == ["values/c.4.0", "values/c.5.0", "values/c.9.0"]  # 4 and 5 share a coarse cell
+    assert store.chunks() == ["values/c.4.0", "values/c.9.0"]
     assert found.equals(archive.read(0, 40_001).ffill().iloc[-1])
 
 
@@ -168,5 +168,5 @@ def test_a_bad_page_only_costs_time(path, harm):
     data = {"corrupt": page.read_bytes()[:-1] + b"?", "misplaced": (path / "values/summary.0.2.0").read_bytes()}
     data["zeros"] = bytes(99)
     page.write_bytes(data[harm]) if harm in data else page.unlink()
-    assert checked_overview(path, points=40) == [4, 5, 6, 7]
+    assert checked_overview(path, points=60) == [4, 5, 6, 7]
     assert [damage.key for damage in gs.open(path).verify()] == ["values/summary.0.1.0"] * (harm == "corrupt")

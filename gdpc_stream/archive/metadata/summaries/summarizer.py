@@ -19,9 +19,10 @@ from gdpc_stream.store import Storage
 Put = Callable[[str, bytes], None]
 WindowSummary = dict[int, EntrySummary]  # by block
 
-SHARE = 0.008  # of the bytes that a page of level 0 covers. With the levels above it, all stay under 1%.
-SHARE_RATIO = 6  # from one level's share to the next
-CELL_RATIO = 8  # cells of one level to a cell of the next
+SHARE = 0.0074  # of the bytes that a page of level 0 covers. With the levels above it, all stay under 1%.
+SHARE_RATIO = 4  # from one level's share to the next
+CELL_RATIO = 4  # the fewest cells of one level to a cell of the next
+ENTRY_CELLS = 512  # about the most for an entry above level 0: enough for a chart of that entry alone
 CELL_ROWS = 1024  # the shortest: a chart of 1,000 points that needs shorter ones has under a million rows to decode
 _LEAST_CELL_BYTES = 0.25  # for each series: finer cells than would fit at this price are not worth trying
 
@@ -140,7 +141,9 @@ class _Level:
             if data is not None:
                 put(summary_key(self.level, self._number, block), data)
             if len(entries) == index.FAN:
-                summary = EntrySummary(page.cells.merged(CELL_RATIO), covered_bytes)
+                summary = EntrySummary(
+                    page.cells.merged(max(CELL_RATIO, len(page.cells) // ENTRY_CELLS)), covered_bytes
+                )
                 self._complete.setdefault(self._number, {})[block] = summary
 
     def take_complete(self) -> dict[int, dict[int, EntrySummary]]:
