@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from gdpc_stream.cli.options import reading_options, take_reading
+from gdpc_stream.errors import InputError
 
 if TYPE_CHECKING:
     from gdpc_stream.archive.input.batch import Batch
@@ -31,7 +32,8 @@ def command(archive: str, inputs: tuple[str, ...], quiet: bool, **flags: Any) ->
 
     found = Snapshot.open(storage_at(archive))  # a Writer would create an archive that is not there
     check_updatable(found.manifest, found.storage.name, found.rows)
-    batch = one_batch(_batches(inputs, take_reading(flags), quiet))
+    names = [name_as_text(name) for name in found.manifest.table.names]
+    batch = one_batch(_batches(inputs, take_reading(flags), names, quiet))
     with Writer(archive) as writer:
         rows, series = len(writer), len(writer.columns)
         if batch is not None:
@@ -46,7 +48,7 @@ def command(archive: str, inputs: tuple[str, ...], quiet: bool, **flags: Any) ->
         )
 
 
-def _batches(inputs: tuple[str, ...], reading: dict[str, Any], quiet: bool) -> Iterator["Batch"]:
+def _batches(inputs: tuple[str, ...], reading: dict[str, Any], names: list[str], quiet: bool) -> Iterator["Batch"]:
     from gdpc_stream._api import open_input
     from gdpc_stream.archive.input.inputs import source_of
     from gdpc_stream.sources.live.rejects import is_rejects_file, read_rejects
@@ -54,6 +56,12 @@ def _batches(inputs: tuple[str, ...], reading: dict[str, Any], quiet: bool) -> I
     rejects = [name for name in inputs if is_rejects_file(name)]
     if tables := [name for name in inputs if name not in rejects]:
         given = open_input(tables, reading=reading)
+        # A column with one word throughout is taken for an attribute, but here it may well be a series' new state.
+        fields = {*names, *(name.rpartition(".")[2] for name in names)}
+        if states := [name for name in (given.files.constants if given.files else ()) if name in fields]:
+            if "-" in tables:
+                raise InputError(f"{states[0]!r} has one word throughout: to store it, give --text {states[0]}")
+            given = open_input(tables, reading=reading | {"text": [*reading.get("text", ()), *states]})
         if given.notes and not quiet:
             click.echo("\n".join(given.notes), err=True)
         yield from given.source

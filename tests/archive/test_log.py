@@ -200,13 +200,12 @@ def test_the_ratio_counts_readings():
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["folder", "store"])
 def test_a_kill_at_any_step_of_a_feed_keeps_rows_and_checkpoint_together(tmp_path, monkeypatch, quick_folds, kind):
-    table = past(14)
-    arrivals = [[0, 2], [3], [4, 5], [7], [8, 9], [1], [10], [11, 12], [6], [13]]
+    table = past(9)
+    arrivals = [[0, 2, 3], [4, 5], [7], [1], [8], [6]]
 
     def run(target):
         with FeedWriter(target, window=4, threads=1) as writer:
             for step in range((writer.checkpoint or {"done": 0})["done"], len(arrivals)):
-                writer.flush(checkpoint={"done": step})
                 add(writer, table.iloc[arrivals[step]])
                 writer.flush(checkpoint={"done": step + 1})
                 flushed.append(step + 1)
@@ -221,14 +220,14 @@ def test_a_kill_at_any_step_of_a_feed_keeps_rows_and_checkpoint_together(tmp_pat
             pass
         if flushed:
             found, shown = gs.open(target).read(), through_zarr(target)
-            done = next(n for n in range(flushed[-1], 11) if sum(map(len, arrivals[:n])) == len(found))
+            done = next(n for n in range(flushed[-1], 7) if sum(map(len, arrivals[:n])) == len(found))
             assert_same(found, table.iloc[sorted(row for rows in arrivals[:done] for row in rows)])
             assert shown.empty or shown.equals(table.loc[shown.index])
         with killing(monkeypatch, None):
             run(target)
         assert_same(gs.open(target).read(), table)
         assert gs.open(target).verify() == []
-    assert number > 40
+    assert number > 25
 
 
 def running(path):

@@ -269,6 +269,13 @@ def test_the_commands(tmp_path):
         assert not (tmp_path / "absent").exists()
 
 
+def test_the_command_takes_a_column_of_one_word_for_a_state(tmp_path):
+    gs.compress(TABLE.assign(pump="on"), archive := str(tmp_path / "a.zarr"))
+    TABLE[:5].assign(pump="off").rename_axis("time").to_csv(tmp_path / "fix.csv")
+    assert CliRunner().invoke(update_command.command, [archive, str(tmp_path / "fix.csv")]).exit_code == 0
+    assert gs.open(archive).read()["pump"].tolist() == ["off"] * 5 + ["on"] * 35
+
+
 def test_tuning_from_a_later_release_is_ignored(tmp_path):
     gs.compress(TABLE[:5], tmp_path, k_max=1)
     document = json.loads((tmp_path / "zarr.json").read_text())

@@ -17,7 +17,7 @@ from gdpc_stream.codec.settings import BLOCK_SERIES, MAX_ROWS
 from gdpc_stream.codec.stamps import decode_stamps, encode_stamps
 from gdpc_stream.codec.varints import Cursor, blocks, varints
 from gdpc_stream.errors import DamageError
-from gdpc_stream.panel import GAP_BITS, TEXT, AnyPanel, Panel, SparsePanel, may_have_gaps, side_by_side
+from gdpc_stream.panel import GAP_BITS, TEXT, AnyPanel, Panel, SparsePanel, concatenate, may_have_gaps, side_by_side
 from gdpc_stream.panel.cells import renumbered
 
 Ints = NDArray[np.int64]
@@ -176,6 +176,10 @@ def gather(pieces: Iterable[PlacedReadings], rows: int, codes: Codes) -> SparseP
 
 def scatter(pieces: Iterable[PlacedReadings], rows: int, codes: Codes) -> AnyPanel:
     """Like `gather`, for pieces that leave no gap in an integer series, and dense unless most cells are gaps."""
+    pieces = list(pieces)
+    whole = all(isinstance(piece.panel, Panel) and np.array_equal(piece.panel.codes, codes) for piece in pieces)
+    if pieces and whole and np.array_equal(np.concatenate([piece.rows for piece in pieces]), np.arange(rows)):
+        return concatenate([piece.panel for piece in pieces])  # a feed with one clock, several times quicker
     readings = _Readings(pieces, codes)
     return readings.sparse(rows) if len(readings.bits) < _SPARSE_BELOW * rows * len(codes) else readings.dense(rows)
 

@@ -21,7 +21,7 @@ from gdpc_stream.archive.schema.clock import LARGEST_TICK, NANOSECONDS, Stamps
 from gdpc_stream.archive.write.writer import Writer, tick_from_now
 from gdpc_stream.codec.stamps import decode_stamps, encode_stamps
 from gdpc_stream.errors import DamageError
-from gdpc_stream.panel import AnyPanel
+from gdpc_stream.panel import AnyPanel, Panel
 
 NEVER = np.iinfo(np.int64).min  # the last stamp of a series with no reading
 FOLD_RECORDS = 192  # flushes between folds: enough that a fold's dozen requests count for little
@@ -226,6 +226,9 @@ def _joining(panel: AnyPanel, ticks: Ints, latest: Ints) -> Ints:
 
 def _last_ticks(panel: AnyPanel, ticks: Ints) -> Ints:
     """The greatest stamp of each series' readings."""
+    newest = int(ticks.argmax())
+    if isinstance(panel, Panel) and panel.take_rows(newest, newest + 1).readings == panel.series:
+        return np.full(panel.series, ticks[newest])
     readings = panel.sparse()
     found = readings.counts() > 0
     last = np.full(panel.series, NEVER)
