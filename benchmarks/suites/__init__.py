@@ -1,6 +1,6 @@
 """Every suite, by the name that the command takes."""
 
-from benchmarks import streaming
+from benchmarks import files, streaming
 from benchmarks.suites import capacity, cluster, engine, feeds, fit, growth, parts, reading, signals, size, speed, whole
 
 SUITES = {
@@ -22,6 +22,7 @@ SUITES = {
     "startup": reading.STARTUP,
     "flush": feeds.FLUSH,
     "sensors": feeds.SENSORS,
+    "files": files.SUITE,
     "streaming": streaming.SUITE,
     "tenfold": growth.TENFOLD,
     "fit": fit.FIT,

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 
 import pyarrow
 
-from tests.format2.plain_model import Model, Stream, class_of, hashed, read_batch
+from tests.format2.plain_model import Model, Stream, class_of, hashed, read_field_list
 from tests.plain_bytes import Bytes, crc32c, wrap
 
 JUMP, DIRECT, RECALL, STEP, TOGGLE, COPY = range(6)
@@ -136,13 +136,14 @@ class EntryReader:
 def read_entries(data, lengths):
     """The modelled form: each series' `entries`, and whether it is `differenced`."""
     stream = Stream(data)
+    counts, firsts, *plans = read_field_list(stream, 9)
     everyone = [SimpleNamespace(length=length, entries=[], further=0, differenced=0) for length in lengths]
     with_rows = [series for series in everyone if series.length]
-    for series, further, first in zip(with_rows, *read_batch(stream, [len(with_rows)] * 2), strict=True):
+    for series, further, first in zip(with_rows, counts, firsts, strict=True):
         series.further = series.length - 1 if further == -1 else further
         series.entries.append((0, first))
     changing = [series for series in everyone if series.further]
-    for series, *plan in zip(changing, *read_batch(stream, [len(changing)] * 7), strict=True):
+    for series, *plan in zip(changing, *plans, strict=True):
         vars(series).update(zip(PLAN, plan, strict=True))
         features.update([f"method {series.method}", f"differenced {series.differenced}"])
 

@@ -118,26 +118,30 @@ class Model:
         return wrap(magnitude if symbol % 2 else -magnitude)
 
 
-def read_batch(stream, lengths):
-    model = Model(stream, 1024)
-    fields = []
-    for f, length in enumerate(lengths):
-        relative = stream.raw(1) if length >= 2 else 0
-        value = number = scale = 0
-        fields.append([])
-        for i in range(length):
-            p = min(i, 2)
-            contexts = hashed(1, p, relative, size(number)), hashed(2, f), hashed(3, f, p, scale >> 4)
-            number = model.signed([*contexts, hashed(4, f, class_of(value))], 0, number)
-            value = wrap(number + value * relative)
-            scale += (16 * size(number) - scale) >> 2
-            fields[-1].append(value)
-    return fields
+def read_sequence(model, f, length, relative=0):
+    value = number = scale = 0
+    values = []
+    for i in range(length):
+        p = min(i, 2)
+        contexts = hashed(1, p, relative, size(number)), hashed(2, f), hashed(3, f, p, scale >> 4)
+        number = model.signed([*contexts, hashed(4, f, class_of(value))], 0, number)
+        value = wrap(number + value * relative)
+        scale += (16 * size(number) - scale) >> 2
+        values.append(value)
+    return values
+
+
+def read_field_list(stream, count):
+    model = Model(stream, 512)
+    lengths, modes = read_sequence(model, -1, count), read_sequence(model, -2, count)
+    return [
+        read_sequence(model, f, length, int(mode == 2)) if mode else read_sequence(model, f, min(length, 1)) * length
+        for f, (length, mode) in enumerate(zip(lengths, modes, strict=True))
+    ]
 
 
 def read_fields(data, count):
     stream = Stream(data)
-    (lengths,) = read_batch(stream, [count])
-    fields = read_batch(stream, lengths)
+    fields = read_field_list(stream, count)
     stream.end()
     return fields

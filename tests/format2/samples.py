@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 
 import gdpc_stream as gs
-from gdpc_stream.codec.chunk import MAGIC, exact_part, pack
+from gdpc_stream.codec.chunk import MAGIC, Chunk, exact_part, pack
 from gdpc_stream.models import simulate
 from gdpc_stream.panel import DTYPES, TEXT, Panel
 from gdpc_stream.stream.engine import Engine
 from tests.codec.panels import BASE, PANELS
+from tests.format1.samples import CHUNKS
 from tests.promises import encode, factor_panel, settings_for
 from tests.release.tables import event_feed, mixed_table
 
@@ -108,10 +109,11 @@ def samples():
         | {
             "an open window": open_window(),
             "raw parts": raw_parts(),
+            "parts of format 1": pack(Chunk.parse(CHUNKS["an_open_window"]).parts),
             "groups": encode(simulate.sincos_lagged(100, 150), abs_error=0.1)[0],
             "thirds": encode(np.rint(BASE[:, :4] * 300) / 300)[0],
             "printed thirds": encode((np.rint(BASE[:, :4] * 300) / 300).round(12))[0],
-            "states": first_chunk(table),
+            "a table": first_chunk(table),
             "corrected": first_chunk(table, table[5:9].assign(sensor_0=-1.0, state="new"), abs_error=0.1, window=256),
             "an event feed": first_chunk(event_feed(), key="series", abs_error=0.2),
         }

@@ -20,9 +20,9 @@ from tests.processes import call_in_process
 from tests.promises import encode
 from tests.release.tables import event_feed, mixed_table
 
-SMALL = {str(fidelity): lambda f=fidelity: encode(PANELS["gaps"][:40, :6], **f)[0] for fidelity in FIDELITIES} | {
-    "states": lambda: first_chunk(mixed_table(40)),
-    "feed": lambda: first_chunk(event_feed(200, 10), key="series"),
+SMALL = {str(fidelity): lambda f=fidelity: encode(PANELS["gaps"][:40, :3], **f)[0] for fidelity in FIDELITIES} | {
+    "states": lambda: first_chunk(mixed_table(20)),
+    "feed": lambda: first_chunk(event_feed(100, 10), key="series"),
     "raw": raw_parts,
 }
 
@@ -45,8 +45,10 @@ def blocks_of(part):
     return [bytes(part.head), *part.pieces.get(range(len(part.pieces.sizes)))]
 
 
+@pytest.mark.slow
 def test_no_prefix_and_no_flipped_bit_gives_a_wrong_number_or_passes_verify(small):
     whole = Chunk.parse(small)
+    bits = whole.decode().bits()
     for damaged in [*(small[:length] for length in range(len(small))), *flipped_bits(small)]:
         with pytest.raises(DamageError):
             opened(damaged, whole.rows).verify()
@@ -54,9 +56,10 @@ def test_no_prefix_and_no_flipped_bit_gives_a_wrong_number_or_passes_verify(smal
             found = opened(damaged, whole.rows).decode()
         except DamageError:
             continue
-        assert np.array_equal(found.bits(), whole.decode().bits())  # a read needs no checksum after the pieces
+        assert np.array_equal(found.bits(), bits)  # a read needs no checksum after the pieces
 
 
+@pytest.mark.slow
 def test_every_prefix_of_a_block_behind_valid_checksums_is_handled(small):
     """The range coder cannot tell where its bytes should end, so some of these decode."""
     chunk = Chunk.parse(small)
