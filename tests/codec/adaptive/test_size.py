@@ -6,6 +6,7 @@ from math import log2
 import numpy as np
 import pytest
 
+from gdpc_stream.codec.format2.adaptive.change_records import DIRECT, REFERENCE, SeriesPlan
 from gdpc_stream.codec.format2.adaptive.changes import encode_changes, write_changes
 from gdpc_stream.codec.format2.adaptive.fields import encode_fields
 from gdpc_stream.codec.format2.adaptive.planner import estimate_changes_bits, plan_levels
@@ -89,3 +90,14 @@ def test_gaps_cost_by_their_stretches():
 def test_serial_numbers_take_a_fraction_of_what_xz_needs():
     words = [f"order-{i:07}" for i in range(20_000)]
     assert len(encode_words(words)) < len(lzma.compress("\n".join(words).encode())) / 4
+
+
+def test_short_series_learn_from_each_other_what_their_references_mean():
+    rng = np.random.default_rng(0)
+    counts = rng.choice([8, 9], 400)
+    remainders = rng.integers(counts, size=(150, 400)) * 2520 // counts
+    levels, starts = end_to_end(remainders)
+    changes, plans = plan_levels(levels, starts)
+    plans[:] = SeriesPlan(0, DIRECT, base=0, reference=1, run_digits=0, value_digits=4, damping=0)
+    plans[0, REFERENCE] = 0
+    assert 8 * len(write_changes(changes, plans)) < 3.9 * len(levels)  # 4 bits without the references, 3.1 at best

@@ -77,7 +77,8 @@ def _choose_wide(values: Ints, series: int, out: Quantizers) -> None:
 
 def _choose_ratio(numbers: Floats, series: int, out: Quantizers) -> bool:
     decimals = int(out.power[series]) if out.kind[series] == q.RATIO else None
-    ratio = find_ratio(numbers, decimals, bool(out.single[series]))
+    divisors, uses = np.unique(out.factor[:series][out.remainder[:series] > 0], return_counts=True)
+    ratio = find_ratio(numbers, decimals, bool(out.single[series]), int(divisors[uses.argmax()]) if len(uses) else 0)
     if ratio is None:
         return False
     out.kind[series] = q.RATIO

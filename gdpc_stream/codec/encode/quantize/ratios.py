@@ -13,12 +13,17 @@ _COUNTS = np.array(
     [n for n in (*range(3, 130), 144, 180, 252, 288, 360, 504, 1440, 2520, 3600, 27720) if n % 10 or n > 130]
 )
 _DIVISORS = np.unique(np.outer(10 ** np.arange(5), _COUNTS))
-_SCREEN = 6  # values that rule most divisors out
-_SAMPLE = 256
-_MOST_STRAYS = 0.1
+_SCREEN = 16  # values that rule most divisors out
+_SAMPLE = 1024
+_SCREEN_STRAYS = 0.8  # of values that are uneven, and so include all strays
+_MOST_STRAYS = 0.3
+_STRAY_BITS = 40  # where there are many, they are corrections, which cost less than exceptions
+_SHARING = 0.5  # bits a value that a series gains if its remainders are those of other series
 _CHANCE = 0.01  # that any value lies as near to a multiple as print would leave it, at most
 _LEAST_SAVING = 2.0  # bits a value over plain decimals
 _FEWEST_DIGITS = 6
+_PRINT_ERROR = 1e-14  # relative, at the 15 digits that spreadsheets and R print
+_DIVISOR_COST = 0.2  # bits for each doubling: remainders are coded by their frequencies, and the added ones are rare
 
 
 class Ratio(NamedTuple):
@@ -27,24 +32,28 @@ class Ratio(NamedTuple):
     decimals: int
 
 
-def find_ratio(numbers: Floats, decimals: int | None, single: bool) -> Ratio | None:
-    """`numbers` are finite, and have about so many `decimals`, if they have a decimal tick."""
+def find_ratio(numbers: Floats, decimals: int | None, single: bool, usual: int) -> Ratio | None:
+    """`numbers` are finite, and have about so many `decimals`, if they have a decimal tick.
+
+    `usual` is the commonest divisor of other series.
+    """
     sample = numbers[:: len(numbers) // _SAMPLE + 1]
     largest = float(np.abs(sample).max())
     ulp = largest * (2.0**-23 if single else 2.0**-52)
-    reach = max(4 * ulp, 1e-14 * largest if decimals is None else 10.0**-decimals)
+    reach = max(4 * ulp, _PRINT_ERROR * largest, 0 if decimals is None else 10.0**-decimals)
     divisors = _DIVISORS[: np.searchsorted(_DIVISORS * reach, _CHANCE)]
-    uneven = np.unique(sample[np.abs(sample * 1000 - np.rint(sample * 1000)) > 1000 * reach])
+    uneven = sample[np.abs(sample * 1000 - np.rint(sample * 1000)) > 1000 * reach]
     if not len(divisors) or not len(uneven) or largest < 1 / _DIVISORS[-1]:
         return None
     screen = uneven[:: len(uneven) // _SCREEN + 1]
-    divisors = divisors[_strays(screen, divisors, reach) <= 0.5]
+    divisors = divisors[_strays(screen, divisors, reach) <= _SCREEN_STRAYS]
     if not len(divisors):
         return None
     strays = _strays(sample, divisors, reach)
-    bits = np.log2(divisors) + EXCEPTION_BITS * strays
+    bits = _DIVISOR_COST * np.log2(divisors) + EXCEPTION_BITS * strays - _SHARING * (divisors == usual)
     best = int(bits.argmin())
-    if strays[best] > _MOST_STRAYS or bits[best] + _LEAST_SAVING > -np.log2(reach):
+    saving = -np.log2(reach * divisors[best]) - _STRAY_BITS * strays[best]
+    if strays[best] > _MOST_STRAYS or saving < _LEAST_SAVING:
         return None
 
     exact = np.rint(sample * divisors[best]) / divisors[best]

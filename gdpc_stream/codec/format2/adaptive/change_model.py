@@ -153,7 +153,7 @@ def _code_value(coder: Coder, plan: SeriesPlan, past: _Past, reference: _Referen
             hashed((12, past.series)),
             hashed((13, past.series, past.value)),
             hashed((14, past.jumps & 0xFFFF)),
-            hashed((15, past.series, reference.value, run)),
+            hashed((15, reference.value, run)),
         )
     else:
         base = past.value
