@@ -93,11 +93,9 @@ def test_serial_numbers_take_a_fraction_of_what_xz_needs():
 
 
 def test_short_series_learn_from_each_other_what_their_references_mean():
-    rng = np.random.default_rng(0)
-    counts = rng.choice([8, 9], 400)
-    remainders = rng.integers(counts, size=(150, 400)) * 2520 // counts
-    levels, starts = end_to_end(remainders)
+    first = np.random.default_rng(0).integers(4, size=50)
+    levels, starts = end_to_end((first + j) % 4 for j in range(400))
     changes, plans = plan_levels(levels, starts)
-    plans[:] = SeriesPlan(0, DIRECT, base=0, reference=1, run_digits=0, value_digits=4, damping=0)
+    plans[:] = SeriesPlan(0, DIRECT, base=0, reference=1, run_digits=0, value_digits=0, damping=0)
     plans[0, REFERENCE] = 0
-    assert 8 * len(write_changes(changes, plans)) < 3.9 * len(levels)  # 4 bits without the references, 3.1 at best
+    assert 8 * len(write_changes(changes, plans)) < 0.2 * len(levels)  # of the 2 bits that each would take alone
