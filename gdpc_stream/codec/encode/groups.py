@@ -13,8 +13,7 @@ from gdpc_stream.codec.format2 import quantizers as q
 from gdpc_stream.codec.format2.dequantize import Scheme
 
 # A group's work is its values in the lanes, and its changes, which take longer, in the adaptive coder.
-_CHANGE_WORK = 8
-_LEAST_WORK = 3 << 16  # below this, a group's header and Python's time would count
+_CHANGE_WORK = 3
 _MOST_WORK = 1 << 19  # to which series are joined for their likeness
 _MOST_SERIES = 32  # or so many, in a long window
 _OWN_GROUP_READINGS = 1 << 13  # from which the series of one clock are worth the lanes
@@ -30,15 +29,15 @@ def choose_groups(window: Window, scheme: Scheme, given: ChannelSet, budget: Bud
     dense = np.flatnonzero(patterns == 0)
     clusters = np.arange(window.series)
     laned = dense[given.may_be_laned[dense]]
-    if budget.references and work[dense].sum() >= 2 * _LEAST_WORK and len(laned) > 1 and window.rows > 2 * _RUN_ROWS:
+    if budget.references and work[dense].sum() >= 2 * budget.group_work and len(laned) > 1 and window.rows > 2 * _RUN_ROWS:
         clusters[laned] = laned[_cluster(*_correlations(window, scheme, given, laned), window.rows)]
-    groups = _packed(dense, clusters, work)
+    groups = _packed(dense, clusters, work, budget.group_work)
 
     readings = np.bincount(patterns, window.lengths)
     large: Flags = (patterns > 0) & (readings[patterns] >= _OWN_GROUP_READINGS)
     for pattern in np.unique(patterns[large]):
-        groups += _packed(np.flatnonzero(patterns == pattern), clusters, work)
-    return groups + _packed(np.flatnonzero((patterns > 0) & ~large), clusters, work)
+        groups += _packed(np.flatnonzero(patterns == pattern), clusters, work, budget.group_work)
+    return groups + _packed(np.flatnonzero((patterns > 0) & ~large), clusters, work, budget.group_work)
 
 
 def _correlations(window: Window, scheme: Scheme, given: ChannelSet, series: Ints) -> tuple[Singles, float]:
@@ -84,7 +83,7 @@ def _joined(count: int, pairs: Iterable[tuple[int, int]], most: int) -> Ints:
     return np.array(firsts)
 
 
-def _packed(series: Ints, clusters: Ints, work: Ints) -> list[Ints]:
+def _packed(series: Ints, clusters: Ints, work: Ints, least: int) -> list[Ints]:
     """Whole clusters in order, until a group has enough work. A small rest joins the last group."""
     if not len(series):
         return []
@@ -92,8 +91,8 @@ def _packed(series: Ints, clusters: Ints, work: Ints) -> list[Ints]:
     left = cluster_work.sum()
     numbers = np.zeros(len(cluster_work), np.int64)
     number = filled = 0
-    for cluster in np.flatnonzero(cluster_work).tolist() if left >= 2 * _LEAST_WORK else ():
-        if filled >= _LEAST_WORK and 2 * left >= _LEAST_WORK:
+    for cluster in np.flatnonzero(cluster_work).tolist() if left >= 2 * least else ():
+        if filled >= least and 2 * left >= least:
             number += 1
             filled = 0
         numbers[cluster:] = number

@@ -131,7 +131,7 @@ class GroupReader:
             lambda laned, layout: lane_offsets(scheme, stored.places, self._factors, laned, layout),
         )
         bits = np.bincount(owners, bits)
-        raw = split_raw_bits(self.blocks.raw_bits, (found.correction == quantizers.IN_RAW_BITS).nonzero()[0].tolist())
+        raw = split_raw_bits(Cursor(self.blocks.raw_bits), (found.correction == quantizers.IN_RAW_BITS).nonzero()[0].tolist())
 
         def raw_bits(j: int, places: Ints, widths: Ints) -> Ints:
             widths[stored.places(j)] = 0

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from gdpc_stream._jit import kernel, routine
 from gdpc_stream.codec.arrays import Floats, Ints
 from gdpc_stream.codec.format2.fields import Fields, require
+from gdpc_stream.codec.format2.lanes.vector import WIDTH, full, load, store
 from gdpc_stream.codec.format2.wavelet import synthesised
 from gdpc_stream.codec.records import Component
 from gdpc_stream.codec.settings import MAX_COMPONENTS, MAX_LAGS
@@ -107,13 +108,20 @@ class Reconstruction(NamedTuple):
 
 @routine
 def reconstruct(model: Reconstruction, series: int, out: Floats) -> None:
-    for t in range(len(out)):
-        out[t] = model.alpha[series]
-    for column in range(len(model.lagged)):
-        weight = model.beta[series, column]
-        factor = model.lagged[column]
-        for t in range(len(out)):
-            out[t] += weight * factor[t]
+    weights = model.beta[series]
+    whole = len(out) - len(out) % (2 * WIDTH)
+    for t in range(0, whole, 2 * WIDTH):  # two sums at once, as each addition waits for the last
+        first = second = full(model.alpha[series])
+        for column in range(len(weights)):
+            first = first + load(model.lagged[column], t) * weights[column]
+            second = second + load(model.lagged[column], t + WIDTH) * weights[column]
+        store(out, t, first)
+        store(out, t + WIDTH, second)
+    for t in range(whole, len(out)):
+        total = model.alpha[series]
+        for column in range(len(weights)):
+            total += model.lagged[column, t] * weights[column]
+        out[t] = total
 
 
 @kernel

@@ -46,8 +46,7 @@ def join_raw_bits(packed: list[bytes]) -> bytes:
     return b"".join(varints(0) if own == before else varints(len(own) + 1) + own for own, before in pairs)
 
 
-def split_raw_bits(data: bytes, series: list[int]) -> dict[int, bytes]:
-    cursor = Cursor(data)
+def split_raw_bits(cursor: Cursor, series: list[int]) -> dict[int, bytes]:
     found = {}
     last = b""
     for j in series:

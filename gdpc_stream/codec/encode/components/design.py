@@ -99,7 +99,7 @@ def preview_model(sample: Sample, fit: Fit, wanted: bool) -> Model:
     channels = _whole(coefficients / steps[:, None], 2.0**50)
     noise = _floored(sample, sample.deviations + sample.steps / 4)
     design = Design(lags=(0,) * count, in_wavelets=True)
-    return quantized(sample, design, channels, loadings * steps, Precision(noise, steps / deviations / 8, -3))
+    return quantized(sample, design, channels, loadings * steps, Precision(noise, steps / deviations / 8, -2))
 
 
 def bounded_model(sample: Sample, fit: Fit, preview: bool, initial: Floats | None = None) -> Model:

@@ -54,7 +54,8 @@ class Search:
         return varied(self._for_view(False).static(min(_WATCHED, len(self._sample.levels) // 2)), used=False)
 
     def offer(self, fit: Fit, handicap: float = 1.0) -> float:
-        bits = self._cost(fit) * handicap
+        columns = fit.loadings.shape[1] * fit.design.used
+        bits = self._cost(fit) * handicap * (1 + self._budget.column_penalty * columns)
         if self._best is None or bits < self._lowest:
             self._lowest, self._best = bits, fit
         return bits

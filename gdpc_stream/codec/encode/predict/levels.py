@@ -11,9 +11,8 @@ from gdpc_stream.codec.arrays import Ints, Singles, f32, i64, u64
 from gdpc_stream.codec.format2.dequantize import Channels
 from gdpc_stream.codec.format2.lanes.decoder import low_bit_widths
 from gdpc_stream.codec.format2.lanes.prediction import Layout, Offsets, fill_offsets, repeat_ends
-from gdpc_stream.codec.format2.raw_bits import pack_bits
+from gdpc_stream.codec.format2.raw_bits import join_raw_bits, pack_bits
 from gdpc_stream.codec.scratch import scratch
-from gdpc_stream.codec.varints import blocks
 
 LARGEST_INTEGER = 2**49  # that floats still round to exactly, with room for a model's sums
 _INTEGER_BITS = 27  # that go to the lanes, whose misses must fit an int32
@@ -46,7 +45,7 @@ class Arranged(NamedTuple):
         for channel in np.flatnonzero(self.shifts).tolist():
             widths = low_bit_widths(self.given_offsets, channel, self.shifts[channel], self.layout.rows)
             packed.append(pack_bits(self.given(channel) & ~(-1 << widths), widths))
-        return blocks(*packed)
+        return join_raw_bits(packed)
 
 
 @routine

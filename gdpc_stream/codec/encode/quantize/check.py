@@ -15,7 +15,7 @@ from gdpc_stream.codec.format2.raw_bits import pack_bits
 from gdpc_stream.codec.scratch import scratch
 from gdpc_stream.panel import UINT64
 
-_MOST_ULPS = 1 << 24  # beyond this an exception is cheaper than a correction
+_MOST_ULPS = (1 << 44, 1 << 24)  # of a float64 and a float32, beyond which an exception is cheaper than a correction
 _UNMOVED = -1
 
 
@@ -122,7 +122,8 @@ def _correct_ulps(window: Window, series: int, decoded: Ints, rounded: Rounded) 
     places = places_of(decoded, rounded.scheme, series)
     ulps = places_of(given, rounded.scheme, series) - places
     numbers = window.series_numbers(series)
-    near = (ulps > -_MOST_ULPS) & (ulps < _MOST_ULPS) & np.isfinite(numbers)
+    most = _MOST_ULPS[rounded.scheme.quantizers.single[series]]
+    near = (ulps > -most) & (ulps < most) & np.isfinite(numbers)
     if np.count_nonzero(ulps[near]) > 2:
         rounded.corrections[series] = ulps * near
         rounded.scheme.quantizers.correction[series] = q.IN_CHANNEL

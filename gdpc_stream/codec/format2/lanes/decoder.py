@@ -29,7 +29,7 @@ from gdpc_stream.codec.format2.lanes.vector import (
     to_float32,
     where,
 )
-from gdpc_stream.codec.format2.raw_bits import unpack_bits
+from gdpc_stream.codec.format2.raw_bits import split_raw_bits, unpack_bits
 from gdpc_stream.codec.scratch import scratch
 from gdpc_stream.codec.varints import Cursor
 
@@ -203,7 +203,7 @@ def decode_lanes(channels: LaneChannels, data: bytes, escapes: Ints, places: Int
     layout = channels.layout
     cursor = Cursor(data)
     shifts = channels.scales[SHIFT]
-    low_bits = {channel: cursor.block() for channel, shift in enumerate(shifts.tolist()) if shift}
+    low_bits = split_raw_bits(cursor, shifts.nonzero()[0].tolist())
     data = cursor.rest()
     require(len(data) >= 4 * layout.lanes and len(data) % 2 == 0, "its stream has the wrong length")
     states = np.full(WIDTH, LOWEST_STATE, np.int32)
