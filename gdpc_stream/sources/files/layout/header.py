@@ -107,16 +107,12 @@ def _choose(rows: Sequence[TextRow], body: Body) -> int | None:
         and not (body.is_stamped(row) or row.kinds[Kind.STAMP] == 1 or 0 < row.kinds[Kind.STAMP] < row.kinds[Kind.TEXT])
     }
     timely = [index for index in names if speaks_of_time(rows[index], names[index], body)]
-    plain = [index for index in names if not rows[index].is_marked and not _is_prose(names[index])]
-    above_units = [index - 1 for index in plain[:1] if share_of_units(names[index]) > 0.7 and index - 1 in names]
-    plain = [index for index in above_units if rows[index].is_marked and index in timely] + plain
-    # Of comments, only one that is last or speaks of time.
-    found = plain or [index for index in names if index in timely or index >= len(rows) - 2]
-    if not set(timely) & set(plain) and timely and timely[-1] > max(plain, default=-1):
-        found = timely if rows[timely[-1]].is_marked and not share_of_units(names[timely[-1]]) > 0.5 else found
+    found = _candidates(rows, names, timely)
     timely = [index for index in timely if index in found]
+    # Keep those just above the data. A row that speaks of time may stand further up.
     top = _top_of_labels(rows, found, body)
     found = [index for index in found if index >= top or index in timely[-1:]]
+    # Then prefer, in turn: rows no wider than the table, with no data between, that are no setting, that speak of time.
     found = [index for index in found if not any(names[index][len(body.kinds) :])] or found[-1:]
     found = found[:1] + [index for index in found[1:] if body.is_label(rows[index]) or index in timely]
     found = [index for index in found if not names[index][0].endswith(":")] or found
@@ -124,6 +120,25 @@ def _choose(rows: Sequence[TextRow], body: Body) -> int | None:
     # Labels stand below names. But above a narrow table, any title or setting looks like names.
     wordy = [index for index in found if body.used <= 2 and not is_unit(names[index][body.used - 1])]
     return wordy[-1] if wordy else next(iter(found), None)
+
+
+def _candidates(rows: Sequence[TextRow], names: dict[int, list[str]], timely: list[int]) -> list[int]:
+    """Of the rows that fit, the plain ones. A comment counts only if it speaks of time, or is last and has no rival."""
+    plain = [index for index in names if not rows[index].is_marked and not _is_prose(names[index])]
+    if not plain:
+        return (
+            timely if _ends_in_names(rows, names, timely) else [i for i in names if i in timely or i >= len(rows) - 2]
+        )
+    if plain[0] - 1 in timely and rows[plain[0] - 1].is_marked and share_of_units(names[plain[0]]) > 0.7:
+        return [plain[0] - 1, *plain]  # the names are a comment, and their units are not
+    if set(timely).isdisjoint(plain) and _ends_in_names(rows, names, timely) and timely[-1] > plain[-1]:
+        return timely
+    return plain
+
+
+def _ends_in_names(rows: Sequence[TextRow], names: dict[int, list[str]], timely: list[int]) -> bool:
+    """Whether the last row that speaks of time is a comment with names, and not with units."""
+    return bool(timely) and rows[timely[-1]].is_marked and share_of_units(names[timely[-1]]) <= 0.5
 
 
 def _top_of_labels(rows: Sequence[TextRow], found: list[int], body: Body) -> int:

@@ -12,7 +12,7 @@ from gdpc_stream.errors import InputError
 from gdpc_stream.sources.files.layout.body import Body, TextRow
 from gdpc_stream.sources.files.layout.fields import Fields
 from gdpc_stream.sources.files.layout.header import TableHeader, find_header, fitted, speaks_of_time
-from gdpc_stream.sources.files.layout.labels import share_of_units, unit_of
+from gdpc_stream.sources.files.layout.labels import find_units, unit_of
 from gdpc_stream.sources.files.notes import Notes
 from gdpc_stream.sources.names import listed
 from gdpc_stream.sources.parse import Cells, Dialect, Kind, Reading, is_time_name, text_bytes
@@ -71,21 +71,15 @@ class TableLayout:
     def _describe(self, others: list[TextRow], header: TableHeader) -> None:
         """Keep the rows above the data that are not its names, as units and as the preamble."""
         labels = {row.line: cells for row in others if (cells := fitted(row, self.body)) and len(cells) <= self.width}
-        below = [row.line for row in header.rows[:1]]
-        shares = {line: share_of_units(cells) for line, cells in labels.items()}
-        # Above the names, only a row that calls itself so holds units.
-        lines = [line for line in labels if below and (line > below[0] or share_of_units([labels[line][0], "?"]) == 1)]
-        best = max((line for line in lines if shares[line] > 0.3), key=shares.__getitem__, default=0)
-        cells = labels.get(best, []) + [""] * self.width
-        if share_of_units([cells[0], "?"]) == 1:
-            cells[0] = ""
-        units = {name: unit for name, cell in zip(self._names, cells, strict=False) if (unit := unit_of(name, cell))}
-        rest = [row for row in others if row.line != best or best < below[0]]
-        rest = [row for row in rest if "".join(row.cells).strip("-=_+|# ")]
-        joint = " " if self._dialect and self._dialect.aligned else self._dialect.delimiter if self._dialect else ","
+        found = find_units(labels, header.rows[0].line) if header.rows else None
+        units_line, cells = found or (None, [])
+        by_name = zip(self._names, cells + [""] * self.width, strict=False)
+        units = {name: unit for name, cell in by_name if (unit := unit_of(name, cell))}
+        rest = [row for row in others if row.line != units_line and "".join(row.cells).strip("-=_+|# ")]
+        joint = self._dialect.delimiter[0] if self._dialect else ","
         preamble = "\n".join(joint.join(_stripped(row.cells)) for row in rest)[:_PREAMBLE_CHARACTERS]
         self._notes.describe(self._path, units, {"preamble": preamble} if preamble else {})
-        self._note("units row", "Took the units from {}.", [row for row in others if row.line == best])
+        self._note("units row", "Took the units from {}.", [row for row in others if row.line == units_line])
         self._note("above", "Kept {}, above the data, as the attribute 'preamble'.", rest)
         if not speaks_of_time(TextRow(0, []), header.names, self.body):
             for row in rest:
