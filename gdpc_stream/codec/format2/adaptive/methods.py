@@ -29,7 +29,7 @@ _SWITCH = 8 * BIT  # what it costs to code a series in another way than the one 
 _MIN_REGULAR = 6  # changes, from which naming a step or a second value is cheaper than coding each
 _MIDDLE_OF = 15  # values, whose median stands for the series'
 # A series whose values cost more than this is mostly noise, which quick learning would take for a pattern.
-_NOISE = 3 * BIT
+_NOISE = 3 * BIT // 2
 _SHORT_NOISE = 256  # values, under which learning quickly matters more
 _LONG_NOISE = 4096  # values, which are enough to learn the slope of a distribution within its classes
 
@@ -133,5 +133,6 @@ def _choose(changes: Changes, plans: Ints, least_sample: int, sample: Ints, tall
         if plans[j, METHOD] == DIRECT:
             plans[j, BASE] = middle if best_way == _FROM_MIDDLE else nearest_zero
             if best > _NOISE * total:
-                plans[j, DAMPING] = i64(total > _SHORT_NOISE) + (total > _LONG_NOISE)
-                plans[j, VALUE_DIGITS] = max(plans[j, VALUE_DIGITS], total > _LONG_NOISE)
+                long_and_wide = total > _LONG_NOISE and best > 2 * _NOISE * total
+                plans[j, DAMPING] = i64(total > _SHORT_NOISE) + long_and_wide
+                plans[j, VALUE_DIGITS] = max(plans[j, VALUE_DIGITS], long_and_wide)

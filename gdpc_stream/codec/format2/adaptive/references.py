@@ -10,9 +10,10 @@ from gdpc_stream.codec.format2.adaptive.costs import BIT, log2
 from gdpc_stream.codec.format2.adaptive.integers import minus
 
 _CANDIDATES = 64  # changing series, counted backwards
-_SAMPLE = (48, 512)  # the least and most changes of a candidate to look at
+_SAMPLE = (96, 4096)  # the least and most changes of a candidate to look at
 _MIN_GAIN = 24 * BIT  # pays for naming the reference and learning its contexts
 _MIN_GAIN_PER_ENTRY = BIT // 16  # of the reference, each of which takes a symbol's time
+_CHANCE = 8 * BIT  # about what the luckiest of some unrelated candidates shows in a sample
 _MAX_BUSIER = 16  # times as many changes as the series has
 
 
@@ -76,14 +77,14 @@ def _choose(changes: Changes, plans: Ints, directions: NDArray[np.uint8], table:
                 break
             if plans[other, METHOD] == COPY:  # says no more than its original
                 continue
-            count = min(max(own >> 4, _SAMPLE[0]), _SAMPLE[1], theirs)
+            count = min(max(own >> 3, _SAMPLE[0]), _SAMPLE[1], theirs)
             stride = (theirs << 16) // count
             for cell in range(9):
                 table[cell // 3, cell % 3] = 0
             for k in range(count):
                 i = start + 1 + (k * stride >> 16)
                 table[u64(_direction(changes.values, i)), directions[u64(changes.rows[u64(i)])]] += 1
-            gain = -2 * BIT  # about what chance alone gives
+            gain = -_CHANCE
             for given in range(3):
                 seen = log2(table[given, 0] + table[given, 1] + table[given, 2])
                 for direction in range(3):
