@@ -8,7 +8,7 @@ import pytest
 from gdpc_stream.codec.format2.adaptive import words
 from gdpc_stream.codec.format2.adaptive.change_records import COPY, METHOD, REFERENCE, VALUE_DIGITS
 from gdpc_stream.codec.format2.adaptive.changes import decode_changes, encode_changes, read_changes, write_changes
-from gdpc_stream.codec.format2.adaptive.fields import decode_fields, encode_fields
+from gdpc_stream.codec.format2.adaptive.fields import encode_fields, read_field_list
 from gdpc_stream.codec.format2.adaptive.planner import plan_levels
 from gdpc_stream.codec.format2.adaptive.presence import decode_presence, encode_presence
 from gdpc_stream.errors import DamageError
@@ -45,7 +45,7 @@ def turns():
 CASES = {
     "changes": (lambda: encode_changes(LEVELS, STARTS), read_levels),
     "packed": (lambda: encode_changes(LEVELS, STARTS, fast=True), read_levels),
-    "fields": (lambda: encode_fields([[1, 2, 3], [], [10**12, -5]]), lambda data: decode_fields(data, 3, 50)),
+    "fields": (lambda: encode_fields([[1, 2, 3], [], [10**12, -5]]), lambda data: read_field_list(data, 3, 50)),
     "gaps": (lambda: patterns(range(30), [3, 50, 119], range(100, 120)), read_patterns),
     "turns": (turns, read_patterns),
     "few words": (lambda: words.encode_words(["running", "running late", "not running"]), words.decode_words),
@@ -103,7 +103,7 @@ def test_an_impossible_plan(column, value):
 
 def test_a_few_bytes_cannot_ask_for_much_memory(monkeypatch):
     with pytest.raises(DamageError, match="header fields"):
-        decode_fields(encode_fields([np.zeros(1000)]), 1, 999)
+        read_field_list(encode_fields([np.zeros(1000)]), 1, 999)
     with pytest.raises(DamageError, match="at most 119 fit"):
         decode_presence(patterns(range(ROWS)), ROWS, 1, ROWS - 1)
     data = words.encode_words(["a" * 5000])

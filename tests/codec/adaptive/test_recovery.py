@@ -1,5 +1,7 @@
 """Whatever is encoded comes back."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,7 +9,7 @@ from hypothesis import strategies as st
 
 from gdpc_stream.codec.format2.adaptive import change_records, range_coder
 from gdpc_stream.codec.format2.adaptive.changes import decode_changes, encode_changes, write_changes
-from gdpc_stream.codec.format2.adaptive.fields import decode_fields, encode_fields, read_field_list, write_fields
+from gdpc_stream.codec.format2.adaptive.fields import encode_fields, read_field_list, write_fields
 from gdpc_stream.codec.format2.adaptive.packed_changes import pack_changes
 from gdpc_stream.codec.format2.adaptive.planner import estimate_changes_bits, plan_levels
 from gdpc_stream.codec.format2.adaptive.presence import decode_presence, encode_presence
@@ -42,9 +44,8 @@ def recovered_patterns(rows, patterns):
 @quick
 @given(st.lists(st.lists(numbers, max_size=20), max_size=6))
 def test_fields(fields):
-    back = decode_fields(encode_fields(fields), len(fields), sum(map(len, fields)))
-    assert [field.tolist() for field in back] == fields
-    listed = read_field_list(encode_fields(fields), len(fields), 1000)
+    listed = read_field_list(encode_fields(fields), len(fields), sum(map(len, fields)))
+    assert [listed.numbers[start:stop].tolist() for start, stop in pairwise(listed.starts)] == fields
     assert listed.lows == [min(field, default=0) for field in fields]
     assert listed.highs == [max(field, default=0) for field in fields]
 

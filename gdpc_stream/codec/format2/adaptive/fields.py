@@ -1,12 +1,12 @@
 """Fields: short lists of any int64. Each learns its own distribution, and a constant one takes no time.
 
 >>> data = encode_fields([np.array([3, 3, 3, 3]), np.array([1000, 1001, 1003])])
->>> decode_fields(data, count=2, most_numbers=100)
-[array([3, 3, 3, 3]), array([1000, 1001, 1003])]
+>>> read_field_list(data, count=2, most_numbers=100)
+FieldList(numbers=array([ 3, 3, 3, 3, 1000, 1001, 1003]), starts=[0, 4, 7], lows=[3, 1000], highs=[3, 1003])
 """
 
 from collections.abc import Sequence
-from itertools import accumulate, pairwise
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -56,11 +56,6 @@ def read_field_list(data: bytes, count: int, most_numbers: int) -> FieldList:
     fields = read_fields(stream, count, most_numbers)
     check_decoding(stream, data, "header fields")
     return fields
-
-
-def decode_fields(data: bytes, count: int, most_numbers: int) -> list[Ints]:
-    fields = read_field_list(data, count, most_numbers)
-    return [fields.numbers[start:stop] for start, stop in pairwise(fields.starts)]
 
 
 def write_fields(stream: Stream, arrays: Sequence[Ints]) -> None:
