@@ -74,6 +74,10 @@ class Panel:
 
     @property
     def readings(self) -> int:
+        numbers = not self.mixed and not self.words
+        with np.errstate(invalid="ignore"):  # a signalling NaN is data too
+            if numbers and (self.cells.dtype.kind != "f" or not np.isnan(self.cells.max(initial=0))):
+                return self.cells.size  # the usual case, found without a mask
         return int(np.count_nonzero(self.present()))
 
     def present(self) -> NDArray[np.bool_]:

@@ -32,6 +32,11 @@ def test_the_sparse_form_holds_only_readings_and_gives_every_bit_back():
     assert np.array_equal(sparse.dense().bits(), dense.bits())
 
 
+@pytest.mark.parametrize(("cells", "readings"), [([[1.0, 2.0]], 2), ([[1.0, NAN]], 1), ([[-1, 0]], 2), ([[]], 0)])
+def test_readings_of_one_dtype_are_counted(cells, readings):
+    assert Panel.from_array(np.array(cells)).readings == readings
+
+
 @FORMS
 def test_rows_and_series_are_taken_with_their_words(form):
     part = sample(form).take_rows(1, 4).take_series(np.array([2, 1]))
