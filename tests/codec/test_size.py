@@ -5,6 +5,7 @@ import pytest
 
 from gdpc_stream.codec.chunk import Chunk
 from gdpc_stream.models import simulate
+from tests.codec.panels import PANELS, computed_floats
 from tests.promises import assert_promise, decode, encode, factor_panel, size
 
 rng = np.random.default_rng(0)
@@ -138,3 +139,22 @@ def test_more_effort_gives_fewer_bytes():
     values = simulate.sensor_panel(3000, 24).to_numpy()
     fast, default, most = (size(values, range_error=1e-3, effort=effort) for effort in ("fast", "default", "max"))
     assert fast > default >= most
+
+
+@pytest.mark.parametrize("fidelity", [{"abs_error": 0.004}, {"abs_error": 0.006}, {"rel_error": 1e-5}], ids=str)
+@pytest.mark.parametrize("name", ["decimals", "states", "stuck sensors", "bouncing quotes", "averages of counts"])
+def test_a_bound_is_never_larger_than_lossless(name, fidelity):
+    assert size(PANELS[name], **fidelity) <= size(PANELS[name])
+
+
+def test_large_counters_cost_what_their_increments_cost():
+    increments = np.random.default_rng(0).integers(-2, 3, (8000, 4))
+    assert size((10**6 + increments).cumsum(axis=0)) < 1.15 * size(increments)
+
+
+@pytest.mark.parametrize("name", ["resampled", "resampled, with gaps", "a running total", "an orbit", "cut to 40 bits"])
+def test_floats_that_a_program_computed_take_an_eighth(name):
+    values = computed_floats(3000)[name][:, None]
+    chunks = encode(values)
+    assert decode(chunks).tobytes() == values.tobytes()
+    assert len(chunks[0]) < values.nbytes / 8

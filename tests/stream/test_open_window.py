@@ -9,7 +9,7 @@ from gdpc_stream.codec.chunk import Chunk, pack
 from gdpc_stream.panel import Panel
 from gdpc_stream.stream.engine import Engine
 from tests.codec.panels import WAVES
-from tests.promises import assert_promise, decode, factor_panel, settings_for, size
+from tests.promises import assert_promise, decode, encode, factor_panel, settings_for, size
 
 FIDELITIES = [{}, {"abs_error": 0.012}, {"range_error": 0.01}, {"rel_error": 0.01}, {"explained_variance": 0.9}]
 BASE = factor_panel(420, 6)
@@ -73,3 +73,11 @@ def test_series_added_in_the_middle_read_as_nan_before():
     expected[:200, 4:] = np.nan
     for parts in (engine.draft(), engine.park(), engine.seal()()):
         assert_promise(expected, decode([pack(parts)]), abs_error=0.01)
+
+
+def test_a_window_too_large_for_one_part_goes_on_in_another(monkeypatch):
+    monkeypatch.setattr("gdpc_stream.stream.engine._PART_CELLS", 2000)
+    values = factor_panel(330, 20)
+    chunks = encode(values, abs_error=0.05)
+    assert [part.rows for part in Chunk.parse(chunks[0]).parts] == [100, 100, 100, 30]
+    assert_promise(values, decode(chunks), abs_error=0.05)

@@ -6,6 +6,8 @@ from gdpc_stream.codec.format2.lanes.prediction import Layout
 from gdpc_stream.codec.format2.lanes.vector import WIDTH
 from gdpc_stream.codec.settings import Effort
 
+_LANE_VALUES = 2048  # of all channels. Fewer take no time worth another lane's bytes
+
 
 @dataclass(frozen=True, kw_only=True)
 class Budget:
@@ -32,8 +34,9 @@ class Budget:
     patience: int = 0  # setbacks that the search takes before it gives a direction up
     thorough: bool = False  # try lags, palettes, interpolation and both coders; decode each window as a last check
 
-    def layout(self, rows: int) -> Layout:
-        return Layout.of(rows, min(max(rows // self.stretch_rows, 1), WIDTH))
+    def layout(self, rows: int, channels: int) -> Layout:
+        lanes = min(rows // self.stretch_rows, rows * channels // _LANE_VALUES, WIDTH)
+        return Layout.of(rows, max(lanes, 1))
 
     def rows_to_search(self, rows: int) -> int:
         """Longer windows can afford more."""

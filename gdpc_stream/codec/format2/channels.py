@@ -1,6 +1,6 @@
 """A set of channels, each by the coder that suits it: the adaptive one for changes, or the lanes for prediction.
 
-block(fields) block(the adaptive stream) the lanes' stream
+lanes block(fields) block(orders of differences) block(the adaptive stream) the lanes' stream
 """
 
 from collections.abc import Callable
@@ -17,6 +17,8 @@ from gdpc_stream.codec.format2.lanes.prediction import Layout, Offsets
 from gdpc_stream.codec.format2.lanes.vector import WIDTH
 from gdpc_stream.codec.scratch import scratch
 from gdpc_stream.codec.varints import Cursor
+
+MAX_ORDER = 8
 
 OffsetsOf = Callable[[Ints, Layout], Offsets]  # given the numbers of the lane-coded channels
 
@@ -53,9 +55,14 @@ def read_channels(
     channels = Channels(scratch(room, (int(lane_starts[-1]),), np.int64), starts, lengths)
     bits = np.zeros(len(lengths))
 
+    orders = cursor.block()
+    require(len(orders) <= len(adaptive) and max(orders, default=0) <= MAX_ORDER, "its orders make no sense")
     stream = cursor.block()
     if adaptive_count:
         decode_changes(stream, adaptive_starts, channels.integers, adaptive_count)
+        for channel, order in zip(adaptive[:adaptive_count], orders, strict=False):
+            for _ in range(order):
+                np.cumsum(channels(channel), out=channels(channel))
         bits[adaptive] = 8 * len(stream) / len(adaptive)
     if len(needed):
         rows = int(lengths[laned[0]])

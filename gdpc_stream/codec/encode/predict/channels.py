@@ -8,6 +8,7 @@ from gdpc_stream._jit import kernel
 from gdpc_stream.codec.arrays import Flags, Floats, Ints, starts_of, u64
 from gdpc_stream.codec.encode.effort import Budget
 from gdpc_stream.codec.encode.predict.candidates import find_candidates
+from gdpc_stream.codec.encode.predict.differences import LANE_BITS, best_order, differenced
 from gdpc_stream.codec.encode.predict.levels import LARGEST_INTEGER, Arranged
 from gdpc_stream.codec.encode.predict.stream import CodedLanes, encode_lanes
 from gdpc_stream.codec.encode.predict.terms import fit_terms
@@ -47,6 +48,7 @@ class ChannelSet:
 
     channels: Channels
     changes: Ints
+    orders: Ints  # of the differences that the adaptive coder is to take
     may_be_laned: Flags
 
     @classmethod
@@ -54,7 +56,10 @@ class ChannelSet:
         changes, largest = np.empty((2, len(channels.starts)), np.int64)
         _survey(channels, changes, largest)
         frequent = changes > _RARE_CHANGES * channels.lengths
-        return cls(channels, changes, frequent & (largest < LARGEST_INTEGER))
+        orders = np.zeros_like(changes)
+        for channel in (frequent & (largest >> LANE_BITS > 0)).nonzero()[0].tolist():
+            orders[channel] = best_order(channels(channel))
+        return cls(channels, changes, orders, frequent & (largest < LARGEST_INTEGER) & (orders == 0))
 
     @classmethod
     def of_rows(cls, rows: Ints) -> "ChannelSet":
@@ -64,18 +69,18 @@ class ChannelSet:
     def take(self, numbers: Ints) -> "ChannelSet":
         integers, starts, lengths = self.channels
         return ChannelSet(
-            Channels(integers, starts[numbers], lengths[numbers]), self.changes[numbers], self.may_be_laned[numbers]
+            Channels(integers, starts[numbers], lengths[numbers]), self.changes[numbers], self.orders[numbers], self.may_be_laned[numbers]
         )
 
     def end_to_end(self, numbers: Ints) -> tuple[Ints, Ints]:
         """These channels as the adaptive coder takes them."""
         starts = starts_of(self.channels.lengths[numbers])
-        if len(numbers) and np.array_equal(
-            self.channels.starts[numbers] - self.channels.starts[numbers[0]], starts[:-1]
-        ):
-            return self.channels.integers[self.channels.starts[numbers[0]] :][: starts[-1]], starts
-        joined = scratch("end to end", (int(starts[-1]),), np.int64)
-        return np.concatenate([joined[:0], *map(self.channels, numbers.tolist())], out=joined), starts
+        given = self.channels.starts[numbers]
+        orders = self.orders[numbers].tolist()
+        if not any(orders) and np.array_equal(given - given[0], starts[:-1]):
+            return self.channels.integers[given[0] :][: starts[-1]], starts
+        runs = [differenced(run, order) if order else run for run, order in zip(map(self.channels, numbers.tolist()), orders, strict=True)]
+        return np.concatenate(runs, out=scratch("end to end", (int(starts[-1]),), np.int64)), starts
 
     def adaptive_bits(self, numbers: Ints) -> Floats:
         if not len(numbers):
@@ -92,7 +97,7 @@ class CodedChannels:
 
 
 def _through_lanes(given: ChannelSet, laned: Ints, offsets_of: OffsetsOf, budget: Budget, lagged: bool) -> CodedLanes:
-    layout = budget.layout(int(given.channels.lengths[laned[0]]))
+    layout = budget.layout(int(given.channels.lengths[laned[0]]), len(laned))
     arranged = Arranged.of(given.channels, laned, offsets_of(laned, layout), layout)
     terms = fit_terms(arranged, find_candidates(arranged, np.arange(len(laned)), budget, lagged), budget)
     return encode_lanes(arranged, terms, budget)
@@ -134,8 +139,9 @@ def encode_channels(
     if len(adaptive) and budget.thorough:
         bits[adaptive] = given.adaptive_bits(adaptive)
         bits *= 8 * len(changes) / bits.sum()
+    orders = bytes(given.orders[adaptive].tolist()).rstrip(b"\0")
     if lanes is None:
-        return CodedChannels(varints(0) + blocks(changes), bits)
+        return CodedChannels(varints(0) + blocks(orders, changes), bits)
     bits[laned] = lanes.bits
     header = encode_fields([in_lanes, *lanes.fields])
-    return CodedChannels(varints(lanes.lanes) + blocks(header, changes) + lanes.stream, bits)
+    return CodedChannels(varints(lanes.lanes) + blocks(header, orders, changes) + lanes.stream, bits)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gdpc_stream.codec.arrays import Flags, Floats, Ints
+from gdpc_stream.codec.encode.predict.differences import best_order
 from gdpc_stream.codec.encode.predict.levels import LARGEST_INTEGER
 from gdpc_stream.codec.encode.quantize.ratios import find_ratio, remainder_size
 from gdpc_stream.codec.encode.quantize.ticks import any_tick, decimal_ticks, whole_ticks
@@ -117,7 +118,7 @@ def _choose_bits(window: Window, numbers: Floats, series: int, out: Quantizers) 
     out.size[series] = 1 << max(zeros, shared)
     out.correction[series] = q.IN_RAW_BITS * (shared > zeros)
     recurring = max(window.repeat_shares[series], ties / len(sample)) > _REPEATING
-    if max(zeros, shared) >= _FREE_BITS or recurring or _computed(places):
+    if max(zeros, shared) >= _FREE_BITS or recurring or _computed(places) or best_order(places):
         return
 
     out.size[series] = 1
