@@ -27,7 +27,8 @@ class GdpcCodec(AdapterOptions, Codec):  # type: ignore[misc]
 
     def encode(self, buf: Any) -> bytes:
         """The array's bytes, which record its shape and dtype."""
-        values, settings = ensure_ndarray(buf), self._settings()
+        values = ensure_ndarray(buf)
+        settings = self._settings()
         if settings.fidelity.kind != "lossless" and values.itemsize == 1 and not isinstance(buf, np.ndarray):
             raise InputError(f"{settings.fidelity.kind} needs an array of numbers: it would corrupt raw bytes")
         return encode_array(values, settings)

@@ -20,7 +20,8 @@ class DriftDetector:
     """Follows the windows after one search. `reference` is that search's errors; None takes the next window's."""
 
     def __init__(self, reference: Floats | None = None) -> None:
-        self._reference, self._seen = reference, 0
+        self._reference = reference
+        self._seen = 0
         self._detectors: list[Any] = []
 
     def _start(self, cells: int) -> None:

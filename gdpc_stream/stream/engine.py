@@ -16,7 +16,7 @@ from gdpc_stream.codec.settings import MAX_CELLS, Fidelity, Settings
 from gdpc_stream.panel import AnyPanel
 from gdpc_stream.stream.open_window import OpenWindow
 from gdpc_stream.stream.ranges import Ranges
-from gdpc_stream.stream.task import History, Request, WindowTask
+from gdpc_stream.stream.task import History, WindowRequest, WindowTask
 
 Job = Callable[[], list[Part]]
 
@@ -119,9 +119,9 @@ class Engine:
         by_variance = self._settings.fidelity.kind == "explained_variance"
         return replace(self._settings, fidelity=Fidelity()) if by_variance else self._settings
 
-    def _request(self, settings: Settings) -> Request:
+    def _request(self, settings: Settings) -> WindowRequest:
         window = self._open
-        return Request(
+        return WindowRequest(
             rows=window.panel,
             settings=settings,
             ranges=copy.deepcopy(self._ranges),

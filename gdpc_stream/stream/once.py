@@ -12,7 +12,8 @@ class Once(Generic[T]):
     """Calling it gives the work's result, or raises its error. The work, and all it holds, is dropped when done."""
 
     def __init__(self, work: Callable[[], T]) -> None:
-        self._work, self._lock = [work], threading.Lock()
+        self._work = [work]
+        self._lock = threading.Lock()
         self._outcome: Future[T] = Future()
 
     def __call__(self) -> T:

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from gdpc_stream.codec.arrays import Floats, Ints
 from gdpc_stream.codec.chunk import Part, reader_of
-from gdpc_stream.codec.encode.warm_start import NO_RANGES, Notes
+from gdpc_stream.codec.encode.warm_start import NO_RANGES, FitNotes
 from gdpc_stream.codec.format2.coded import CodedReader
 from gdpc_stream.codec.parts import Method
 from gdpc_stream.panel import FLOAT32, AnyPanel, merged_extremes
@@ -29,7 +29,7 @@ class Ranges:
             return
         reader = reader_of(part)
         if isinstance(reader, CodedReader):
-            exponents, starts, lengths = Notes.of(reader).ranges.T
+            exponents, starts, lengths = FitNotes.of(reader).ranges.T
         else:
             from gdpc_stream.codec.format1 import Format1Part
 

@@ -40,7 +40,7 @@ class History(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Request:
+class WindowRequest:
     rows: Callable[[], AnyPanel]
     settings: Settings
     ranges: Ranges | None
@@ -53,7 +53,7 @@ class Request:
 class WindowTask:
     """Calling it gives the part. `history` gives what it leaves to the next, and then no longer holds its rows."""
 
-    def __init__(self, request: Request, before: Callable[[], History]) -> None:
+    def __init__(self, request: WindowRequest, before: Callable[[], History]) -> None:
         self._ranges = request.ranges
         self._fit = fit = Once(lambda: _prepare_and_fit(request, before))
         self.history = Once(lambda: fit()[2])
@@ -66,7 +66,7 @@ class WindowTask:
 
 
 @np.errstate(all="ignore")
-def _prepare_and_fit(request: Request, before: Callable[[], History]) -> tuple[WindowEncoder, Fitted, History]:
+def _prepare_and_fit(request: WindowRequest, before: Callable[[], History]) -> tuple[WindowEncoder, Fitted, History]:
     panel = request.rows()
     window = Window.of(panel)
     spans = 0.0 if request.ranges is None else request.ranges.spans(window.codes)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gdpc_stream.models import simulate
 from gdpc_stream import panel
+from gdpc_stream.models import simulate
 from tests.promises import factor_panel
 
 DTYPES = panel.DTYPES[: panel.TEXT]

@@ -11,9 +11,9 @@ import pytest
 import zarr
 
 from gdpc_stream.codec.chunk import pack
+from gdpc_stream.codec.encode.fitting import encode_cold
 from gdpc_stream.codec.numcodecs_codec import GdpcCodec
 from gdpc_stream.codec.settings import Settings
-from gdpc_stream.codec.encode.fitting import encode_cold
 from gdpc_stream.codec.tiles import TILE_ROWS, TILE_SERIES
 from gdpc_stream.codec.zarr_codec import GdpcSerializer
 from gdpc_stream.errors import ArchiveError, DamageError, InputError, OptionError, VersionError
@@ -44,7 +44,7 @@ def test_appends_never_add_error(version, dtype, options):
         array.append(rows)
         before, held = held, array[:]
         assert (np.abs(held - exact[: len(held)]) <= bound[: len(held)]).all()
-        # A value may be kept exact while that is cheap. Once it has moved to the lattice, it stays there.
+        # A value may be kept exact while that is cheap. Once it has moved to a step, it stays there.
         moved = before != values[: len(before)]
         np.testing.assert_array_equal(held[: len(before)][moved], before[moved], strict=True)
     assert (held != values).any() == bool(options)

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 from gdpc_stream.codec.chunk import Chunk, pack
-from gdpc_stream.codec.settings import SLACK, tighten
 from gdpc_stream.codec.encode.fitting import encode_cold
+from gdpc_stream.codec.settings import SLACK, tighten
 from gdpc_stream.panel import Panel
 from tests.codec.panels import BASE, DTYPES, FIDELITIES, PANELS
 from tests.promises import assert_promise, decode, encode, settings_for

@@ -34,7 +34,9 @@ def test_states_are_exact_under_every_fidelity(fidelity, gap_share):
     panel = Panel.from_bits(bits, np.array([FLOAT64] * 20 + [TEXT], np.uint8), {20: words})
     found = through_codec(panel, **fidelity).decode()
     assert_promise(BASE, found.take_series(np.arange(20)).cells, **fidelity)
-    assert [(*found.words[20], None)[state] for state in found.column(20)] == [(*words, None)[state] for state in states]
+    assert [(*found.words[20], None)[state] for state in found.column(20)] == [
+        (*words, None)[state] for state in states
+    ]
 
 
 @pytest.mark.parametrize("fidelity", [{}, {"abs_error": 0.05}, {"rel_error": 1e-3}], ids=str)

@@ -55,7 +55,8 @@ class Assembly:
     lagged: bool  # whether a component may be predicted from another's past
 
     def part(self, heading: Heading) -> Assembled:
-        window, model = self.window, self.model
+        window = self.window
+        model = self.model
         everything = ChannelSet.of(self.checked.rounded.channels)
         groups = choose_groups(window, self.checked.rounded.scheme, everything, self.budget)
         clocked = window.clocks.patterns.any()
@@ -96,7 +97,8 @@ class Assembly:
         return Assembled(part, bits, model_bits)
 
     def _group(self, members: Ints, everything: ChannelSet, factors: Factors | None) -> tuple[bytes, Floats]:
-        window, checked = self.window, self.checked
+        window = self.window
+        checked = self.checked
         whole = checked.rounded.scheme
         places = {j: index for index, j in enumerate(members.tolist())}
         alpha, beta, lagged = whole.model
@@ -112,7 +114,10 @@ class Assembly:
             np.concatenate([_NONE, *(window.values(j)[own] for j, own in rows.items())]),
         )
         words = [window.words[j] for j in members[scheme.codes == TEXT].tolist()]
-        fields = [*quantizer_fields(scheme.quantizers, scheme.palettes), list(map(len, words))]
+        fields = [
+            *quantizer_fields(scheme.quantizers, scheme.palettes),
+            np.array([len(known) for known in words], np.int64),
+        ]
 
         given = everything.take(members)
         if len(scheme.quantizers.extra_channels):
@@ -141,7 +146,8 @@ class Assembly:
             return False
 
     def _extremes(self) -> Extremes:
-        window, decoded = self.window, self.checked.decoded
+        window = self.window
+        decoded = self.checked.decoded
         cell_rows = _CELL_ROWS
         while 16 * window.series * (window.rows // cell_rows) > len(decoded.integers):
             cell_rows *= 2

@@ -136,7 +136,7 @@ class BoundedCoder:
         self, fit: Fit | None, initial: Floats | None, heading: Heading, offers: dict[int, smooth.Smoothed]
     ) -> Assembled:
         window = self.window
-        model = whole_model(window, fit and self._model(self.sample, fit, initial))
+        model = whole_model(window, None if fit is None else self._model(self.sample, fit, initial))
         used = fit is not None and fit.design.used
         checked = self._check(model, used, offers)
         misses = np.zeros(window.series, np.int64)

@@ -21,7 +21,9 @@ class Budget:
     term_rows: int = 512  # sampled to choose terms
     term_penalty: float = 0.003  # bits a row that a term must save, for the time it takes to decode
     column_penalty: float = 0.001  # the share of a window that a component or lag must save, likewise
-    group_work: int = 1 << 18  # values in a group, at least: fewer make a read of one series quicker, and all else slower
+    group_work: int = (
+        1 << 18
+    )  # values in a group, at least: fewer make a read of one series quicker, and all else slower
     refits: int = 0  # further passes of least squares, with outliers weighted down
     refit_rows: int = 0
     scale_rows: int = 160  # sampled to choose a channel's distribution

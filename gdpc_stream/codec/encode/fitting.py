@@ -12,7 +12,7 @@ from gdpc_stream.codec.encode.components.design import Design, Fit
 from gdpc_stream.codec.encode.components.sample import Criterion
 from gdpc_stream.codec.encode.quantize.choice import bits_saved_at_least
 from gdpc_stream.codec.encode.variance import VarianceCoder, bounds_by_variance
-from gdpc_stream.codec.encode.warm_start import NO_RANGES, Notes, WarmStart
+from gdpc_stream.codec.encode.warm_start import NO_RANGES, FitNotes, WarmStart
 from gdpc_stream.codec.encode.window import Bounds, Window
 from gdpc_stream.codec.format2.raw import exact_part, raw_size
 from gdpc_stream.codec.parts import Part
@@ -97,7 +97,9 @@ class WindowEncoder:
 
     def warm_start(self, found: Fitted) -> WarmStart | None:
         """For the next window."""
-        fit, sample, window = found.fit, self._sample, self._window
+        fit = found.fit
+        sample = self._sample
+        window = self._window
         if fit is None:
             return None
         last = np.empty((len(fit.lags), 0))
@@ -113,7 +115,7 @@ class WindowEncoder:
 
     def encode(self, found: Fitted, ranges: Ints = NO_RANGES) -> Part:
         design = found.fit.design if found.fit else Design(lags=())
-        notes = Notes(design.changes, design.used, design.in_wavelets, design.coarseness, self._coder.step, ranges)
+        notes = FitNotes(design.changes, design.used, design.in_wavelets, design.coarseness, self._coder.step, ranges)
         part = self._coder.encode(found.fit, found.initial, Heading(found.record, notes.to_bytes()))
         if self._bounds.already_quantized.any():  # no other part could say that its values have been moved
             assert part is not None

@@ -29,7 +29,12 @@ def choose_groups(window: Window, scheme: Scheme, given: ChannelSet, budget: Bud
     dense = np.flatnonzero(patterns == 0)
     clusters = np.arange(window.series)
     laned = dense[given.may_be_laned[dense]]
-    if budget.references and work[dense].sum() >= 2 * budget.group_work and len(laned) > 1 and window.rows > 2 * _RUN_ROWS:
+    if (
+        budget.references
+        and work[dense].sum() >= 2 * budget.group_work
+        and len(laned) > 1
+        and window.rows > 2 * _RUN_ROWS
+    ):
         clusters[laned] = laned[_cluster(*_correlations(window, scheme, given, laned), window.rows)]
     groups = _packed(dense, clusters, work, budget.group_work)
 
@@ -58,7 +63,7 @@ def _correlations(window: Window, scheme: Scheme, given: ChannelSet, series: Int
 
 
 def _cluster(correlations: Singles, chance: float, rows: int) -> Ints:
-    """Join the most alike first, while a cluster stays small enough. Returns each series' cluster, as its first series."""
+    """Join the most alike first, while a cluster stays small. Returns the first series of each one's cluster."""
     series = np.arange(len(correlations))
     neighbours = np.empty((_NEIGHBOURS, len(series)), np.int64)
     strengths = np.empty(neighbours.shape)

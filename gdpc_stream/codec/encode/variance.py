@@ -150,7 +150,8 @@ class VarianceCoder:
 
     def _next_step(self, tried: list[tuple[float, float]]) -> float:
         """By the secant through the last two (step, loss), on logarithms, aiming just inside the target."""
-        (step, lost), slope = tried[-1], 1.4
+        (step, lost) = tried[-1]
+        slope = 1.4
         if len(tried) > 1 and tried[-2][0] != step and lost and tried[-2][1]:
             slope = float(np.clip(math.log(lost / tried[-2][1]) / math.log(step / tried[-2][0]), 0.4, 4))
         ratio = (self._share * (1 - _CLOSE_ENOUGH / 2) / lost) ** (1 / slope) if lost > 1e-60 else 4

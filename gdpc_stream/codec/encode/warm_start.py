@@ -19,7 +19,7 @@ _MIDDLE_NOTCH = 1 << 12
 _MOST_COARSENESS = 4
 
 
-class Notes(NamedTuple):
+class FitNotes(NamedTuple):
     """The encoder's own bytes in a part's head."""
 
     changes: bool
@@ -59,7 +59,7 @@ class WarmStart:
 
     @classmethod
     def recover(cls, reader: CodedReader) -> Self:
-        notes = Notes.of(reader)
+        notes = FitNotes.of(reader)
         model = reader.model()
         structure = model.structure
         design = Design(

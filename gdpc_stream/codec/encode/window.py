@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 
 from gdpc_stream._jit import kernel
 from gdpc_stream.codec.arrays import Flags, Floats, Ints, i64, starts_of, u64
-from gdpc_stream.codec.transposition import copy_transposed
 from gdpc_stream.codec.format2.dequantize import Channels
 from gdpc_stream.codec.format2.exceptions import RowSets
 from gdpc_stream.codec.format2.numbers import widened
 from gdpc_stream.codec.format2.quantizers import Quantizers
 from gdpc_stream.codec.scratch import aligned
 from gdpc_stream.codec.settings import SLACK, Fidelity, tighten
+from gdpc_stream.codec.transposition import copy_transposed
 from gdpc_stream.panel import FLOAT32, TEXT, UINT64, AnyPanel, Panel, SparsePanel, Words
 
 _MAGNITUDE = 2**63 - 1
@@ -23,7 +23,7 @@ _LARGEST_BOUND = 2.0**1000  # twice a bound must stay finite
 _SAMPLE = 256
 
 
-class Survey(NamedTuple):
+class NumberSurvey(NamedTuple):
     """Of each series. `low` and `high` are of its finite numbers, and NaN if it has none."""
 
     low: Floats
@@ -54,11 +54,11 @@ def _survey(floats: Channels, keys: Ints, counts: Ints) -> None:
         counts[1, j] = repeats
 
 
-def survey(numbers: Floats, starts: Ints, lengths: Ints) -> Survey:
+def survey(numbers: Floats, starts: Ints, lengths: Ints) -> NumberSurvey:
     keys, counts = np.empty((2, 2, len(starts)), np.int64)
     _survey(Channels(numbers.view(np.int64), starts, lengths), keys, counts)
     low, high = np.where(keys[0] <= keys[1], (keys ^ (keys >> 63 & _MAGNITUDE)).view(np.float64), np.nan)
-    return Survey(low, high, *counts)
+    return NumberSurvey(low, high, *counts)
 
 
 def as_numbers(values: Channels, codes: NDArray[np.uint8]) -> Floats:
@@ -74,7 +74,7 @@ def as_numbers(values: Channels, codes: NDArray[np.uint8]) -> Floats:
 
 @dataclass(frozen=True)
 class Window:
-    """The series lie end to end, the modelled ones first. One that is mostly gaps keeps its own clock: only its readings."""
+    """The series lie end to end, the modelled ones first. One that is mostly gaps has only its readings here."""
 
     rows: int
     codes: NDArray[np.uint8]
@@ -83,7 +83,7 @@ class Window:
     modelled: Ints  # the series of numbers that have every row
     values: Channels
     numbers: Floats  # NaN also stands for a value that is to be stored as an exception
-    found: Survey
+    found: NumberSurvey
 
     @classmethod
     def of(cls, panel: AnyPanel) -> Self:
@@ -181,7 +181,7 @@ class Window:
         if lengths.min(initial=count) < count:
             sample[places >= lengths] = np.nan
         sample.sort(axis=1)
-        return sample
+        return np.asarray(sample)
 
 
 @dataclass(frozen=True, kw_only=True)

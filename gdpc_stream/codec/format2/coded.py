@@ -69,7 +69,7 @@ class CodedReader:
 
         self._first_group = bool(len(self.structure.lags)) + bool(len(self._patterns))
         require(len(part.pieces.sizes) == self._first_group + run_groups.max() + 1, "it has the wrong number of pieces")
-        dense = part.series - np.count_nonzero(self._patterns)
+        dense = part.series - int(np.count_nonzero(self._patterns))
         columns = dense + self.structure.columns
         require(part.coded_rows * columns <= 2 * MAX_CELLS, "it claims more values than a window can hold")
         self.sparse = 2 * dense < part.series
@@ -124,7 +124,7 @@ class CodedReader:
             return self._readings(series)
         codes = self.codes[series]
         cells = _cells_for(codes, self._part.coded_rows, out)
-        words = {}
+        words: dict[int, tuple[str, ...]] = {}
         for share in self._shares(series):
             clocks = self._own_clocks() if self._on_own_clock(share.members[:1])[0] else None
             # Values of 8 bytes are decoded as they are to be, and so go straight to their cells.
@@ -147,7 +147,7 @@ class CodedReader:
         codes = self.codes[series]
         rows = [np.empty(0, np.int64)] * (len(series) + 1)
         bits = [np.empty(0, np.uint64)] * (len(series) + 1)
-        words = {}
+        words: dict[int, tuple[str, ...]] = {}
         for share in self._shares(series):
             decoded = share.reader.decode(share.wanted)
             words |= _words_by_column(decoded, share)

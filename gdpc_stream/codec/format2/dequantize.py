@@ -17,7 +17,12 @@ from gdpc_stream.codec.format2.wavelet import synthesised
 from gdpc_stream.panel import DTYPES, FLOAT32
 
 # The least and the greatest integer of each dtype, as an int64 has them. Floats have none.
-_LIMITS = np.array([(0, -1) if d.kind == "f" else (np.iinfo(d).min, np.iinfo(d).max) if d.itemsize < 8 else (-(2**63), 2**63 - 1) for d in DTYPES])
+_LIMITS = np.array(
+    [
+        (0, -1) if d.kind == "f" else (np.iinfo(d).min, np.iinfo(d).max) if d.itemsize < 8 else (-(2**63), 2**63 - 1)
+        for d in DTYPES
+    ]
+)
 
 
 class Channels(NamedTuple):
@@ -50,7 +55,9 @@ class _Work(NamedTuple):
 
 
 @kernel
-def _evaluate(given: Channels, series: Ints, how: tuple[Quantizers, q.Grid, Reconstruction], work: _Work, out: Channels) -> None:
+def _evaluate(
+    given: Channels, series: Ints, how: tuple[Quantizers, q.Grid, Reconstruction], work: _Work, out: Channels
+) -> None:
     """The common kinds, in one pass from q to the value."""
     quantizers, grid, model = how
     for j in series:
@@ -97,7 +104,8 @@ RawBits = Callable[[int, Ints, Ints], Ints]
 
 def dequantize(channels: Channels, scheme: Scheme, series: Ints, raw_bits: RawBits, out: Channels) -> None:
     """The listed series' values. `out` has a run for each series of the scheme."""
-    quantizers, codes = scheme.quantizers, scheme.codes
+    quantizers = scheme.quantizers
+    codes = scheme.codes
     grid = scheme.grid()
     work = _Work(_LIMITS[codes], np.empty(scheme.model.lagged.shape[1]), np.zeros(len(codes), np.bool_))
     _evaluate(channels, series, (quantizers, grid, scheme.model), work, out)
@@ -149,7 +157,7 @@ def _values(n: Ints, scheme: Scheme, series: int, step: float) -> Ints:
     elif kind == q.ORDINAL:
         numbers = from_ordinals(n, quantizers.single[series])
     else:
-        numbers = power_of_two(n * step)
+        numbers = power_of_two(n.astype(np.float64) * step)
     return nearest_of_dtype(numbers, FLOAT32 if quantizers.single[series] else scheme.codes[series])
 
 

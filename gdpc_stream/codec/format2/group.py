@@ -38,7 +38,7 @@ class Blocks(NamedTuple):
     @classmethod
     def parse(cls, data: bytes) -> "Blocks":
         cursor = Cursor(data)
-        return cls(*(cursor.block() for _ in cls._fields[:-1]), cursor.rest())  # type: ignore[call-arg]
+        return cls._make([*(cursor.block() for _ in cls._fields[:-1]), cursor.rest()])
 
     def to_bytes(self) -> bytes:
         return blocks(*self[:-1]) + self.channels
@@ -117,21 +117,23 @@ class GroupReader:
         """The listed series, by their positions in the group. They go to `out`, or else to scratch memory."""
         fields = self._fields()
         found, palettes = quantizers.read_quantizers(fields, self._codes, self._factors is not None)
-        word_counts = fields.take("words", np.count_nonzero(self._codes == TEXT), (0, int(self._lengths.max())))
+        word_counts = fields.take("words", self._codes.tobytes().count(TEXT), (0, int(self._lengths.max())))
         stored = Exceptions.read(fields, self.blocks.exception_rows, self._codes, self._lengths)
         scheme = Scheme(self._codes, found, palettes, self._model(found, series))
 
         owners = np.concatenate([np.arange(len(self._codes)), found.extra_channels])
         wanted = np.zeros(len(self._codes), np.bool_)
         wanted[series] = True
-        channels, bits = read_channels(
+        channels, channel_bits = read_channels(
             self.blocks.channels,
             self._lengths[owners],
             wanted[owners],
             lambda laned, layout: lane_offsets(scheme, stored.places, self._factors, laned, layout),
         )
-        bits = np.bincount(owners, bits)
-        raw = split_raw_bits(Cursor(self.blocks.raw_bits), (found.correction == quantizers.IN_RAW_BITS).nonzero()[0].tolist())
+        bits = np.asarray(np.bincount(owners, channel_bits), np.float64)
+        raw = split_raw_bits(
+            Cursor(self.blocks.raw_bits), (found.correction == quantizers.IN_RAW_BITS).nonzero()[0].tolist()
+        )
 
         def raw_bits(j: int, places: Ints, widths: Ints) -> Ints:
             widths[stored.places(j)] = 0

@@ -80,7 +80,7 @@ class Loadings(NamedTuple):
 
     def beta(self, structure: Structure) -> Floats:
         exponents = self.exponents[:, None] + structure.exponents.repeat(structure.lags + 1)
-        return np.ldexp(self.loadings.astype(np.float64, order="C"), exponents)
+        return np.asarray(np.ldexp(self.loadings.astype(np.float64, order="C"), exponents))
 
     def fields(self) -> list[Ints]:
         return [self.exponents, self.means, *self.loadings.T]

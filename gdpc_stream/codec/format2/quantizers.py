@@ -87,7 +87,7 @@ class Quantizers(NamedTuple):
 
     def grid(self, codes: NDArray[np.uint8], alpha: Floats | None = None) -> Grid:
         """Without `alpha`, no series has a centre."""
-        grid = Grid(*np.empty((4, len(codes))), np.empty(len(codes), np.int64))
+        grid = Grid._make([*np.empty((4, len(codes))), np.empty(len(codes), np.int64)])
         _find_grid(self, codes == UINT64, np.full(len(codes), np.nan) if alpha is None else alpha, grid)
         return grid
 
@@ -112,7 +112,9 @@ def _find_grid(quantizers: Quantizers, unsigned: Flags, alpha: Floats, out: Grid
         else:
             out.steps[j] = np.ldexp(factor, np.int32(quantizers.power[j]))
             unit = out.steps[j] if quantizers.kind[j] == UNIFORM else 1.0
-        base = np.float64(np.int64(quantizers.base[j]).view(np.uint64)) if unsigned[j] else np.float64(quantizers.base[j])
+        base = (
+            np.float64(np.int64(quantizers.base[j]).view(np.uint64)) if unsigned[j] else np.float64(quantizers.base[j])
+        )
         out.zeros[j] = np.int64(quantizers.origin[j]).view(np.float64) + base * unit
         out.units[j] = quantizers.size[j] * unit
         place = (alpha[j] - out.zeros[j]) / out.units[j]

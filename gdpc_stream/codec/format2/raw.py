@@ -113,7 +113,7 @@ class RawReader:
         panel = self._panel
         if isinstance(panel, Panel):
             return np.asarray(8.0 * panel.rows * ITEM_SIZES[panel.codes])
-        return 8.0 * (_PLACE.itemsize + 8) * panel.counts()
+        return np.asarray(8.0 * (_PLACE.itemsize + 8) * panel.counts())
 
 
 def _read_words(text: bytes) -> tuple[str, ...]:

@@ -33,23 +33,29 @@ def f_step(data: Singles, loadings: Floats, lags: Ints, weights: Floats, initial
     in few of the data, so they lean towards `initial`, the end of the last window's components.
     """
     products = ((loadings * weights[:, None]).T.astype(np.float32) @ data).astype(np.float64)
-    gram, most, rows = loadings.T @ loadings, int(lags.max(initial=0)), data.shape[1]
+    gram = loadings.T @ loadings
+    most = int(lags.max(initial=0))
+    rows = data.shape[1]
     if not most:
         return _ridge_solve(gram, products, 1e-7)
-    factors, owners = np.zeros((len(lags), rows + most)), np.repeat(np.arange(len(lags)), lags + 1)
+    factors = np.zeros((len(lags), rows + most))
+    owners = np.repeat(np.arange(len(lags)), lags + 1)
     plain = lags[owners] == 0
     for _ in range(_SWEEPS if len(lags) > 1 else 1):
         for component in np.flatnonzero(lags):
-            own, k = owners == component, int(lags[component])
+            own = owners == component
+            k = int(lags[component])
             left = products[own] - gram[own][:, ~own] @ lag_rows(factors, lags)[~own]
-            band, whole = np.empty((rows + k, k + 1)), np.empty(rows + k)
+            band = np.empty((rows + k, k + 1))
+            whole = np.empty(rows + k)
             build_system(np.ascontiguousarray(gram[own][:, own]), np.ascontiguousarray(left.T), band, whole)
             penalty = _PENALTY * gram.diagonal()[own].sum() + 1e-30
             band[:, 0] += penalty
             if initial is not None:
                 whole[:k] += penalty * initial[component, most - k :]
             if solve_banded(band, whole):
-                factors[component, : most - k], factors[component, most - k :] = whole[0], whole
+                factors[component, : most - k] = whole[0]
+                factors[component, most - k :] = whole
         if plain.any():
             left = products[plain] - gram[plain][:, ~plain] @ lag_rows(factors, lags)[~plain]
             solved = _ridge_solve(gram[plain][:, plain], left, 1e-7)
@@ -59,7 +65,8 @@ def f_step(data: Singles, loadings: Floats, lags: Ints, weights: Floats, initial
 
 def beta_step(data: Singles, lagged: Floats, penalty: float = 1e-7) -> tuple[Floats, Floats]:
     """The loadings on the lagged components, and the sum of squares that they explain in each series."""
-    products, gram = (data @ lagged.T.astype(np.float32)).astype(np.float64), lagged @ lagged.T
+    products = (data @ lagged.T.astype(np.float32)).astype(np.float64)
+    gram = lagged @ lagged.T
     loadings = _ridge_solve(gram, products.T, penalty).T
     return loadings, ((2 * products - loadings @ gram) * loadings).sum(axis=1)
 
@@ -81,18 +88,22 @@ def alternate(
     data: Singles, loadings: Floats, lags: Ints, warm: bool = False, most: int = _MOST_ITERATIONS
 ) -> tuple[Floats, Floats, int]:
     """ALS from `loadings` to a standstill. Returns the loadings, each series' squared error, and the iterations."""
-    totals, ones = row_squares(data), np.ones(len(data))
+    totals = row_squares(data)
+    ones = np.ones(len(data))
     if not len(lags):
         return loadings, totals, 0
     # Fresh noise alone lets a first refit gain about one row's worth for each column.
-    allowed, iterations = _TOLERANCE + warm * 3 * loadings.shape[1] / data.shape[1], 0
+    allowed = _TOLERANCE + warm * 3 * loadings.shape[1] / data.shape[1]
+    iterations = 0
     while True:
         factors = f_step(data, loadings, lags, ones)
         scales = np.sqrt(np.mean(factors**2, axis=1)) + 1e-30
-        before, factors = loadings * np.repeat(scales, lags + 1), factors / scales[:, None]
+        before = loadings * np.repeat(scales, lags + 1)
+        factors = factors / scales[:, None]
         lagged = lag_rows(factors, lags)
         loadings, explained = beta_step(data, lagged, _PENALTY if lags.any() else 1e-7)
-        errors, iterations = np.maximum(totals - explained, 1e-7 * totals), iterations + 1
+        errors = np.maximum(totals - explained, 1e-7 * totals)
+        iterations = iterations + 1
         change = loadings - before
         gain = ((change @ (lagged @ lagged.T)) * change).sum()
         if gain <= allowed * errors.sum() or iterations == most:

@@ -7,7 +7,7 @@ import numpy as np
 from gdpc_stream.codec.arrays import Floats, Singles
 from gdpc_stream.codec.encode.components.als import alternate, beta_step, f_step, principal_axes, row_squares
 from gdpc_stream.codec.encode.components.design import Design, Fit
-from gdpc_stream.codec.encode.components.sample import Sample, View
+from gdpc_stream.codec.encode.components.sample import Sample, SampleView
 from gdpc_stream.codec.format2.model import lag_rows
 
 _LAG_ROWS = 512  # enough to tell which lags there are
@@ -20,12 +20,13 @@ _MOST_LAGGED = 4
 
 def fitted(sample: Sample, design: Design, start: Floats, warm: bool = False) -> tuple[Fit, int]:
     """The design fitted from loadings in the units of the levels, and the iterations that took."""
-    view, lags = sample.view(design.changes, any(design.lags)), np.array(design.lags, np.int64)
+    view = sample.view(design.changes, any(design.lags))
+    lags = np.array(design.lags, np.int64)
     loadings, errors, iterations = alternate(view.data, start * view.weights[:, None], lags, warm)
     return _in_level_units(view, design, loadings, errors), iterations
 
 
-def _in_level_units(view: View, design: Design, loadings: Floats, errors: Floats) -> Fit:
+def _in_level_units(view: SampleView, design: Design, loadings: Floats, errors: Floats) -> Fit:
     noise = np.sqrt(errors / view.data.shape[1] + _NOISE_SHARE * view.floors)
     return Fit(design, loadings / view.weights[:, None], noise / view.weights)
 
@@ -34,10 +35,12 @@ def _coherent(scores: Singles, k_max: int) -> bool:
     """Whether a leading principal component follows the others' past or future, as under a lagged factor."""
     leading = scores[:_LEADING].astype(np.float64)
     shifts = lag_rows(leading, np.full(len(leading), 2 * k_max))
-    gram, owners = shifts @ shifts.T, np.repeat(np.arange(len(leading)), 2 * k_max + 1)
+    gram = shifts @ shifts.T
+    owners = np.repeat(np.arange(len(leading)), 2 * k_max + 1)
     gram += np.diag(1e-6 * gram.diagonal() + 1e-30)
     for component in range(len(leading)):
-        target, others = component * (2 * k_max + 1) + k_max, owners != component
+        target = component * (2 * k_max + 1) + k_max
+        others = owners != component
         explained = gram[target, others] @ np.linalg.solve(gram[others][:, others], gram[others, target])
         if explained > (_COHERENCE + others.sum() / shifts.shape[1]) * gram[target, target]:
             return True
@@ -48,12 +51,15 @@ class ColdStart:
     """Counts the ALS iterations that it spends."""
 
     def __init__(self, sample: Sample, changes: bool, most: int, iterations: int) -> None:
-        self._sample, self._view = sample, sample.view(changes)
-        self._axes, self.iterations = principal_axes(self._view.data, most, iterations), iterations
+        self._sample = sample
+        self._view = sample.view(changes)
+        self._axes = principal_axes(self._view.data, most, iterations)
+        self.iterations = iterations
         scores = (self._axes.T.astype(np.float32) @ self._view.data).astype(np.float64)
         self._loadings = beta_step(self._view.data, scores)[0]
         # Each series' squared error with no component, with one, and so on: the scores are uncorrelated.
-        totals, explained = row_squares(self._view.data)[:, None], self._loadings**2 * row_squares(scores)
+        totals = row_squares(self._view.data)[:, None]
+        explained = self._loadings**2 * row_squares(scores)
         self._errors = np.maximum(np.hstack([totals, totals - np.cumsum(explained, axis=1)]), 1e-7 * totals)
 
     def static(self, count: int) -> Fit:
@@ -72,19 +78,23 @@ class ColdStart:
 
     def promising_counts(self, most: int) -> list[int]:
         """Where the components' sizes fall off most, and where the errors have all but sunk inside the bounds."""
-        errors, floors = self._errors[:, : most + 2], self._view.floors[:, None] * self._view.data.shape[1]
+        errors = self._errors[:, : most + 2]
+        floors = self._view.floors[:, None] * self._view.data.shape[1]
         sizes = -np.diff(errors.sum(axis=0)) + floors.mean()
         inside = np.flatnonzero((errors[:, 1 : most + 1] < 0.5 * floors).mean(axis=0) > 0.75)
         return [1 + int(np.argmax(sizes[:-1] / sizes[1:])) if len(sizes) > 1 else 1, *(1 + inside[:1]).tolist()]
 
     def _lagged_component(self, scores: Singles, unseen: float, k_max: int, patience: int) -> tuple[int, Floats]:
         """The lags, by a criterion in bits, and the loadings of one more component of the scores."""
-        series, rows = len(self._view.data), self._sample.rows
+        series = len(self._view.data)
+        rows = self._sample.rows
         sizes, axes = np.linalg.eigh((scores @ scores.T).astype(np.float64))
-        first, left = axes[:, -1] @ scores, np.r_[np.cumsum(sizes)[-2::-1].clip(0), np.zeros(k_max + 1)]
+        first = axes[:, -1] @ scores
+        left = np.r_[np.cumsum(sizes)[-2::-1].clip(0), np.zeros(k_max + 1)]
         best = series * rows / 2 * np.log2(left[0] + unseen), 0, axes[:, -1:]
         for k in range(1, k_max + 1):
-            lags, fits = np.array([k]), []
+            lags = np.array([k])
+            fits = []
             # The first principal component may stand for any of the lags.
             for lead in sorted({k // 2, *((0, k) if patience or best[1] else ())}):
                 start = beta_step(scores, lag_rows(np.pad(first, (lead, k - lead), "edge")[None], lags))[0]
@@ -103,7 +113,8 @@ class ColdStart:
     def lagged(self, k_max: int, most: int, patience: int) -> Iterator[Fit]:
         """Fits of one component, two and so on, if the data show signs of lags."""
         view = self._sample.view(self._view.changes, consecutive=True)
-        seen, k_max = view.data[:, :_LAG_ROWS], min(k_max, view.data.shape[1] // 16)
+        seen = view.data[:, :_LAG_ROWS]
+        k_max = min(k_max, view.data.shape[1] // 16)
         axes = self._axes[:, : _LEADING * (k_max + 1)]
         scores = axes.T.astype(np.float32) @ seen
         if not k_max or len(scores) < 2 or not _coherent(scores, k_max):
@@ -118,7 +129,9 @@ class ColdStart:
             k, loadings = self._lagged_component(
                 scores, unseen, k_max * (sum(map(bool, lags)) < _MOST_LAGGED), patience
             )
-            lags, start, own = (*lags, k), np.hstack([start, loadings]), np.array([k])
+            lags = (*lags, k)
+            start = np.hstack([start, loadings])
+            own = np.array([k])
             scores = scores - (loadings @ lag_rows(f_step(scores, loadings, own, np.ones(len(scores))), own)).astype(
                 np.float32
             )

@@ -87,9 +87,11 @@ def _floored(sample: Sample, noise: Floats) -> Floats:
 def preview_model(sample: Sample, fit: Fit, wanted: bool) -> Model:
     """The first component alone, as coarse as a picture allows; α alone if it is not `wanted`."""
     count = int(wanted)
-    lags, loadings = np.zeros(count, np.int64), fit.loadings[:, :count]
+    lags = np.zeros(count, np.int64)
+    loadings = fit.loadings[:, :count]
     factors = sample.factors(False, loadings, lags)
-    deviations, weights = factors.std(axis=1) + 1e-30, sample.view(False).weights
+    deviations = factors.std(axis=1) + 1e-30
+    weights = sample.view(False).weights
     # The less it explains, the less its own precision shows.
     explained = row_squares(loadings.T * weights) * deviations**2
     left = np.maximum(row_squares(sample.deviations * weights) - explained, 0)
@@ -106,8 +108,10 @@ def bounded_model(sample: Sample, fit: Fit, preview: bool, initial: Floats | Non
     """f and β, each to the step at which one more bit of theirs would save one bit of the residuals."""
     if not fit.design.used:
         return preview_model(sample, fit, preview)
-    design, lags = fit.design, fit.lags
-    factors, starts = sample.factors(design.changes, fit.loadings, lags, initial), np.cumsum(lags + 1) - lags - 1
+    design = fit.design
+    lags = fit.lags
+    factors = sample.factors(design.changes, fit.loadings, lags, initial)
+    starts = np.cumsum(lags + 1) - lags - 1
     step = _ROUNDING * 2.0**design.coarseness
     reach = np.sqrt(np.add.reduceat(((fit.loadings / fit.noise[:, None]) ** 2).sum(axis=0), starts))
     steps = np.minimum(step / (reach + 1e-30), 2 * _PREVIEW_STEP * factors.std(axis=1))
@@ -115,7 +119,8 @@ def bounded_model(sample: Sample, fit: Fit, preview: bool, initial: Floats | Non
     factors /= steps[:, None]
     seen = np.diff(factors, axis=1) if design.changes else factors
     loading_steps = step / np.sqrt(row_squares(seen) * (sample.rows / sample.levels.shape[1]) + 1)
-    loadings, noise = fit.loadings * np.repeat(steps, lags + 1), _floored(sample, fit.noise)
+    loadings = fit.loadings * np.repeat(steps, lags + 1)
+    noise = _floored(sample, fit.noise)
     return quantized(sample, design, _whole(factors, 2.0**48), loadings, Precision(noise, loading_steps, -2))
 
 

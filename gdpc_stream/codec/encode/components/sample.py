@@ -25,7 +25,10 @@ def _standardise(numbers: Floats, centres: Floats, spans: Floats, levels: Single
     """Also moves each centre to its series' mean. A series with gaps comes out as NaN."""
     rows = numbers.shape[1]
     for j in range(len(numbers)):
-        centre, scale, total, squares = centres[j], 1 / spans[j], 0.0, 0.0
+        centre = centres[j]
+        scale = 1 / spans[j]
+        total = 0.0
+        squares = 0.0
         for t in range(rows):
             total += (numbers[j, t] - centre) * scale
         mean = total / rows
@@ -42,7 +45,7 @@ def _bridge(row: Singles, gaps: Ints, known: Ints) -> None:
 
 
 @dataclass(frozen=True)
-class View:
+class SampleView:
     """The levels or the changes of the series, each weighted to a size of about 1."""
 
     changes: bool
@@ -76,11 +79,11 @@ class Sample:
         self.levels: Singles = aligned(numbers.shape, np.float32)
         _standardise(numbers, self.centres, self.spans, self.levels, self.deviations)
         self._stride = -(-window.rows // fit_rows) | 1
-        self._views: dict[tuple[bool, bool], View] = {}
+        self._views: dict[tuple[bool, bool], SampleView] = {}
         self._given: Singles | None = None
         self._gaps: list[tuple[int, Ints, Ints]] = []
         self._gappy = np.flatnonzero(window.found.gaps[window.modelled])
-        for j in self._gappy:
+        for j in self._gappy.tolist():
             finite = np.isfinite(numbers[j])
             self.centres[j] = low[j] + high[j]
             self.levels[j] = (numbers[j] - self.centres[j]) / self.spans[j]
@@ -100,15 +103,18 @@ class Sample:
         if self._given is not None:
             self._given -= means[:, None]
         # An excerpt starts with the whole's arrays.
-        self.centres, self.deviations = self.centres.copy(), self.deviations.copy()
-        self.levels[some], self.deviations[some] = levels, np.sqrt(row_squares(levels) / levels.shape[1])
+        self.centres = self.centres.copy()
+        self.deviations = self.deviations.copy()
+        self.levels[some] = levels
+        self.deviations[some] = np.sqrt(row_squares(levels) / levels.shape[1])
         self.centres[some] += self.spans[some] * means
 
     def excerpt(self, rows: Ints) -> Self:
         """Some rows alone, standing for the whole: the views, and so the weights, stay the whole's."""
         self.view(True), self.view(False)
         excerpt = copy.copy(self)
-        excerpt.levels, excerpt._given = self.levels.take(rows, axis=1), None
+        excerpt.levels = self.levels.take(rows, axis=1)
+        excerpt._given = None
         excerpt._centre(slice(None))
         return excerpt
 
@@ -119,16 +125,17 @@ class Sample:
         caps = np.float32(_JUMP) * np.abs(data).mean(axis=1, keepdims=True)
         return np.asarray(np.maximum(np.minimum(data, caps, out=data), -caps, out=data))
 
-    def view(self, changes: bool, consecutive: bool = False) -> View:
+    def view(self, changes: bool, consecutive: bool = False) -> SampleView:
         """Of evenly spaced rows, unless lags need them `consecutive`."""
         consecutive &= self._stride > 1
         if (changes, consecutive) not in self._views:
-            data, floors = self._rows(changes, 1 if consecutive else self._stride), self.steps**2 / 12
+            data = self._rows(changes, 1 if consecutive else self._stride)
+            floors = self.steps**2 / 12
             weights = (
                 self.view(changes).weights if consecutive else 1 / np.sqrt(row_squares(data) / data.shape[1] + floors)
             )
             data *= weights.astype(np.float32)[:, None]
-            self._views[changes, consecutive] = View(changes, data, weights, floors * weights**2)
+            self._views[changes, consecutive] = SampleView(changes, data, weights, floors * weights**2)
         return self._views[changes, consecutive]
 
     def factors(self, changes: bool, loadings: Floats, lags: Ints, initial: Floats | None = None) -> Floats:
@@ -155,20 +162,26 @@ class Sample:
                 * np.minimum(2 * bisquare_weights(errors.T.astype(np.float64), 1.5 * scales).T, 1).astype(np.float32)
                 + middles
             )
-        self.levels[some], self._views = fitted + errors, {}
+        self.levels[some] = fitted + errors
+        self._views = {}
         self._centre(some)
 
     def criterion(self, changes: bool, loadings: Floats, lags: Ints) -> Criterion:
         """How well these loadings fit as they are, judged on a sample of the series."""
-        weights, some = self.view(changes).weights, slice(None, None, len(loadings) // _CRITERION_SERIES + 1)
-        levels, stride = self.levels, max(self._stride, self.rows // _CRITERION_ROWS | 1)
+        weights = self.view(changes).weights
+        some = slice(None, None, len(loadings) // _CRITERION_SERIES + 1)
+        levels = self.levels
+        stride = max(self._stride, self.rows // _CRITERION_ROWS | 1)
         if stride > 1 and not lags.any():
             starts = np.arange(0, self.rows - 1, stride)
-            levels, stride = levels.take(np.column_stack([starts, starts + 1]).ravel(), axis=1), 2
+            levels = levels.take(np.column_stack([starts, starts + 1]).ravel(), axis=1)
+            stride = 2
         lagged = lag_rows(f_step(levels, loadings * weights[:, None], lags, weights), lags)
         errors = levels[some] - loadings[some].astype(np.float32) @ lagged.astype(np.float32)
-        now, before = errors[:, 1::stride], errors[:, :-1:stride]
+        now = errors[:, 1::stride]
+        before = errors[:, :-1:stride]
         sizes = np.array([np.abs(now).sum(axis=1), np.abs(now - before).sum(axis=1)], np.float64) / max(now.shape[1], 1)
-        sizes, steps = np.fmin(sizes, 1e30), self.steps[some]
+        sizes = np.fmin(sizes, 1e30)
+        steps = self.steps[some]
         bits = np.mean(np.log2(1 + (5 * sizes.min(axis=0) / steps) ** 2)) / 2
         return Criterion(float(bits), np.log2(sizes + steps * _NEGLIGIBLE) + np.log2(self.spans[some]))

@@ -26,8 +26,11 @@ class Search:
     """`cost` gives the bits of a window under a fit."""
 
     def __init__(self, sample: Sample, settings: Settings, cost: Callable[[Fit], float]) -> None:
-        self._sample, self._settings, self._cost = sample, settings, cost
-        self._budget, self._starts = BUDGETS[settings.effort], dict[bool, ColdStart]()
+        self._sample = sample
+        self._settings = settings
+        self._cost = cost
+        self._budget = BUDGETS[settings.effort]
+        self._starts = dict[bool, ColdStart]()
         # Under explained_variance the components do most of the work, so no effort goes without a few.
         most = max(self._budget.most_components, _FEW * (settings.fidelity.kind == "explained_variance"))
         self._most = min(most, max(len(sample.levels) // 2, 1), sample.rows)
@@ -54,10 +57,11 @@ class Search:
         return varied(self._for_view(False).static(min(_WATCHED, len(self._sample.levels) // 2)), used=False)
 
     def offer(self, fit: Fit, handicap: float = 1.0) -> float:
-        columns = fit.loadings.shape[1] * fit.design.used
+        columns: int = fit.loadings.shape[1] * fit.design.used
         bits = self._cost(fit) * handicap * (1 + self._budget.column_penalty * columns)
         if self._best is None or bits < self._lowest:
-            self._lowest, self._best = bits, fit
+            self._lowest = bits
+            self._best = fit
         return bits
 
     def _static(self, changes: bool, count: int) -> float:
@@ -67,7 +71,8 @@ class Search:
 
     def _climb(self, changes: bool, start: int) -> None:
         """Add components while that helps; if it does not, take them away."""
-        more, fewer = [n for n in _COUNTS if start < n <= self._most], [n for n in _COUNTS[::-1] if n < start]
+        more = [n for n in _COUNTS if start < n <= self._most]
+        fewer = [n for n in _COUNTS[::-1] if n < start]
         first = lowest = self._static(changes, start)
         for counts in (more, fewer):
             setbacks = 0
@@ -80,7 +85,10 @@ class Search:
                 return
 
     def _try_lags(self, changes: bool) -> None:
-        forced, patience, lowest, setbacks = self._settings.components, self._budget.patience, np.inf, 0
+        forced = self._settings.components
+        patience = self._budget.patience
+        lowest = np.inf
+        setbacks = 0
         for fit in self._for_view(changes).lagged(
             self._settings.k_max, self._most if forced == "auto" else forced, patience
         ):
@@ -113,7 +121,8 @@ class Search:
 
     def guess(self) -> None:
         """With no trial: as many components as leave nothing outside the bounds, or one if theory promises much."""
-        forced, levels = self._settings.components, self._for_view(False)
+        forced = self._settings.components
+        levels = self._for_view(False)
         if forced == "auto" and levels.unexplained() < _NEARLY_ALL:
             levels = self._starts[False] = ColdStart(self._sample, False, _FEW + 1, self._budget.subspace_iterations)
             for count in levels.promising_counts(min(_FEW, len(self._sample.levels) // 4))[1:]:

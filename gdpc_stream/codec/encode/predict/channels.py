@@ -23,7 +23,8 @@ from gdpc_stream.codec.varints import blocks, varints
 _RARE_CHANGES = 0.3  # under this share of the rows, a channel is not tried in the lanes
 _CHANGE_PENALTY = 1.0  # bits that the adaptive coder must save on a change, where every row has one: it is far slower
 _BUSY = 0.9  # from this share, a channel is not tried in the adaptive coder
-_FEW_BITS = 1 << 15  # unless the lanes take so few that their header counts
+_DEAR = 6  # unless a value takes more bits than this, which a few recurring ones would not
+_FEW_BITS = 1 << 15  # or the lanes take so few that their header counts
 _REFERENCE_WORTH = 0.1  # the share of its bits that a channel would lose with its first reference
 _WORTH_A_CHANGE = 0.003  # the share of all bits that must be saved to code the lanes again
 _LANES_BITS = 300  # about what the lanes' header and states cost, however few channels they take
@@ -69,7 +70,10 @@ class ChannelSet:
     def take(self, numbers: Ints) -> "ChannelSet":
         integers, starts, lengths = self.channels
         return ChannelSet(
-            Channels(integers, starts[numbers], lengths[numbers]), self.changes[numbers], self.orders[numbers], self.may_be_laned[numbers]
+            Channels(integers, starts[numbers], lengths[numbers]),
+            self.changes[numbers],
+            self.orders[numbers],
+            self.may_be_laned[numbers],
         )
 
     def end_to_end(self, numbers: Ints) -> tuple[Ints, Ints]:
@@ -79,7 +83,7 @@ class ChannelSet:
         orders = self.orders[numbers].tolist()
         if not any(orders) and np.array_equal(given - given[0], starts[:-1]):
             return self.channels.integers[given[0] :][: starts[-1]], starts
-        runs = [differenced(run, order) if order else run for run, order in zip(map(self.channels, numbers.tolist()), orders, strict=True)]
+        runs = [differenced(self.channels(j), order) for j, order in zip(numbers.tolist(), orders, strict=True)]
         return np.concatenate(runs, out=scratch("end to end", (int(starts[-1]),), np.int64)), starts
 
     def adaptive_bits(self, numbers: Ints) -> Floats:
@@ -108,13 +112,15 @@ def _worth_keeping(given: ChannelSet, laned: Ints, lanes: CodedLanes) -> Flags:
     bits = lanes.bits
     terms = lanes.terms
     lengths = given.channels.lengths[laned]
-    doubtful = (given.changes[laned] < _BUSY * lengths) | (bits.sum() < _FEW_BITS)
+    doubtful = (given.changes[laned] < _BUSY * lengths) | (bits > _DEAR * lengths) | (bits.sum() < _FEW_BITS)
     savings = bits.copy()
     savings[doubtful] = given.adaptive_bits(laned[doubtful]) - bits[doubtful]
     if savings.clip(0).sum() < _LANES_BITS:
         return np.zeros(len(laned), np.bool_)
     referring = terms.references_start < terms.stop
-    savings += _REFERENCE_WORTH * np.bincount(terms.sources[terms.references_start[referring]], bits[referring], len(bits))
+    savings += _REFERENCE_WORTH * np.bincount(
+        terms.sources[terms.references_start[referring]], bits[referring], len(bits)
+    )
     return np.asarray((savings > 0) | (-savings.clip(max=0).sum() < _WORTH_A_CHANGE * bits.sum()))
 
 

@@ -3,7 +3,6 @@
 from typing import NamedTuple, Self
 
 import numpy as np
-
 from numpy.typing import NDArray
 
 from gdpc_stream._jit import kernel, routine

@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-
 from numpy.typing import NDArray
 
 from gdpc_stream._jit import kernel, routine
@@ -30,9 +29,8 @@ class Misses(NamedTuple):
 
     @classmethod
     def for_length(cls, length: int) -> "Misses":
-        return cls(
-            *np.zeros((2, length), np.int32), np.full(length, np.nan, np.float32), np.zeros((2, length), np.float32)
-        )
+        misses, fractions = np.zeros((2, length), np.int32)
+        return cls(misses, fractions, np.full(length, np.nan, np.float32), np.zeros((2, length), np.float32))
 
 
 @routine

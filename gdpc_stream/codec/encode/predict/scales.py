@@ -38,16 +38,19 @@ class ScaleSample(NamedTuple):
     @classmethod
     def of_size(cls, rows: int, rounds: int) -> "ScaleSample":
         room = rows + 2 * WIDTH
-        singles = np.ones((FEATURES + 4, room), np.float32)
         return cls(
-            singles[:FEATURES],
-            *np.zeros((2, room), np.int32),
-            *singles[FEATURES:-1],
-            np.empty(FEATURES, np.int64),
-            *np.empty((2, room), np.int32),
-            singles[-1],
-            symbol_costs(),
-            rounds,
+            features=np.ones((FEATURES, room), np.float32),
+            misses=np.zeros(room, np.int32),
+            fractions=np.zeros(room, np.int32),
+            scales=np.ones(room, np.float32),
+            pulls=np.ones(room, np.float32),
+            weights=np.ones(FEATURES, np.float32),
+            codes=np.empty(FEATURES, np.int64),
+            entries=np.empty(room, np.int32),
+            raw_bits=np.empty(room, np.int32),
+            bits=np.empty(WIDTH, np.float32),
+            costs=symbol_costs(),
+            rounds=rounds,
         )
 
 

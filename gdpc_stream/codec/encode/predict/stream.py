@@ -72,7 +72,8 @@ def _follow(layout: Layout, typical: float, channel: int, work: _Work) -> None:
     """The running means before every row, step by step as the decoder finds them."""
     share = f32(1) / typical
     means = Means(v.full(typical), v.full(typical))
-    recent, past = work.means[0], work.means[1]
+    recent = work.means[0]
+    past = work.means[1]
     surprises = work.surprises.by_channel[channel + 1]
     for step in range(layout.steps):
         position = step * layout.lanes
@@ -249,4 +250,6 @@ def encode_lanes(arranged: Arranged, terms: Terms, budget: Budget) -> CodedLanes
     start = _code_backwards(symbols, layout, words, states)
     stream = states[: layout.lanes].astype("<i4").tobytes() + words[start:].astype("<u2", copy=False).tobytes()
     bits = symbols.bits + layout.rows * arranged.shifts + parameter_bits(terms)
-    return CodedLanes(layout.lanes, [escapes, *header.header_fields(scales, terms)], arranged.low_bits() + stream, bits, terms)
+    return CodedLanes(
+        layout.lanes, [escapes, *header.header_fields(scales, terms)], arranged.low_bits() + stream, bits, terms
+    )

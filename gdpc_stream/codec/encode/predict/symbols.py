@@ -13,19 +13,19 @@ from gdpc_stream.codec.format2.lanes.tables import DISTRIBUTIONS, ESCAPE, PRECIS
 from gdpc_stream.codec.format2.lanes.vector import WIDTH, Vector, where
 
 
-class Split(NamedTuple):
+class SplitMisses(NamedTuple):
     symbols: Vector  # not mirrored, and of any size
     low_bits: Vector
     entries: Vector  # table · SYMBOLS + the symbol's place in it, within one distribution
 
 
 @inlined
-def split(misses: Vector, choice: Choice) -> Split:
+def split(misses: Vector, choice: Choice) -> SplitMisses:
     unit = 1 << choice.raw_bits
     shifted = misses + (unit >> 1)
     symbols = shifted >> choice.raw_bits
     listed = where((symbols > ESCAPE) & (symbols < REACH + 1), where(choice.mirrored, 0 - symbols, symbols), ESCAPE)
-    return Split(symbols, shifted & (unit - 1), choice.table * SYMBOLS + listed - ESCAPE)
+    return SplitMisses(symbols, shifted & (unit - 1), choice.table * SYMBOLS + listed - ESCAPE)
 
 
 @cache

@@ -155,7 +155,7 @@ def fit_terms(arranged: Arranged, candidates: Candidates, budget: Budget) -> Ter
     most = len(candidates.taps)
     passes = np.array([budget.rows_to_search(layout.rows), *[budget.refit_rows] * budget.refits])
     room = min(2 * int(passes.max()), layout.size) + 2 * WIDTH
-    sample = _Sample(np.empty(room // WIDTH, np.int64), *np.empty((4, room)), np.zeros((most + 4, _TILE + 8)))
+    sample = _Sample._make([np.empty(room // WIDTH, np.int64), *np.empty((4, room)), np.zeros((most + 4, _TILE + 8))])
     coefficients = np.zeros(candidates.sources.shape)
     search = _Search(passes, budget.term_penalty, np.empty(most + 1, np.int64))
     _fit(arranged, candidates, search, sample, Regression.for_candidates(most), coefficients)

@@ -1,7 +1,7 @@
 """A quantizer for each series.
 
-The steps depend on the bound alone, and the grids go through 0, exactly as in format 1. Zarr codes a partial chunk again
-at every append, and any other grid would move its values a second time.
+The steps depend on the bound alone, and the grids go through 0, exactly as in format 1. Zarr codes a partial chunk
+again at every append, and any other grid would move its values a second time.
 """
 
 import numpy as np

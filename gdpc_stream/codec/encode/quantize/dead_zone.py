@@ -14,17 +14,21 @@ _REACH = 8
 
 @fitting_kernel
 def _round_coefficients(values: Floats, worths: Floats, integers: Ints) -> None:
-    rows, totals = values.shape[1], np.zeros(values.shape[1] + 1, np.int64)
+    rows = values.shape[1]
+    totals = np.zeros(values.shape[1] + 1, np.int64)
     for j in range(len(values)):
-        row, worth = values[j], worths[j]
+        row = values[j]
+        worth = worths[j]
         for t in range(rows):
             totals[t + 1] = totals[t] + (abs(row[t]) > 0.7)
         saved = 0.0
         for t in range(rows):
-            size, kept = abs(row[t]), 0.0
+            size = abs(row[t])
+            kept = 0.0
             if size > 0.5:
                 # A coefficient costs the more, the fewer of its neighbours are kept.
-                first, stop = max(t - _REACH, 0), min(t + _REACH + 1, rows)
+                first = max(t - _REACH, 0)
+                stop = min(t + _REACH + 1, rows)
                 near = totals[u64(stop)] - totals[u64(first)] - (size > 0.7)
                 share = (near + 2 * totals[rows] / rows + 0.01) / (stop - first + 2)
                 bits = 1 + (math.log2((1 - share) / share) if share < 0.5 else 0.0)

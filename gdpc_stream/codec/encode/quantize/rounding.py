@@ -36,7 +36,7 @@ class Rounded:
         integers, starts, lengths = self.channels
         if not extras:
             return Channels(integers, starts[series], lengths[series])
-        runs = [*map(self.channels, series.tolist()), *extras]
+        runs = [self.channels(j) for j in series.tolist()] + extras
         lengths = np.array([len(run) for run in runs])
         joined = np.concatenate(runs, out=scratch(room, (int(lengths.sum()),), np.int64))
         return Channels(joined, np.cumsum(lengths) - lengths, lengths)
@@ -51,9 +51,7 @@ class _Origins(NamedTuple):
 
 
 @kernel
-def _round_evenly(
-    numbers: Floats, series: Ints, grid: q.Grid, origins: _Origins, out: Channels
-) -> None:
+def _round_evenly(numbers: Floats, series: Ints, grid: q.Grid, origins: _Origins, out: Channels) -> None:
     _, model, fitted = origins
     for j in series:
         given = numbers[out.starts[j] : out.starts[j] + out.lengths[j]]
@@ -136,9 +134,9 @@ def _round_series(window: Window, series: int, rounded: Rounded) -> Ints:
             quantizers.correction[series] = q.IN_CHANNEL
         integers = _whole(np.rint(np.log2(np.abs(numbers)) / step))
         hold(integers, np.flatnonzero(numbers == 0))
-        return integers - quantizers.base[series]
+        return integers - int(quantizers.base[series])
     if kind == q.UNIFORM:
-        return _whole(np.floor(numbers / step)) - quantizers.base[series]
+        return _whole(np.floor(numbers / step)) - int(quantizers.base[series])
     units = ordinals(numbers, quantizers.single[series]) if kind == q.ORDINAL else _whole(np.rint(numbers * step))
     integers, remainders = np.divmod(units - quantizers.base[series], size)
     if quantizers.remainder[series]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gdpc_stream._jit import kernel, rehearsal
-from gdpc_stream.codec.arrays import Floats, Ints, nearest, u64
+from gdpc_stream.codec.arrays import Floats, Ints, i64, nearest, u64
 from gdpc_stream.codec.encode.window import Window
 from gdpc_stream.codec.format2.interpolation import MAX_OCTAVES, MAX_PAIRS, Interpolation, between
 
@@ -46,7 +46,7 @@ def _correct(given: Floats, how: Interpolation, most_bits: float, values: Floats
             values[u64(t)] = expected + correction * unit
             index += 1
             used += correction != 0
-            digits += max((np.float64(abs(correction)).view(np.int64) >> 52) - 1022, 0)
+            digits += max(i64(np.float64(abs(correction)).view(np.int64) >> 52) - 1022, 0)
         share = (used + 0.01) / (index - start + 0.02)
         bits -= (index - start) * (share * math.log2(share) + (1 - share) * math.log2(1 - share))
         bits += digits + min(2 * (digits - used), 2 * used)

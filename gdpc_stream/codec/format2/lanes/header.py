@@ -22,7 +22,14 @@ FEATURES = 6
 MAX_WEIGHT = 15
 MAX_HALF_OCTAVES = 79
 GAINS = (-6, 24)
-_SCALE_LIMITS = [(0, MAX_SHIFT), (0, DISTRIBUTIONS - 1), (0, MAX_HALF_OCTAVES), (0, MAX_HALF_OCTAVES // 2), GAINS, *[(0, MAX_WEIGHT)] * FEATURES]
+_SCALE_LIMITS = [
+    (0, MAX_SHIFT),
+    (0, DISTRIBUTIONS - 1),
+    (0, MAX_HALF_OCTAVES),
+    (0, MAX_HALF_OCTAVES // 2),
+    GAINS,
+    *[(0, MAX_WEIGHT)] * FEATURES,
+]
 SCALE_PARAMETERS = len(_SCALE_LIMITS)
 
 # The fields of the terms, after the two of their counts. Each class of terms has a pair for its coefficients.
@@ -45,7 +52,7 @@ class Terms(NamedTuple):
 
     @classmethod
     def from_edges(cls, edges: Ints, sources: Ints, taps: Ints, coefficients: Floats) -> "Terms":
-        """`edges` has where each channel's own terms and its references begin. A tap is 2 · lag, plus 1 for a change."""
+        """`edges` is where each channel's own terms and references begin. A tap is 2 · lag, plus 1 for a change."""
         return cls(
             edges[:-1:2].copy(), edges[1::2].copy(), edges[2::2].copy(), sources, taps >> 1, taps & 1, coefficients
         )
@@ -72,7 +79,12 @@ def _write_terms(terms: Terms, lists: Ints, lengths: Ints) -> None:
             tap = 2 * terms.lags[term] + terms.changes[term]
             _append(lists, lengths, i64(_OWN_TAPS if own else _REFERENCE_TAPS), tap)
             if not own:  # a channel often takes several terms from one reference, which then costs a 0
-                _append(lists, lengths, i64(_DISTANCES), 0 if terms.sources[term] == named else channel - terms.sources[term])
+                _append(
+                    lists,
+                    lengths,
+                    i64(_DISTANCES),
+                    0 if terms.sources[term] == named else channel - terms.sources[term],
+                )
                 named = terms.sources[term]
             kind = _class_of(own, tap)
             odd = terms.coefficients[term] - (kind == 0)
@@ -121,7 +133,9 @@ def _read_terms(counts: Ints, numbers: Ints, places: Ints, out: Terms) -> bool:
             out.sources[term] = source
             out.lags[term] = tap >> 1
             out.changes[term] = tap & 1
-            out.coefficients[term] = np.ldexp(np.float64(2 * halved - np.sign(halved)), np.int32(-exponent)) + (kind == 0)
+            out.coefficients[term] = np.ldexp(np.float64(2 * halved - np.sign(halved)), np.int32(-exponent)) + (
+                kind == 0
+            )
             term += 1
     return bool(sound)
 
@@ -141,7 +155,7 @@ def read_header(fields: Fields, channels: int, steps: int) -> tuple[Ints, Terms]
     starts = list(accumulate(map(len, lists), initial=0))
     places = np.array(starts[:-1])
     count = own_terms + references
-    terms = Terms(*np.empty((3, channels), np.int64), *np.empty((3, count), np.int64), np.empty(count))
+    terms = Terms._make([*np.empty((3, channels), np.int64), *np.empty((3, count), np.int64), np.empty(count)])
     require(_read_terms(counts, np.concatenate(lists), places, terms), "a term refers to no earlier channel")
     require(places.tolist() == starts[1:], "its list of coefficients has the wrong length")
     return scales, terms

@@ -120,7 +120,7 @@ def add_references(terms: Terms, channel: int, levels: Singles, layout: Layout, 
 
 @inlined
 def near_terms(terms: Terms, channel: int) -> tuple[Near, int]:
-    """The channel's first own terms, while they reach back at most NEAR rows, summed by lag; and where the rest start."""
+    """The first own terms, while they reach back at most NEAR rows, summed by lag; and where the rest start."""
     first = second = third = fourth = 0.0
     term = terms.start[channel]
     while term < terms.references_start[channel] and terms.lags[term] + terms.changes[term] <= NEAR:

@@ -16,9 +16,7 @@ from gdpc_stream.codec.format2.lanes.tables import FINE_SCALES, FRACTIONS, SCALE
 from gdpc_stream.codec.format2.lanes.vector import (
     Vector,
     bits_of,
-    load,
     magnitude,
-    store,
     to_float32,
     where,
 )

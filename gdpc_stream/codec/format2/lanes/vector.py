@@ -137,7 +137,9 @@ def gather(array: NDArray[Any], indices: Vector) -> Vector:
 
 
 def _look_up(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    keys, entries = (context.make_array(signature.args[side])(context, builder, arguments[side]).data for side in (0, 1))
+    keys, entries = (
+        context.make_array(signature.args[side])(context, builder, arguments[side]).data for side in (0, 1)
+    )
 
     def entry(lane: Any) -> Any:
         index = builder.zext(builder.extract_element(arguments[2], lane), _I64)
