@@ -24,7 +24,8 @@ SHARE_RATIO = 4  # from one level's share to the next
 CELL_RATIO = 4  # the fewest cells of one level to a cell of the next
 ENTRY_CELLS = 512  # about the most for an entry above level 0: enough for a chart of that entry alone
 CELL_ROWS = 1024  # the shortest: a chart of 1,000 points that needs shorter ones has under a million rows to decode
-_LEAST_CELL_BYTES = 0.25  # for each series: finer cells than would fit at this price are not worth trying
+_LEAST_PAGE_BYTES = 48  # the fields' counts and the checksums
+_LEAST_CELL_BYTES = 0.5  # for each series: finer cells than would fit at this price are not worth trying
 
 
 def summarize(parts: Sequence[Part]) -> EntrySummary:
@@ -154,11 +155,16 @@ class _Level:
 
 def _fitted(entries: dict[int, EntrySummary], most_bytes: float) -> tuple[SummaryPage, bytes | None]:
     """The page with the shortest cells that fit, and its bytes: None if even a cell for each entry is too much."""
+    cell_bytes = 0.0  # Longer cells cost more each, so the last attempt tells which further ones cannot fit.
     while True:
         page = SummaryPage.of(entries)
-        data = page.pack()
-        if len(data) <= most_bytes:
-            return page, data
+        cells = page.cells
+        least_bytes = _LEAST_PAGE_BYTES + (len(cells) + 1) * cells.series * _LEAST_CELL_BYTES
+        if max(least_bytes, len(cells) * cell_bytes) <= most_bytes:
+            data = page.pack()
+            if len(data) <= most_bytes:
+                return page, data
+            cell_bytes = len(data) / len(cells)
         lengths = {slot: entry.cells.rows.max() for slot, entry in entries.items() if len(entry.cells) > 1}
         if not lengths:
             return page, None
