@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from gdpc_stream.codec.envelope import MAGIC, VERSION, ChunkBytes, Fetch, appended, check_whole, pack, unpack
+from gdpc_stream.codec.envelope import MAGIC, VERSION, Fetch, Source, appended, check_whole, pack, unpack
 from gdpc_stream.codec.format2.raw import RawReader, exact_part
 from gdpc_stream.codec.parts import Method, Part, PartReader, Positions
 from gdpc_stream.codec.records import Component, FitRecord
@@ -41,7 +41,7 @@ def reader_of(part: Part) -> PartReader:
 class Chunk:
     """Every method is thread-safe, and raises DamageError if the bytes that it needs make no sense."""
 
-    def __init__(self, source: ChunkBytes, max_rows: int, max_series: int, rows: int | None) -> None:
+    def __init__(self, source: Source, max_rows: int, max_series: int, rows: int | None) -> None:
         self._source = source
         self.version, self.label, self.parts, self.size, self.checksum = unpack(source, rows)
         self._readers: dict[int, PartReader] = {}
@@ -67,14 +67,14 @@ class Chunk:
         rows: int | None = None,
     ) -> Self:
         """From bytes in hand. With `rows`, whatever follows the part that completes them is ignored."""
-        return cls(ChunkBytes(None, bytes(data)), max_rows, max_series, rows)
+        return cls(Source(None, bytes(data)), max_rows, max_series, rows)
 
     @classmethod
     def open(
         cls, fetch: Fetch, *, max_rows: int = MAX_ROWS, max_series: int = MAX_SERIES, rows: int | None = None
     ) -> Self:
         """Like `parse`, but given `rows` it fetches only the head, and later the pieces that each call needs."""
-        return cls(ChunkBytes(fetch), max_rows, max_series, rows)
+        return cls(Source(fetch), max_rows, max_series, rows)
 
     @property
     def sparse(self) -> bool:

@@ -58,7 +58,7 @@ def pack(parts: Sequence[Part], label: bytes = b"") -> bytes:
     return b"".join([start, _framed(parts[0], google_crc32c.value(start)), *map(appended, parts[1:])])
 
 
-class ChunkBytes:
+class Source:
     """A chunk's bytes: the first of them in hand, and any others on request."""
 
     def __init__(self, fetch: Fetch | None, data: bytes = b"") -> None:
@@ -96,7 +96,7 @@ class ChunkBytes:
 
 
 class _StoredPieces(NamedTuple):
-    source: ChunkBytes
+    source: Source
     starts: Sequence[int]
     sizes: Sequence[int]
     checksums: bytes
@@ -118,7 +118,7 @@ class Envelope(NamedTuple):
     checksum: int  # changes with any byte of the label, the heads or the pieces
 
 
-def unpack(source: ChunkBytes, rows: int | None) -> Envelope:
+def unpack(source: Source, rows: int | None) -> Envelope:
     """With `rows`, whatever follows the part that completes them is ignored, and no piece is fetched."""
     if source.data[: len(MAGIC)] != MAGIC:
         raise DamageError("it does not start as a window does")
@@ -142,14 +142,14 @@ def unpack(source: ChunkBytes, rows: int | None) -> Envelope:
     return Envelope(version, label, tuple(parts), position, checksum)
 
 
-def _goes_on(source: ChunkBytes, position: int) -> bool:
+def _goes_on(source: Source, position: int) -> bool:
     source.extend(None)
     if position > len(source.data):
         raise DamageError("it ends too soon")
     return position < len(source.data)
 
 
-def _read_part(source: ChunkBytes, start: int, crc: int) -> tuple[Part, bytes, int]:
+def _read_part(source: Source, start: int, crc: int) -> tuple[Part, bytes, int]:
     """The part at `start`, the checksum of its head, and where it ends."""
     cursor = Cursor(source.data, start)
     length = cursor.number()
@@ -177,14 +177,14 @@ def _read_part(source: ChunkBytes, start: int, crc: int) -> tuple[Part, bytes, i
     return part, source.data[end - 4 : end], starts[-1] + 4 * bool(count)
 
 
-def check_whole(source: ChunkBytes, size: int) -> None:
+def check_whole(source: Source, size: int) -> None:
     """Check every byte, also the checksums after the pieces, which a read does not need."""
     source.extend(size)
     if len(source.data) < size or google_crc32c.value(source.data[:size]) != _RESIDUE:
         raise DamageError("its checksum does not match")
 
 
-def _unpack_other_version(source: ChunkBytes, version: int) -> Envelope:
+def _unpack_other_version(source: Source, version: int) -> Envelope:
     """Every version ends on the CRC-32C of all before it, which tells a newer chunk from a damaged one."""
     source.extend(None)
     data = source.data

@@ -139,6 +139,9 @@ class BoundedCoder:
         model = whole_model(window, None if fit is None else self._model(self.sample, fit, initial))
         used = fit is not None and fit.design.used
         checked = self._check(model, used, offers)
+        serves = (checked.rounded.scheme.quantizers.usage >= q.PREDICTS).any()
+        if fit is not None and used and not serves and self._settings.components == "auto":
+            return self._attempt(varied(fit, used=False), initial, heading, offers)  # palettes took its place
         misses = np.zeros(window.series, np.int64)
         misses[list(checked.exception_rows)] = list(map(len, checked.exception_rows.values()))
         failed = (misses - window.found.gaps > 1 + _MOST_MISSES * window.lengths) & ~self._exact
