@@ -97,7 +97,8 @@ def preview_model(sample: Sample, fit: Fit, wanted: bool) -> Model:
     left = np.maximum(row_squares(sample.deviations * weights) - explained, 0)
     coefficients = analysed(factors)
     steps = deviations * np.maximum(np.sqrt(12 * _PREVIEW_LOSS * left / (explained + 1e-30)), _PREVIEW_STEP)
-    steps = np.minimum(steps, np.abs(coefficients).max(axis=1) + 1e-30)
+    steps[explained < _PREVIEW_LOSS * left] = np.inf  # all of it may be lost, so only its largest swings are kept
+    steps = np.minimum(steps, 1.5 * np.abs(coefficients).max(axis=1) + 1e-30)
     channels = _whole(coefficients / steps[:, None], 2.0**50)
     noise = _floored(sample, sample.deviations + sample.steps / 4)
     design = Design(lags=(0,) * count, in_wavelets=True)
