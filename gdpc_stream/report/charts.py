@@ -14,7 +14,7 @@ from gdpc_stream.archive.query.archive import Archive
 from gdpc_stream.codec.records import Component
 from gdpc_stream.models.plots import label_dates, plain_labels
 from gdpc_stream.report.excerpt import Excerpt
-from gdpc_stream.report.survey import Survey
+from gdpc_stream.report.survey import WindowSurvey
 
 Floats = NDArray[np.float64]
 
@@ -66,7 +66,7 @@ def drawing() -> Iterator[None]:
         yield
 
 
-def cost_over_time(archive: Archive, survey: Survey) -> str:
+def cost_over_time(archive: Archive, survey: WindowSurvey) -> str:
     """Bits per value and the criterion, window by window or, with many, as the mean and range of neighbours."""
     figure, ax = _figure(2.9)
     count = len(archive.windows)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from gdpc_stream.archive.query.archive import Archive
 from gdpc_stream.report import markup
-from gdpc_stream.report.survey import Survey
+from gdpc_stream.report.survey import WindowSurvey
 from gdpc_stream.report.wording import counted, series_names, shortened
 
 # These keep the page short, and small enough to mail.
@@ -15,7 +15,7 @@ _MOST_WORDS = 5
 _LONGEST_TEXT = 300
 
 
-def content_sections(archive: Archive, found: Survey) -> Iterator[str]:
+def content_sections(archive: Archive, found: WindowSurvey) -> Iterator[str]:
     if described := [*_series(archive), *_attributes(archive)]:
         yield markup.side_by_side(*described)
     if found.words:
@@ -48,7 +48,7 @@ def _attributes(archive: Archive) -> Iterator[str]:
         yield markup.section("Attributes", note, markup.table(rows[:_MOST_LISTED]))
 
 
-def _states(archive: Archive, found: Survey) -> str:
+def _states(archive: Archive, found: WindowSurvey) -> str:
     names = series_names(archive)
     tables = []
     for series in sorted(found.words)[:_MOST_STATES]:

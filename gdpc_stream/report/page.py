@@ -15,7 +15,7 @@ from gdpc_stream.errors import OptionError
 from gdpc_stream.report import charts, markup
 from gdpc_stream.report.contents import content_sections
 from gdpc_stream.report.excerpt import against_input
-from gdpc_stream.report.survey import Survey, survey
+from gdpc_stream.report.survey import WindowSurvey, survey
 from gdpc_stream.report.wording import byte_size, counted, rounded, series_names
 
 # As many as can be taken in at a glance.
@@ -108,7 +108,7 @@ def _headline(facts: dict[str, Any]) -> str:
     )
 
 
-def _bytes(found: Survey) -> str:
+def _bytes(found: WindowSurvey) -> str:
     total = sum(found.sections.values())
     sizes = {name: found.sections.get(name, 0) for name in _SECTIONS} | found.sections
     rows = [(_SECTIONS.get(name, name), size, (byte_size(size), f"{size / total:.1%}")) for name, size in sizes.items()]
@@ -118,7 +118,7 @@ def _bytes(found: Survey) -> str:
     return markup.section("Where the bytes went", note, markup.bars(rows))
 
 
-def _costliest(archive: Archive, found: Survey) -> str:
+def _costliest(archive: Archive, found: WindowSurvey) -> str:
     bits = found.series_bits
     names = series_names(archive, with_units=True)
     order = np.argsort(-bits, kind="stable")[:_SERIES_LISTED]
@@ -128,7 +128,7 @@ def _costliest(archive: Archive, found: Survey) -> str:
     return markup.section("Costliest series", note, markup.bars(rows))
 
 
-def _over_time(archive: Archive, found: Survey) -> str:
+def _over_time(archive: Archive, found: WindowSurvey) -> str:
     note = "The criterion is the fit's own estimate of the cost. When it degrades, a refresh searches for a new model."
     if found.step > 1:
         note += f" One window in {found.step:,} is drawn."
@@ -162,7 +162,7 @@ def _deviation(values: NDArray[Any]) -> float:
     return float(finite.std()) if len(finite) else np.nan
 
 
-def _against(archive: Archive, found: Survey, data: Any) -> Iterator[str]:
+def _against(archive: Archive, found: WindowSurvey, data: Any) -> Iterator[str]:
     rows = range(0)
     series = []
     checked = set(found.decoded)

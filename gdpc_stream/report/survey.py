@@ -30,7 +30,7 @@ class WindowCost(NamedTuple):
 
 
 @dataclass(kw_only=True)
-class Survey:
+class WindowSurvey:
     """`windows` are every `step`-th one, less the `damaged`. The last three fields are of the `decoded` windows."""
 
     step: int
@@ -55,7 +55,7 @@ class Survey:
         return by_cost[(len(by_cost) - 1) // 2].position if by_cost else None
 
 
-def survey(archive: Archive, total_bytes: int, total_readings: int) -> Survey:
+def survey(archive: Archive, total_bytes: int, total_readings: int) -> WindowSurvey:
     """Read the windows' headers, and decode a few. A damaged window is noted and passed over."""
     count = len(archive.windows)
     series = archive.shape[1]
@@ -66,7 +66,7 @@ def survey(archive: Archive, total_bytes: int, total_readings: int) -> Survey:
     affordable = min(_MOST_DECODED_WINDOWS, max(1, _MOST_DECODED_VALUES * count // max(1, total_readings)))
     sampled = positions[:: max(1, -(-len(positions) // affordable))]
 
-    found = Survey(step=step, bits=np.zeros(series), readings=np.zeros(series, np.int64))
+    found = WindowSurvey(step=step, bits=np.zeros(series), readings=np.zeros(series, np.int64))
     sections = Counter[str]()
     for position in positions:
         window = archive.windows[position]
@@ -96,7 +96,7 @@ def _values_in(window: Window) -> int:
     return sum(chunk.decode(sparse=True).readings if chunk.sparse else chunk.rows * chunk.series for chunk in chunks)
 
 
-def _add_series(found: Survey, window: Window, block_series: int) -> None:
+def _add_series(found: WindowSurvey, window: Window, block_series: int) -> None:
     for block, chunk in enumerate(chunks_of(window)):
         first = block * block_series
         held = min(chunk.series, len(found.bits) - first)  # a writer may have added series since

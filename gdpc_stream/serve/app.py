@@ -18,7 +18,7 @@ from gdpc_stream.archive.query.archive import Archive
 from gdpc_stream.errors import ArchiveError, DamageError, GdpcStreamError
 from gdpc_stream.export.decode import stream
 from gdpc_stream.serve import guards, traces
-from gdpc_stream.serve.view import Span, View
+from gdpc_stream.serve.view import ArchiveView, AxisRange
 from gdpc_stream.store import Target
 
 MOST_POINTS = 8192  # the width of the widest screens
@@ -39,11 +39,11 @@ class _Latest:
     """Follows the archive. Each request works on one view, so a writer cannot change the rows under it."""
 
     def __init__(self, target: Target) -> None:
-        self._view = View(Archive(target))
+        self._view = ArchiveView(Archive(target))
         self._refreshed_at = time.monotonic()
         self._mutex = threading.Lock()
 
-    def view(self, max_age: float) -> View:
+    def view(self, max_age: float) -> ArchiveView:
         with self._mutex:
             if time.monotonic() - self._refreshed_at >= max_age:
                 self._view = self._view.caught_up()
@@ -62,7 +62,7 @@ def create_app(target: Target, *, token: str | None = None) -> Flask:
     return app
 
 
-def _view(max_age: float | None = None) -> View:
+def _view(max_age: float | None = None) -> ArchiveView:
     latest: _Latest = current_app.extensions["archive"]
     return latest.view(FRESH_SECONDS if max_age is None else max_age)
 
@@ -180,8 +180,8 @@ def _integer(name: str) -> int:
     return int(text)
 
 
-def _span() -> Span:
-    span = Span(_integer("start"), _integer("end"))
+def _span() -> AxisRange:
+    span = AxisRange(_integer("start"), _integer("end"))
     if span.start >= span.end:
         abort(400, "start must lie before end")
     return span

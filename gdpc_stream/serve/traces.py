@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from gdpc_stream.errors import OptionError
-from gdpc_stream.serve.view import Series, Span, View
+from gdpc_stream.serve.view import ArchiveView, AxisRange, Series
 
 Floats = NDArray[np.float64]
 
@@ -18,7 +18,7 @@ MOST_ROWS_PREVIEWED = 1 << 24  # the preview has no summaries, and this many row
 MOST_WINDOWS_MARKED = 4096  # each costs a read
 
 
-def values(view: View, series: Series, span: Span, points: int) -> dict[str, Any]:
+def values(view: ArchiveView, series: Series, span: AxisRange, points: int) -> dict[str, Any]:
     """The single readings if there are at most `points`, and otherwise the least and greatest of each stretch."""
     windows = view.windows_in(span)
     if len(windows) > 2 and len(windows) * view.archive.window > MOST_ROWS_DECODED:
@@ -36,7 +36,7 @@ def values(view: View, series: Series, span: Span, points: int) -> dict[str, Any
     return _envelope(x[firsts], np.minimum.reduceat(y, firsts), np.maximum.reduceat(y, firsts))
 
 
-def preview(view: View, series: Series, span: Span, points: int) -> dict[str, Any]:
+def preview(view: ArchiveView, series: Series, span: AxisRange, points: int) -> dict[str, Any]:
     """What the components alone make of the series, as the mean of each stretch."""
     if (len(view.windows_in(span)) - 2) * view.archive.window > MOST_ROWS_PREVIEWED:
         raise OptionError(f"Zoom in to see the preview: it is drawn for up to {MOST_ROWS_PREVIEWED:,} rows.")
@@ -53,7 +53,7 @@ def preview(view: View, series: Series, span: Span, points: int) -> dict[str, An
     return {"x": (x_sums[kept] / counts[kept]).tolist(), "y": (y_sums[kept] / counts[kept]).tolist()}
 
 
-def bands(view: View, series: Series, span: Span, points: int) -> dict[str, Any]:
+def bands(view: ArchiveView, series: Series, span: AxisRange, points: int) -> dict[str, Any]:
     """Where a state begins. It holds until the next one, or until `end`.
 
     Of several changes within one stretch the last is given, and marked as `mixed`, so that none goes unseen.
@@ -81,7 +81,7 @@ def bands(view: View, series: Series, span: Span, points: int) -> dict[str, Any]
     return {"bands": opening + found, "end": min(span.end, view.extent.end) - span.start}
 
 
-def refreshes(view: View, span: Span) -> dict[str, Any]:
+def refreshes(view: ArchiveView, span: AxisRange) -> dict[str, Any]:
     """Where the windows start whose components were searched for anew."""
     windows = view.windows_in(span)
     if len(windows) > MOST_WINDOWS_MARKED:
@@ -90,24 +90,24 @@ def refreshes(view: View, span: Span) -> dict[str, Any]:
     return {"x": [start - span.start for start in starts if start >= span.start]}
 
 
-def _batches(view: View, series: Series, span: Span, *, residuals: bool = True) -> Iterator[Any]:
+def _batches(view: ArchiveView, series: Series, span: AxisRange, *, residuals: bool = True) -> Iterator[Any]:
     for frame in view.archive.batches(*view.bounds(span), columns=[series.label], residuals=residuals):
         yield frame.iloc[:, series.occurrence]
 
 
-def _state_before(view: View, series: Series, span: Span) -> str | None:
+def _state_before(view: ArchiveView, series: Series, span: AxisRange) -> str | None:
     if not view.extent.start < span.start < view.extent.end:
         return None
-    before, _ = view.bounds(Span(span.start - view.resolution, span.end))
+    before, _ = view.bounds(AxisRange(span.start - view.resolution, span.end))
     word = view.archive.asof(before, columns=[series.label]).iloc[series.occurrence]
     return None if pd.isna(word) else str(word)
 
 
-def _stretches(x: Floats, span: Span, points: int) -> NDArray[np.intp]:
+def _stretches(x: Floats, span: AxisRange, points: int) -> NDArray[np.intp]:
     return np.clip((x * (points / (span.end - span.start))).astype(np.intp), 0, points - 1)
 
 
-def _first_of_each_stretch(x: Floats, span: Span, points: int) -> NDArray[np.intp]:
+def _first_of_each_stretch(x: Floats, span: AxisRange, points: int) -> NDArray[np.intp]:
     return np.flatnonzero(np.diff(_stretches(x, span, points), prepend=-1))
 
 

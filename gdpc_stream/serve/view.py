@@ -24,7 +24,7 @@ from gdpc_stream.errors import OptionError
 MOST_LISTED = 200  # series in an answer to a search
 
 
-class Span(NamedTuple):
+class AxisRange(NamedTuple):
     """The positions with start <= position < end."""
 
     start: int
@@ -42,7 +42,7 @@ class Series(NamedTuple):
         return not (pd.api.types.is_numeric_dtype(self.dtype) or self.dtype.kind in "mM")
 
 
-class View:
+class ArchiveView:
     """Of an archive as it was at one moment. Threads may share one."""
 
     def __init__(self, archive: Archive) -> None:
@@ -55,11 +55,11 @@ class View:
         self._unit = no_rows.unit if self.timed else "ns"
         self.resolution = NANOSECONDS[self._unit]  # the least distance between positions
 
-    def caught_up(self) -> "View":
+    def caught_up(self) -> "ArchiveView":
         """A view of the archive as it is now. If nothing has changed that is this one, with its decoded windows."""
         archive = copy.copy(self.archive)
         archive.refresh()
-        view = View(archive)
+        view = ArchiveView(archive)
         if view.revision == self.revision:
             return self
         if view._manifest.identity == self._manifest.identity:
@@ -101,12 +101,12 @@ class View:
         return {"matches": len(found), "series": described}
 
     @cached_property
-    def extent(self) -> Span:
+    def extent(self) -> AxisRange:
         """From the first row to just past the last."""
         if not self.timed or not len(self.archive):
-            return Span(0, len(self.archive))
+            return AxisRange(0, len(self.archive))
         windows = self.archive.windows
-        return Span(_nanoseconds(windows[0].start_time), _nanoseconds(windows[-1].end_time) + self.resolution)
+        return AxisRange(_nanoseconds(windows[0].start_time), _nanoseconds(windows[-1].end_time) + self.resolution)
 
     def summary(self) -> dict[str, Any]:
         """Positions are sent as text, since JavaScript's numbers cannot hold them."""
@@ -133,7 +133,7 @@ class View:
         except ValueError:
             raise OptionError(f"the archive has no time stamps, so give a row's number, not {text!r}") from None
 
-    def bounds(self, span: Span) -> tuple[Any, Any]:
+    def bounds(self, span: AxisRange) -> tuple[Any, Any]:
         """The span as `Archive.read` takes it."""
         start, end = (min(max(position, self.extent.start), self.extent.end) for position in span)
         return (self._stamp(start), self._stamp(end)) if self.timed else (start, end)
@@ -166,7 +166,7 @@ class View:
             self._refreshed[start] = window.origin == "refreshed"
         return self._refreshed[start]
 
-    def windows_in(self, span: Span) -> range:
+    def windows_in(self, span: AxisRange) -> range:
         """The windows that may have rows in the span."""
         numbers = range(len(self.archive.windows))
         first, stop = (bisect_left(numbers, position, key=self.window_start) for position in span)

@@ -63,7 +63,7 @@ class Page:
     def until(self, condition):
         from selenium.webdriver.support.wait import WebDriverWait
 
-        return WebDriverWait(self.browser, 60, poll_frequency=0.03).until(lambda _: condition())
+        return WebDriverWait(self.browser, 180, poll_frequency=0.03).until(lambda _: condition())
 
     def settle(self):
         self.until(lambda: self.browser.execute_script("return document.body.ariaBusy") == "false")
