@@ -31,9 +31,9 @@ def no_offsets(channels: Ints, layout: Layout) -> Offsets:
 
 
 def read_channels(
-    data: bytes, lengths: Ints, wanted: Flags, offsets_of: OffsetsOf, room: str = "series"
+    data: bytes, lengths: Ints, wanted: Flags, offsets_of: OffsetsOf, room: str = "series", weighed: bool = False
 ) -> tuple[Channels, Floats]:
-    """The wanted channels, in this thread's scratch memory named `room`, and about the bits that each took."""
+    """The wanted channels, in this thread's scratch memory named `room`, and if `weighed` about their bits."""
     cursor = Cursor(data)
     lanes = cursor.number()
     require(lanes <= WIDTH, "it has too many lanes")
@@ -60,10 +60,11 @@ def read_channels(
     stream = cursor.block()
     if adaptive_count:
         decode_changes(stream, adaptive_starts, channels.integers, adaptive_count)
+        if weighed:
+            bits[adaptive] = 8 * len(stream) * _shares(channels, adaptive)
         for channel, order in zip(adaptive[:adaptive_count], orders, strict=False):
             for _ in range(order):
                 np.cumsum(channels(channel), out=channels(channel))
-        bits[adaptive] = 8 * len(stream) / len(adaptive)
     if len(needed):
         rows = int(lengths[laned[0]])
         require(rows > 0 and (lengths[laned] == rows).all(), "its lane-coded channels differ in length")
@@ -74,6 +75,13 @@ def read_channels(
         places = np.where(wanted[needed], starts[needed], -1)
         bits[needed] = decode_lanes(coded, cursor.rest(), escapes, places, channels.integers)
     return channels, bits
+
+
+def _shares(channels: Channels, numbers: Ints) -> Floats:
+    """Of the adaptive stream, judged by the sizes of each channel's changes."""
+    changes = (np.diff(channels(number), prepend=0).astype(np.float64) for number in numbers.tolist())
+    sizes = np.array([1 + np.log2(1 + 4 * np.abs(own)).sum() for own in changes])
+    return np.asarray(sizes / sizes.sum())
 
 
 def _up_to_last(wanted: Flags) -> int:

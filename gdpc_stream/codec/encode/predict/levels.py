@@ -9,9 +9,10 @@ from gdpc_stream._jit import kernel, routine
 from gdpc_stream.codec.arrays import Ints, Singles, f32, i64, u64
 from gdpc_stream.codec.format2.dequantize import Channels
 from gdpc_stream.codec.format2.lanes.decoder import low_bit_widths
-from gdpc_stream.codec.format2.lanes.prediction import Layout, Offsets, fill_offsets, repeat_ends
+from gdpc_stream.codec.format2.lanes.prediction import Layout, Offsets, fill_offsets, full_steps, repeat_ends
 from gdpc_stream.codec.format2.raw_bits import join_raw_bits, pack_bits
 from gdpc_stream.codec.scratch import scratch
+from gdpc_stream.codec.transposition import Shape, transpose
 
 LARGEST_INTEGER = 2**49  # that floats still round to exactly, with room for a model's sums
 _INTEGER_BITS = 27  # that go to the lanes, whose misses must fit an int32
@@ -73,7 +74,9 @@ def _arrange(out: Arranged) -> None:
             offsets[position] = np.nan
         for position in range(layout.start + layout.size, layout.length):
             levels[position] = 0
-        for step in range(layout.steps):
+        quick = 0 if shift else full_steps(layout)
+        transpose(row, own, Shape(layout.lanes, quick, layout.steps, layout.lanes))
+        for step in range(quick, layout.steps):
             for lane in range(layout.lanes):
                 own[u64(step * layout.lanes + lane)] = row[u64(min(lane * layout.steps + step, len(row) - 1))] >> shift
         gaps = 0

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream._jit import inlined, kernel, routine
-from gdpc_stream.codec.arrays import Ints, Singles, f32, u64
+from gdpc_stream.codec.arrays import Ints, Singles, f32
 from gdpc_stream.codec.format2.fields import require
 from gdpc_stream.codec.format2.lanes import prediction, scale
 from gdpc_stream.codec.format2.lanes.header import DISTRIBUTION, FIRST, SHIFT, TYPICAL, Terms
@@ -31,9 +31,9 @@ from gdpc_stream.codec.format2.lanes.vector import (
 )
 from gdpc_stream.codec.format2.raw_bits import split_raw_bits, unpack_bits
 from gdpc_stream.codec.scratch import scratch
+from gdpc_stream.codec.transposition import Shape, transpose
 from gdpc_stream.codec.varints import Cursor
 
-_TILE_STEPS = 128  # that are turned back into rows while they are in the nearest cache
 LOWEST_STATE = 1 << 15
 LANE_NUMBERS = np.arange(WIDTH, dtype=np.int32)
 
@@ -161,11 +161,11 @@ def _decode_channel(channels: LaneChannels, channel: int, stream: _Stream, work:
 
 @routine
 def _put_in_order(integers: NDArray[np.int32], layout: Layout, out: Ints) -> None:
-    for first in range(0, layout.steps, _TILE_STEPS):
-        for lane in range(layout.lanes):
-            row = lane * layout.steps
-            for step in range(first, min(first + _TILE_STEPS, layout.steps, layout.rows - row)):
-                out[u64(row + step)] = integers[u64(step * layout.lanes + lane)]
+    full_steps = prediction.full_steps(layout)
+    transpose(integers, out, Shape(full_steps, layout.lanes, layout.lanes, layout.steps))
+    for step in range(full_steps, layout.steps):
+        for row in range(step, layout.rows, layout.steps):
+            out[row] = integers[step * layout.lanes + row // layout.steps]
 
 
 @kernel

@@ -82,6 +82,12 @@ def fill_offsets(offsets: Offsets, channel: int, shift: int, layout: Layout, out
 
 
 @inlined
+def full_steps(layout: Layout) -> int:
+    """Those at which even the last lane has a row."""
+    return max(layout.steps - (layout.size - layout.rows), 0)
+
+
+@inlined
 def _position_of(row: int, layout: Layout) -> int:
     lane = u64(row) // u64(layout.steps)
     return (u64(row) - lane * u64(layout.steps)) * u64(layout.lanes) + lane
