@@ -58,6 +58,7 @@ def test_each_store_write_may_fail(monkeypatch):
     options = {"abs_error": 0.4}
     for module in (index, zarr_documents):
         monkeypatch.setattr(module, "FAN", 2)
+    feed(MemoryStore(), [], **options)  # compiles, which may take so long that renewals of the lock would be counted
     feed(whole := Watched(), [], **options)
     assert len(whole.sets) > 40
     # A commit may also arrive and yet be reported as failed.
