@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from zarr.storage import MemoryStore, WrapperStore
 
+from gdpc_stream.archive.metadata import index, zarr_documents
+
 
 def irregular(rows, *, step="17min", start="2026-03-27 01:10", zone=None, seed=0):
     """Stamps with repeats, and with holes far longer than the step."""
@@ -63,3 +65,9 @@ class Counting(WrapperStore):
         keys = {key for key, _ in self.reads if key.startswith("values/c.")}
         self.reads = []
         return sorted(keys)
+
+
+def shrink_index_pages(patch):
+    """So that a small archive has an index of three levels. A writer removes `meta` if it expects no page there."""
+    for module in (index, zarr_documents):
+        patch.setattr(module, "FAN", 4)

@@ -11,11 +11,10 @@ from hypothesis.extra.numpy import arrays
 from zarr.storage import LocalStore
 
 import gdpc_stream as gs
-from gdpc_stream.archive.metadata import index
 from gdpc_stream.archive.metadata.summaries.cells import SummaryCells
 from gdpc_stream.archive.metadata.summaries.pages import EntrySummary, SummaryPage
 from tests.archive.support import stored, walks
-from tests.reading.support import Counting, irregular, mixed
+from tests.reading.support import Counting, irregular, mixed, shrink_index_pages
 
 pytestmark = pytest.mark.slow
 
@@ -88,8 +87,7 @@ ROWS = 22 * WINDOW + 3000
 
 @pytest.fixture
 def fan(monkeypatch):
-    """So that a small archive has an index of three levels."""
-    monkeypatch.setattr(index, "FAN", 4)
+    shrink_index_pages(monkeypatch)
 
 
 @pytest.fixture(scope="module")
@@ -105,7 +103,7 @@ def original(long_table, tmp_path_factory):
     """Written in three sessions, of which two end inside a window."""
     path = tmp_path_factory.mktemp("summaries")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(index, "FAN", 4)
+        shrink_index_pages(patch)
         gs.compress(long_table.iloc[:27_000], path, window=WINDOW, abs_error=1e-4, effort="fast")
         for rows in (slice(27_000, 60_000), slice(60_000, None)):
             with gs.Writer(path) as writer:

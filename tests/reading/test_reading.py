@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gdpc_stream as gs
-from gdpc_stream.archive.metadata import index
 from gdpc_stream.archive.read import selection
 from tests.archive.support import WINDOW, Watched, assert_same, frame, stored, walks
+from tests.reading.support import shrink_index_pages
 
 TABLE = frame(50, 4)
 
@@ -94,7 +94,7 @@ def deep():
     table = pd.DataFrame(walks(151, 2), pd.to_datetime(seconds, unit="s"))
     store = Watched()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(index, "FAN", 4)
+        shrink_index_pages(patch)
         gs.compress(table.iloc[:101], store, window=2)
         with gs.Writer(store) as writer:
             writer.append(table.iloc[101:])
@@ -108,7 +108,7 @@ def test_a_time_range_is_half_open(deep, start, length):
     table, store = deep
     start, end = (pd.Timestamp(500 * half, unit="ms") for half in (start, start + length))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(index, "FAN", 4)
+        shrink_index_pages(patch)
         found = gs.open(store).read(start, end)
     assert_same(found, table[(table.index >= start) & (table.index < end)])
 
