@@ -78,10 +78,13 @@ def read_channels(
 
 
 def _shares(channels: Channels, numbers: Ints) -> Floats:
-    """Of the adaptive stream, judged by the sizes of each channel's changes."""
-    changes = (np.diff(channels(number), prepend=0).astype(np.float64) for number in numbers.tolist())
-    sizes = np.array([1 + np.log2(1 + 4 * np.abs(own)).sum() for own in changes])
-    return np.asarray(sizes / sizes.sum())
+    """Of the adaptive stream, judged by the places and the sizes of each channel's changes."""
+    bits = np.ones(len(numbers))
+    for index, number in enumerate(numbers.tolist()):
+        changes = np.diff(channels(number), prepend=0).astype(np.float64)
+        sizes = np.abs(changes[changes != 0])
+        bits[index] += np.log2(8 * sizes * len(changes) / max(len(sizes), 1)).sum()
+    return np.asarray(bits / bits.sum())
 
 
 def _up_to_last(wanted: Flags) -> int:
