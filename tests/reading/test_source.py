@@ -31,10 +31,13 @@ def decodes(monkeypatch):
     return calls
 
 
-def test_one_series_fetches_a_small_part_of_its_chunk(wide_chunks):
+def test_one_series_fetches_only_its_group(wide_chunks):
     archive = gs.open(store := Counting(LocalStore(wide_chunks)))
     assert_same(archive.read(columns=["s200"]), WIDE[["s200"]])
-    assert sum(size for key, size in store.reads if key == KEY) < (wide_chunks / KEY).stat().st_size / 3
+    data = (wide_chunks / KEY).read_bytes()
+    share = len(Chunk.parse(data).group_of([200])) / WIDE.shape[1]
+    assert share <= 0.5
+    assert sum(size for key, size in store.reads if key == KEY) < 1.1 * share * len(data)
     store.reads = []
     assert_same(archive.read(), WIDE)
     assert [key for key, _ in store.reads].count(KEY) == 1
@@ -55,7 +58,8 @@ def test_damage_to_one_group_leaves_the_others(wide_chunks):
     try:
         archive = gs.open(wide_chunks)
         [damage] = archive.verify()
-        assert 0 < len(damage.series) < 256
+        group = Chunk.parse(data).group_of([WIDE.columns.get_loc(damage.series[0])])
+        assert list(damage.series) == list(WIDE.columns[group]) != list(WIDE.columns)
         assert repr(damage.series[0]) in damage.message
         assert_same(
             archive.read(columns=WIDE.columns.drop(list(damage.series))), WIDE.drop(columns=list(damage.series))
