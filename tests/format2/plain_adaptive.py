@@ -101,7 +101,7 @@ class EntryReader:
                 hashed(12, j),
                 hashed(13, j, self.last_value),
                 hashed(14, jumps),
-                hashed(15, j, self.ref_value, r),
+                hashed(15, self.ref_value, r),
             )
             guess = wrap(self.ref_value - series.base)
             return wrap(series.base + self.model.signed(contexts, series.value_digits, guess)), 0
