@@ -77,7 +77,7 @@ def auto_gdpc(
     crit, normalize = choice("crit", crit, CRITERIA), choice("normalize", normalize, (1, 2, 3))
     auto_comp, verbose = flag("auto_comp", auto_comp), flag("verbose", verbose)
     expl_var, num_comp = number("expl_var", expl_var, high=1), integer("num_comp", num_comp, minimum=1)
-    search = _Search(
+    search = _LagSearch(
         crit=crit,
         k_max=checked_lags("k_max", k_max, residuals),
         tol=number("tol", tol, closed=True),
@@ -117,7 +117,7 @@ def auto_gdpc(
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Search:
+class _LagSearch:
     """The search for one component's number of lags."""
 
     crit: str

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from gdpc_stream.models.lagged import Regression
+from gdpc_stream.models.lagged import LagRegression
 
 CRITERIA = ("LOO", "AIC", "BIC", "BNG")
 
 
-def criterion(name: str, regression: Regression) -> float:
+def criterion(name: str, regression: LagRegression) -> float:
     """Leave-one-out error, Akaike's, Schwarz's, or Bai and Ng's criterion, as R's gdpc defines them."""
     residuals = regression.residuals
     if name == "LOO":

@@ -19,7 +19,7 @@ _COLLINEAR = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
-class Regression:
+class LagRegression:
     """The least-squares fit of every series on a constant and lags 0..k of one component."""
 
     alpha: Floats
@@ -54,7 +54,7 @@ def lag_matrix(whole: Floats, k: int) -> Floats:
     return sliding_window_view(whole, k + 1)[:, ::-1]
 
 
-def regress(values: Floats, whole: Floats, k: int) -> Regression:
+def regress(values: Floats, whole: Floats, k: int) -> LagRegression:
     """Regress each column of `values` (T x m) on a constant and the lags of `whole` (T + k). beta is m x (k+1)."""
     means = values.mean(axis=0)
     residuals = values - means
@@ -62,7 +62,7 @@ def regress(values: Floats, whole: Floats, k: int) -> Regression:
     scores = basis @ residuals
     residuals -= basis.T @ scores
     beta = scores.T @ to_lags
-    return Regression(
+    return LagRegression(
         alpha=means - beta @ lag_matrix(whole, k).mean(axis=0),
         beta=beta,
         residuals=residuals,

@@ -23,6 +23,14 @@ def unpack_bits(data, widths):
     return [(packed >> start) % 2**width for start, width in zip(accumulate(widths, initial=0), widths, strict=False)]
 
 
+def read_entries_of_bits(reader):
+    entry = b""
+    while True:
+        length = reader.varint()
+        entry = reader.take(length - 1) if length else entry
+        yield entry
+
+
 def cumulative(distribution, x):
     nu = DISTRIBUTIONS[distribution][0]
     if distribution >= 5:
@@ -177,14 +185,20 @@ def read_channels(data, lengths, offsets_of=lambda number, shift: None, gaps_of=
     lane_count = reader.varint()
     features[f"{lane_count} lanes"] += 1
     coders, escapes, *fields = read_fields(reader.block(), 26) if lane_count else ([0] * len(lengths), [])
+    orders = reader.block()
     adaptive, stream = [number for number, coder in enumerate(coders) if not coder], reader.block()
     found = dict(zip(adaptive, read_changes(stream, [lengths[n] for n in adaptive]) if adaptive else [], strict=True))
+    for number, order in zip(adaptive, orders, strict=False):
+        features["order"] += order
+        for _ in range(order):
+            found[number] = [wrap(total) for total in accumulate(found[number])]
     if lane_count:
+        entries = read_entries_of_bits(reader)
         laned = [number for number, coder in enumerate(coders) if coder]
         channels = [SimpleNamespace(**dict(zip(PARAMETERS, row, strict=True))) for row in zip(*fields[:5], strict=True)]
         for channel, weights in zip(channels, zip(*fields[5:11], strict=True), strict=True):
             channel.weights = [f32(weight**2 * (8 + channel.gain) / 512) for weight in weights]
-            channel.low_bits = reader.block() if channel.shift else b""
+            channel.low_bits = next(entries) if channel.shift else b""
             features.update([f"distribution {channel.distribution}", *["shift"] * (channel.shift > 0)])
         read_terms(channels, fields[11:])
         rows = lengths[laned[0]]

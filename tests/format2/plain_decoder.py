@@ -9,7 +9,7 @@ import numpy as np
 
 from tests.format1 import plain_decoder as format1
 from tests.format2.plain_adaptive import features, read_presence, read_words
-from tests.format2.plain_channels import read_channels
+from tests.format2.plain_channels import read_channels, read_entries_of_bits
 from tests.format2.plain_model import read_fields
 from tests.format2.plain_quantizers import add_step_and_centre, exception_bits, series_bits
 from tests.plain_bytes import FORMATS, Bytes, cast, crc32c, from_bits, inverse_wavelet, ldexp, width_of, wrap
@@ -81,11 +81,10 @@ def read_group(reader, members, fit):
     """Each member's cells by row."""
     header = read_fields(reader.block(), 21)
     distances, word_counts, patterns, values, entries, runs = iter(header[15]), iter(header[16]), *header[17:]
-    presence, text, raw_bits = reader.block(), reader.block(), Bytes(reader.block())
+    presence, text, raw_bits = reader.block(), reader.block(), read_entries_of_bits(Bytes(reader.block()))
     sets = [[], *read_presence(presence, max(len(it.rows) for it in members), max(patterns))] if patterns else [[]]
     exceptional = iter([values[entry] for entry, run in zip(entries, runs, strict=True) for _ in range(run)])
     words = iter(read_words(text) if text else [])
-    last_raw_bits = b""
     for number, it in enumerate(members):
         vars(it).update({name: field[number] for name, field in zip(QUANTIZER.split(), header, strict=False)})
         features.update(
@@ -99,8 +98,7 @@ def read_group(reader, members, fit):
         it.excepted = {t: next(exceptional) for t in sets[patterns[number] if patterns else 0]}
         it.remainders = [0] * len(it.rows)
         if it.correction == 2:
-            length = raw_bits.varint()
-            it.raw_bits = last_raw_bits = raw_bits.take(length - 1) if length else last_raw_bits
+            it.raw_bits = next(raw_bits)
 
     owners = [(it, "q") for it in members] + [(it, "remainders") for it in members if it.remainder]
     owners += [(it, "corrections") for it in members if it.correction == 1]

@@ -31,7 +31,7 @@ def test_the_plain_decoder_gives_the_same_bits_and_meets_every_feature():
     counts |= {"part method": 3, "term of class": 4, "distribution": 8, "components in wavelets": 2}
     expected = {f"{name} {number}" for name, count in counts.items() for number in range(count)}
     expected |= {"digits", "decimals", "palette", "lags", "clocks", "several groups", "correction", "shift", "escapes"}
-    expected |= {"0 lanes", "16 lanes", "many raw bits", "lag -1", "lag 5"}
+    expected |= {"0 lanes", "16 lanes", "order", "many raw bits", "lag -1", "lag 5"}
     assert expected - set(+features) == set()
 
 

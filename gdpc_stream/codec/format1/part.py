@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gdpc_stream.codec.format1.channels import ChannelRows, ChannelSet, decode_channels, read_channel_set
+from gdpc_stream.codec.format1.channels import ChannelRows, CodedSet, decode_channels, read_channel_set
 from gdpc_stream.codec.format1.components import StoredFit, read_fit
 from gdpc_stream.codec.format1.exceptions import read_exceptions
 from gdpc_stream.codec.format1.header import read_header
@@ -88,7 +88,7 @@ class Format1Part:
         return fit
 
     @cached_property
-    def predictors(self) -> tuple[tuple[SeriesQuantizer, ...], ChannelSet]:
+    def predictors(self) -> tuple[tuple[SeriesQuantizer, ...], CodedSet]:
         assert self.fit is not None
         section = self.header.section("predictors")
         quantizers = read_quantizers(section, self.codes, self.rows)

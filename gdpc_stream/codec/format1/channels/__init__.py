@@ -6,6 +6,6 @@ scale, `distributions` reads one integer given those, and `decoder` goes through
 """
 
 from gdpc_stream.codec.format1.channels.decoder import ChannelRows, decode_channels
-from gdpc_stream.codec.format1.channels.headers import ChannelSet, read_channel_set
+from gdpc_stream.codec.format1.channels.headers import CodedSet, read_channel_set
 
-__all__ = ["ChannelRows", "ChannelSet", "decode_channels", "read_channel_set"]
+__all__ = ["ChannelRows", "CodedSet", "decode_channels", "read_channel_set"]

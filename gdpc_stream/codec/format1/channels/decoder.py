@@ -6,7 +6,7 @@ import numpy as np
 
 from gdpc_stream._jit import kernel, routine
 from gdpc_stream.codec.format1.channels.distributions import SymbolTables, error_law, read_integer, symbol_tables
-from gdpc_stream.codec.format1.channels.headers import BY_FREQUENCY, CONSTANT, DIRECT, NO_REPEATS, ChannelSet
+from gdpc_stream.codec.format1.channels.headers import BY_FREQUENCY, CONSTANT, DIRECT, NO_REPEATS, CodedSet
 from gdpc_stream.codec.format1.channels.prediction import (
     BLOCK_ROWS,
     MeanErrors,
@@ -45,7 +45,7 @@ class _Progress(NamedTuple):
     bits: Floats  # by coded channel
 
 
-def decode_channels(section: SectionDecoder, channels: ChannelSet, given: ChannelRows) -> tuple[Ints, Floats]:
+def decode_channels(section: SectionDecoder, channels: CodedSet, given: ChannelRows) -> tuple[Ints, Floats]:
     """The integers of each coded channel, and about how many bits it took. They replace `given.offsets`."""
     coded, rows = given.offsets.shape
     blocks = -(-rows // BLOCK_ROWS)
@@ -67,7 +67,7 @@ def decode_channels(section: SectionDecoder, channels: ChannelSet, given: Channe
 
 
 def _decode_by_frequency(
-    section: SectionDecoder, channels: ChannelSet, given: ChannelRows, progress: _Progress
+    section: SectionDecoder, channels: CodedSet, given: ChannelRows, progress: _Progress
 ) -> None:
     """These channels come first, as fields that may each hold several."""
     distributions = channels.headers["distribution"]
@@ -92,7 +92,7 @@ def _decode_by_frequency(
 def _decode_predicted(
     stream: WordStream,
     tables: SymbolTables,
-    channels: ChannelSet,
+    channels: CodedSet,
     given: ChannelRows,
     progress: _Progress,
     history: ChangeHistory,

@@ -45,13 +45,13 @@ HEADER = np.dtype([(name, np.int64) for name in _HEADER_FIELDS])
 TERM = np.dtype([(name, np.int64) for name in ("source", "lag", "is_change", "coefficient")])
 
 
-class ChannelSet(NamedTuple):
+class CodedSet(NamedTuple):
     known: int  # channels that come first and are not coded, as the components are to the residuals
     headers: NDArray[np.void]
     terms: NDArray[np.void]
 
 
-def read_channel_set(section: SectionDecoder, *, known: int, count: int, rows: int) -> ChannelSet:
+def read_channel_set(section: SectionDecoder, *, known: int, count: int, rows: int) -> CodedSet:
     headers = np.zeros(count, HEADER)
     table = section.table(count, [(LEAST, MOST), (CONSTANT, BY_FREQUENCY_CONTINUED)], "a distribution")
     headers["first"], headers["distribution"] = table.T
@@ -77,7 +77,7 @@ def read_channel_set(section: SectionDecoder, *, known: int, count: int, rows: i
     headers["reference"] = np.maximum(known + np.arange(count) - 1, 0)
     uses_others = headers["first_term"] < headers["first_own_term"]
     headers["reference"][uses_others] = terms["source"][headers["first_term"][uses_others]]
-    return ChannelSet(known, headers, terms)
+    return CodedSet(known, headers, terms)
 
 
 def _read_terms(section: SectionDecoder, known: int, term_counts: Ints, rows: int) -> NDArray[np.void]:
