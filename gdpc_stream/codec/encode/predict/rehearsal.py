@@ -18,7 +18,7 @@ _ROWS = 64
 @rehearsal
 def _rehearse() -> None:
     budget = BUDGETS["fast"]
-    layout = budget.layout(_ROWS)
+    layout = budget.layout(_ROWS, 1)
     first = np.zeros(1, np.int64)
     channels = Channels(np.arange(_ROWS), first, np.full(1, _ROWS))
     arranged = Arranged.of(channels, first, no_offsets(first, layout), layout)
