@@ -46,7 +46,9 @@ class _Walk:
         self._seen: dict[int, int] = {}
 
     def _is_ours(self, module: str | None) -> bool:
-        return (module or "").partition(".")[0] == self._package
+        """Not the modules that declare kernels: their lists of kernels grow with each import."""
+        package, _, rest = (module or "").partition(".")
+        return package == self._package and not rest.startswith(("_jit", "_cache"))
 
     def describe(self, value: Any) -> Iterator[object]:
         if value is None or isinstance(value, bool | int | float | complex | str | bytes | np.generic | np.dtype):

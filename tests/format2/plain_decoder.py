@@ -144,10 +144,10 @@ def read_coded(head, pieces, dtypes, rows, preview):
         ]
         reader = Bytes(piece)
         read_loadings(reader.block(), members, fit)
-        previews = ({t: cast(y, it.dtype) for t, y in enumerate(it.model)} for it in members)
-        cells.update(
-            zip([it.j for it in members], previews if preview else read_group(reader, members, fit), strict=True)
-        )
+        cells.update(zip([it.j for it in members], read_group(reader, members, fit), strict=True))
+        for it in members:
+            if preview and not it.is_state and not (clocks and clocks[it.j]):
+                cells[it.j] = {t: cast(y, it.dtype) for t, y in enumerate(it.model)}
     return [cells[j] for j in range(len(dtypes))]
 
 
@@ -197,7 +197,7 @@ def decode_chunk(data, preview=False):
             parts.append(read_part(reader, data, preview))
     with_rows = [part for part in parts if not part.corrects]
     starts = list(accumulate((part.rows for part in with_rows), initial=0))
-    placed = [*zip(with_rows, starts, strict=False), *((part, 0) for part in parts if part.corrects)]
+    placed = [*zip(with_rows, starts, strict=False), *((part, 0) for part in parts if part.corrects and not preview)]
     dtypes, columns = [], []
     for j in range(max(len(part.dtypes) for part in parts)):
         holding = [(part, start) for part, start in placed if j < len(part.dtypes)]

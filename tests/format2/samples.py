@@ -95,7 +95,8 @@ def long_windows():
     return {
         "long and rough": encode(rough, abs_error=0.5, components=0, effort="max")[0],
         "long and related": encode(factor_panel(1100, 8), abs_error=0.01, components=2)[0],
-        "long and fast": encode(factor_panel(2100, 3), abs_error=0.01, effort="fast")[0],
+        "long and fast": encode(factor_panel(2100, 16), abs_error=0.01, effort="fast")[0],
+        "long and fine": encode(np.rint(factor_panel(1100, 2, noise=5) * 2**33).astype(np.int64))[0],
     }
 
 
@@ -112,6 +113,7 @@ def samples():
             "parts of format 1": pack(Chunk.parse(CHUNKS["an_open_window"]).parts),
             "groups": encode(simulate.sincos_lagged(100, 150), abs_error=0.1)[0],
             "thirds": encode(np.rint(BASE[:, :4] * 300) / 300)[0],
+            "thirds to eight digits": encode(np.char.mod("%.8g", np.rint(BASE[:, :4] * 3000) / 300).astype(float))[0],
             "printed thirds": encode((np.rint(BASE[:, :4] * 300) / 300).round(12))[0],
             "a table": first_chunk(table),
             "corrected": first_chunk(table, table[5:9].assign(sensor_0=-1.0, state="new"), abs_error=0.1, window=256),

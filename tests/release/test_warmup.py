@@ -12,7 +12,9 @@ from click.testing import CliRunner
 
 import gdpc_stream as gs
 from gdpc_stream import _jit
+from gdpc_stream._cache.fingerprint import fingerprint
 from gdpc_stream.cli.main import main
+from gdpc_stream.cli.warmup import compile_everything
 from gdpc_stream.codec.numcodecs_codec import GdpcCodec
 from gdpc_stream.models import simulate
 from tests.codec.panels import FIDELITIES, PANELS
@@ -126,3 +128,20 @@ def test_warmup_fails_if_it_can_keep_nothing(monkeypatch):
     result = CliRunner().invoke(main, ["warmup"])
     assert result.exit_code == 1
     assert "no space" in result.output
+
+
+def fingerprints(after_use):
+    importlib.import_module("gdpc_stream.codec.format2.channels" if after_use else "gdpc_stream.codec.format2.wavelet")
+    if after_use:
+        compile_everything()
+    else:
+        importlib.import_module("gdpc_stream.stream.engine")
+        importlib.import_module("gdpc_stream.codec.format2.coded")
+    return {repr((k.py_func.__module__, k.py_func.__name__)): fingerprint(k) for k in _jit.kernels}
+
+
+def test_fingerprints_depend_neither_on_imports_nor_on_use():
+    """Or each kind of process would compile its own copy."""
+    fresh = call_in_process(fingerprints, False)
+    assert len(fresh) > 20
+    assert fresh.items() <= call_in_process(fingerprints, True).items()
