@@ -127,6 +127,7 @@ def rates(folder: Path, rows: int) -> Iterator[Row]:
 def own_clocks(folder: Path, readings: int) -> Iterator[Row]:
     """CPU time for the same number of single readings, from few sensors and from many."""
     rng = np.random.default_rng(0)
+    gs.ingest(["a", "1"], folder / "first.zarr")  # the first run of a process loads the compiled code
     for sensors in (100, 10_000):
         names = rng.integers(sensors, size=readings)
         frame = pd.DataFrame({"series": [f"s{name}" for name in names], "value": rng.normal(size=readings).round(2)})
