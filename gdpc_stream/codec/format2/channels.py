@@ -78,13 +78,18 @@ def read_channels(
 
 
 def _shares(channels: Channels, numbers: Ints) -> Floats:
-    """Of the adaptive stream, judged by the places and the sizes of each channel's changes."""
+    """Of the adaptive stream. A channel counts by its changes or by its levels, whichever are smaller."""
     bits = np.ones(len(numbers))
     for index, number in enumerate(numbers.tolist()):
-        changes = np.diff(channels(number), prepend=0).astype(np.float64)
-        sizes = np.abs(changes[changes != 0])
-        bits[index] += np.log2(8 * sizes * len(changes) / max(len(sizes), 1)).sum()
+        if len(levels := channels(number).astype(np.float64)):
+            bits[index] += min(_rough_bits(np.diff(levels)), _rough_bits(levels - np.rint(np.median(levels))))
     return np.asarray(bits / bits.sum())
+
+
+def _rough_bits(numbers: Floats) -> float:
+    """For the place, the sign, the length and the digits of each that is not 0."""
+    sizes = np.abs(numbers[numbers != 0])
+    return float(np.log2(8 * sizes * len(numbers) / max(len(sizes), 1)).sum())
 
 
 def _up_to_last(wanted: Flags) -> int:

@@ -1,6 +1,7 @@
 """A set of channels to bytes: each goes to the coder that takes fewer bits for it."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from gdpc_stream.codec.scratch import scratch
 from gdpc_stream.codec.varints import blocks, varints
 
 _RARE_CHANGES = 0.3  # under this share of the rows, a channel is not tried in the lanes
+_WORTH_A_TRY = 0.08  # unless those just under it hold this share of all changes: then both ways are coded
 _CHANGE_PENALTY = 1.0  # bits that the adaptive coder must save on a change, where every row has one: it is far slower
 _BUSY = 0.9  # from this share, a channel is not tried in the adaptive coder
 _DEAR = 6  # unless a value takes more bits than this, which a few recurring ones would not
@@ -50,7 +52,7 @@ class ChannelSet:
     channels: Channels
     changes: Ints
     orders: Ints  # of the differences that the adaptive coder is to take
-    may_be_laned: Flags
+    fits_lanes: Flags
 
     @classmethod
     def of(cls, channels: Channels) -> "ChannelSet":
@@ -60,7 +62,15 @@ class ChannelSet:
         orders = np.zeros_like(changes)
         for channel in (frequent & (largest >> LANE_BITS > 0)).nonzero()[0].tolist():
             orders[channel] = best_order(channels(channel))
-        return cls(channels, changes, orders, frequent & (largest < LARGEST_INTEGER) & (orders == 0))
+        return cls(channels, changes, orders, (largest < LARGEST_INTEGER) & (orders == 0))
+
+    @property
+    def may_be_laned(self) -> Flags:
+        return self.changing(_RARE_CHANGES)
+
+    def changing(self, share: float) -> Flags:
+        """Those that fit the lanes, and change in more than this share of their rows."""
+        return self.fits_lanes & (self.changes > share * self.channels.lengths)
 
     @classmethod
     def of_rows(cls, rows: Ints) -> "ChannelSet":
@@ -73,7 +83,7 @@ class ChannelSet:
             Channels(integers, starts[numbers], lengths[numbers]),
             self.changes[numbers],
             self.orders[numbers],
-            self.may_be_laned[numbers],
+            self.fits_lanes[numbers],
         )
 
     def end_to_end(self, numbers: Ints) -> tuple[Ints, Ints]:
@@ -100,10 +110,15 @@ class CodedChannels:
     bits: Floats  # about those of each channel, if the search was thorough
 
 
-def _through_lanes(given: ChannelSet, laned: Ints, offsets_of: OffsetsOf, budget: Budget, lagged: bool) -> CodedLanes:
+class _Prediction(NamedTuple):
+    offsets_of: OffsetsOf
+    lagged: bool
+
+
+def _through_lanes(given: ChannelSet, laned: Ints, how: _Prediction, budget: Budget) -> CodedLanes:
     layout = budget.layout(int(given.channels.lengths[laned[0]]), len(laned))
-    arranged = Arranged.of(given.channels, laned, offsets_of(laned, layout), layout)
-    terms = fit_terms(arranged, find_candidates(arranged, np.arange(len(laned)), budget, lagged), budget)
+    arranged = Arranged.of(given.channels, laned, how.offsets_of(laned, layout), layout)
+    terms = fit_terms(arranged, find_candidates(arranged, np.arange(len(laned)), budget, how.lagged), budget)
     return encode_lanes(arranged, terms, budget)
 
 
@@ -128,16 +143,26 @@ def encode_channels(
     given: ChannelSet, budget: Budget, offsets_of: OffsetsOf = no_offsets, lagged: bool = True
 ) -> CodedChannels:
     """Unless `lagged`, no channel is predicted from another's past or future."""
+    coded = _encode(given, given.may_be_laned, budget, _Prediction(offsets_of, lagged))
+    wider = given.changing(_RARE_CHANGES / 2)
+    if budget.thorough and given.changes[wider & ~given.may_be_laned].sum() > _WORTH_A_TRY * given.changes.sum():
+        other = _encode(given, wider, budget, _Prediction(offsets_of, lagged))
+        return min(coded, other, key=lambda result: len(result.data))
+    return coded
+
+
+def _encode(given: ChannelSet, candidates: Flags, budget: Budget, how: _Prediction) -> CodedChannels:
+    """The `candidates` are tried in the lanes."""
     lengths = given.channels.lengths
-    in_lanes = given.may_be_laned & (lengths == lengths[0]).all()
+    in_lanes = candidates & (lengths == lengths[0]).all()
     if given.changes[in_lanes].sum() < _LANES_BITS / 4:
         in_lanes[:] = False
     laned = in_lanes.nonzero()[0]
-    lanes = _through_lanes(given, laned, offsets_of, budget, lagged) if len(laned) else None
+    lanes = _through_lanes(given, laned, how, budget) if len(laned) else None
     if lanes and budget.thorough and not (kept := _worth_keeping(given, laned, lanes)).all():
         in_lanes[laned] = kept
         laned = laned[kept]
-        lanes = _through_lanes(given, laned, offsets_of, budget, lagged) if len(laned) else None
+        lanes = _through_lanes(given, laned, how, budget) if len(laned) else None
 
     bits = np.zeros(len(lengths))
     adaptive = (~in_lanes).nonzero()[0]
