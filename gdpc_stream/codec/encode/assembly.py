@@ -10,6 +10,7 @@ from gdpc_stream._jit import kernel
 from gdpc_stream.codec.arrays import Floats, Ints, i64
 from gdpc_stream.codec.encode.effort import Budget
 from gdpc_stream.codec.encode.groups import choose_groups
+from gdpc_stream.codec.encode.predict import rehearsal  # noqa: F401 (registers it)
 from gdpc_stream.codec.encode.predict.channels import ChannelSet, encode_channels
 from gdpc_stream.codec.encode.quantize.check import Checked
 from gdpc_stream.codec.encode.window import Window, as_numbers, survey

@@ -31,9 +31,9 @@ def no_offsets(channels: Ints, layout: Layout) -> Offsets:
 
 
 def read_channels(
-    data: bytes, lengths: Ints, wanted: Flags, offsets_of: OffsetsOf, room: str = "series", weighed: bool = False
+    data: bytes, lengths: Ints, wanted: Flags, offsets_of: OffsetsOf, room: str = "series"
 ) -> tuple[Channels, Floats]:
-    """The wanted channels, in this thread's scratch memory named `room`, and if `weighed` about their bits."""
+    """The wanted channels, in this thread's scratch memory named `room`, and about their bits if all are wanted."""
     cursor = Cursor(data)
     lanes = cursor.number()
     require(lanes <= WIDTH, "it has too many lanes")
@@ -59,9 +59,9 @@ def read_channels(
     require(len(orders) <= len(adaptive) and max(orders, default=0) <= MAX_ORDER, "its orders make no sense")
     stream = cursor.block()
     if adaptive_count:
-        decode_changes(stream, adaptive_starts, channels.integers, adaptive_count)
-        if weighed:
-            bits[adaptive] = 8 * len(stream) * _shares(channels, adaptive)
+        begun = decode_changes(stream, adaptive_starts, channels.integers, adaptive_count)
+        bits[adaptive[: adaptive_count - 1]] = begun[1:] - begun[:-1]
+        bits[adaptive[adaptive_count - 1]] = max(8 * len(stream) - begun[-1], 0)
         for channel, order in zip(adaptive[:adaptive_count], orders, strict=False):
             for _ in range(order):
                 np.cumsum(channels(channel), out=channels(channel))
@@ -75,21 +75,6 @@ def read_channels(
         places = np.where(wanted[needed], starts[needed], -1)
         bits[needed] = decode_lanes(coded, cursor.rest(), escapes, places, channels.integers)
     return channels, bits
-
-
-def _shares(channels: Channels, numbers: Ints) -> Floats:
-    """Of the adaptive stream. A channel counts by its changes or by its levels, whichever are smaller."""
-    bits = np.ones(len(numbers))
-    for index, number in enumerate(numbers.tolist()):
-        if len(levels := channels(number).astype(np.float64)):
-            bits[index] += min(_rough_bits(np.diff(levels)), _rough_bits(levels - np.rint(np.median(levels))))
-    return np.asarray(bits / bits.sum())
-
-
-def _rough_bits(numbers: Floats) -> float:
-    """For the place, the sign, the length and the digits of each that is not 0."""
-    sizes = np.abs(numbers[numbers != 0])
-    return float(np.log2(8 * sizes * len(numbers) / max(len(sizes), 1)).sum())
 
 
 def _up_to_last(wanted: Flags) -> int:

@@ -222,8 +222,8 @@ class CodedReader:
 
     def series_bits(self) -> Floats:
         bits = np.zeros(self._part.series)
-        for share in self._shares(np.arange(self._part.series)):
-            bits[share.members] = share.reader.decode(share.wanted, weighed=True).bits
+        for members, decoded in self.groups():
+            bits[members] = decoded.bits
         return bits
 
     def groups(self) -> Iterator[tuple[Ints, DecodedGroup]]:

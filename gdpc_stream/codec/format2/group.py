@@ -90,7 +90,7 @@ def lane_offsets(scheme: Scheme, gaps: RowSets, factors: Factors | None, channel
 class DecodedGroup(NamedTuple):
     values: Channels
     words: dict[int, tuple[str, ...]]
-    bits: Floats  # about those of each series, if all were decoded and `weighed`
+    bits: Floats  # about those of each series, if all were decoded
 
 
 class GroupReader:
@@ -113,7 +113,7 @@ class GroupReader:
     def read_quantizers(self) -> quantizers.Quantizers:
         return quantizers.read_quantizers(self._fields(), self._codes, self._factors is not None)[0]
 
-    def decode(self, series: Ints, out: Channels | None = None, *, weighed: bool = False) -> DecodedGroup:
+    def decode(self, series: Ints, out: Channels | None = None) -> DecodedGroup:
         """The listed series, by their positions in the group. They go to `out`, or else to scratch memory."""
         fields = self._fields()
         found, palettes = quantizers.read_quantizers(fields, self._codes, self._factors is not None)
@@ -129,7 +129,6 @@ class GroupReader:
             self._lengths[owners],
             wanted[owners],
             lambda laned, layout: lane_offsets(scheme, stored.places, self._factors, laned, layout),
-            weighed=weighed,
         )
         bits = np.asarray(np.bincount(owners, channel_bits), np.float64)
         raw = split_raw_bits(

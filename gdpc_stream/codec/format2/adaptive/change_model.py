@@ -23,7 +23,7 @@ from gdpc_stream.codec.format2.adaptive.change_records import (
 )
 from gdpc_stream.codec.format2.adaptive.integers import class_of, hashed, minus, negated_if, plus
 from gdpc_stream.codec.format2.adaptive.model import Coder, Span, code_signed, code_symbol, code_within, new_coder
-from gdpc_stream.codec.format2.adaptive.range_coder import Stream, is_damaged, is_encoding, mark_damaged
+from gdpc_stream.codec.format2.adaptive.range_coder import Stream, bits_so_far, is_damaged, is_encoding, mark_damaged
 
 Counts = NDArray[np.uint8]
 
@@ -184,8 +184,11 @@ def _remembered(past: _Past, plan: SeriesPlan, row: int, value: int, rank: int) 
 
 
 @kernel
-def code_changes(stream: Stream, changes: Changes, plans: Ints, slots: int) -> None:
-    """Code the entries after row 0 of as many series as there are plans. A decoder fills them in."""
+def code_changes(stream: Stream, changes: Changes, plans: Ints, slots: int, begun: Ints) -> None:
+    """Code the entries after row 0 of as many series as there are plans. A decoder fills them in.
+
+    `begun` gets the bit at which each series starts.
+    """
     model = new_coder(stream, slots)
     latest = np.zeros(1 + RECALLED, np.int64)
     longest = 0
@@ -193,6 +196,7 @@ def code_changes(stream: Stream, changes: Changes, plans: Ints, slots: int) -> N
         longest = max(longest, length)
     busy = np.zeros(longest, np.uint8)  # counts the series that change in each row
     for j in range(len(plans)):
+        begun[j] = bits_so_far(stream)
         plan = plan_of(plans, j)
         first = changes.starts[j]
         stop = changes.starts[j + 1]

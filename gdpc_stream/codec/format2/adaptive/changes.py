@@ -47,23 +47,27 @@ def encode_changes(levels: Ints, starts: Ints, fast: bool = False) -> bytes:
     return packed if fast else min(_MODELLED + write_changes(*plan_levels(levels, starts)), packed, key=len)
 
 
-def decode_changes(data: bytes, starts: Ints, out: Ints, count: int | None = None) -> None:
-    """Put the first `count` series, or all, at their places in `out`, which is contiguous."""
+def decode_changes(data: bytes, starts: Ints, out: Ints, count: int | None = None) -> Ints:
+    """Put the first `count` series, or all, at their places in `out`, which is contiguous.
+
+    Returns about the bit at which each of them starts in the data.
+    """
     starts = np.ascontiguousarray(starts, np.int64)
     count = len(starts) - 1 if count is None else count
     if len(out) < starts[count]:
         raise ValueError(f"{starts[count]} levels do not fit in an array of {len(out)}")
     total = int(starts[-1] - starts[0])
     if data[:1] == _MODELLED:
-        changes, plans = read_changes(data[1:], starts[1:] - starts[:-1], count, total)
+        changes, plans, begun = read_changes(data[1:], starts[1:] - starts[:-1], count, total)
         _expand(changes, plans[:count], starts, out)
-    elif data[:1] == _PACKED:
+        return begun
+    if data[:1] == _PACKED:
         rows, values = unpack_changes(data[1:], total)
         wanted = starts[count] - starts[0]
         changes = Changes(np.array([wanted]), np.array([0, rows.searchsorted(wanted)]), rows, values)
         _expand(changes, np.zeros((1, len(SeriesPlan._fields)), np.int64), starts, out)
-    else:
-        raise DamageError("the changes are in an unknown form")
+        return np.asarray(8 * len(data) * rows.searchsorted(starts[:count] - starts[0]) // max(len(rows), 1))
+    raise DamageError("the changes are in an unknown form")
 
 
 def write_changes(changes: Changes, plans: Ints) -> bytes:
@@ -79,8 +83,8 @@ def write_changes(changes: Changes, plans: Ints) -> bytes:
     return encode(write, 2 * int(changes.starts[-1]) + 4 * len(plans) + _HEADER_FIELDS)
 
 
-def read_changes(data: bytes, lengths: Ints, count: int, most_entries: int) -> tuple[Changes, Ints]:
-    """The entries of the first `count` series, and the plans of all."""
+def read_changes(data: bytes, lengths: Ints, count: int, most_entries: int) -> tuple[Changes, Ints, Ints]:
+    """The entries of the first `count` series, the plans of all, and the bit at which each of the first starts."""
     stream = start_decoding(data)
     header = read_fields(stream, _HEADER_FIELDS, _HEADER_FIELDS * len(lengths))
     starts = np.zeros(len(lengths) + 1, np.int64)
@@ -91,9 +95,9 @@ def read_changes(data: bytes, lengths: Ints, count: int, most_entries: int) -> t
     if starts[-1] > most_entries:
         raise DamageError(f"there are {starts[-1]} changes, and at most {most_entries} fit")
     changes = Changes(lengths, starts, np.zeros(starts[-1], np.int64), firsts.repeat(starts[1:] - starts[:-1]))
-    _code(stream, changes, plans[:count])
+    begun = _code(stream, changes, plans[:count])
     check_decoding(stream, data, "changes", finished=count == len(lengths))
-    return changes, plans
+    return changes, plans, begun
 
 
 @kernel
@@ -127,10 +131,12 @@ def _read_header(numbers: Ints, fields: Ints, lengths: Ints, starts: Ints, first
     return len(numbers) == _FIRST_PLAN_FIELD * filled + len(_LEAST_PLAN) * changing
 
 
-def _code(stream: Stream, changes: Changes, plans: Ints) -> None:
+def _code(stream: Stream, changes: Changes, plans: Ints) -> Ints:
+    begun = np.zeros(len(plans), np.int64)
     if changes.starts[-1] > np.count_nonzero(changes.lengths):  # else every series is constant
         slot_bits = min(max(int(changes.starts[-1]).bit_length() + 2, _MIN_SLOT_BITS), HASH_BITS)
-        code_changes(stream, changes, plans, 1 << slot_bits)
+        code_changes(stream, changes, plans, 1 << slot_bits, begun)
+    return begun
 
 
 @kernel

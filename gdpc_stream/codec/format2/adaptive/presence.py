@@ -71,7 +71,7 @@ def _as_changes(rows: int, count: int, patterns: Ints, row_numbers: Ints) -> Cha
 
 def _decode_by_patterns(data: bytes, rows: int, patterns: int, most_readings: int) -> tuple[Ints, Ints]:
     """An entry with a negative value is a row, and one with a positive value is all rows up to the next entry."""
-    changes, _ = read_changes(data, np.full(patterns, rows + 2), patterns, 2 * most_readings + patterns)
+    changes, _, _ = read_changes(data, np.full(patterns, rows + 2), patterns, 2 * most_readings + patterns)
     lengths = np.where(changes.values > 0, np.diff(changes.rows, append=0), changes.values < 0)
     inside = (changes.rows > 0) & (changes.rows <= rows) & (lengths > 0)
     if ((changes.values != 0) & ~inside).any():

@@ -72,6 +72,12 @@ def is_encoding(stream: Stream) -> bool:
 
 
 @inlined
+def bits_so_far(stream: Stream) -> int:
+    """To the word."""
+    return i64(32 * (stream[_NEXT_WORD] - _WORDS - 1))
+
+
+@inlined
 def mark_damaged(stream: Stream) -> None:
     stream[_DAMAGED] = True
 
