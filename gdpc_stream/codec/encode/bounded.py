@@ -33,7 +33,7 @@ _PREVIEW_WORTH = 1.005  # components that the residuals use are finer, so they m
 _STUCK = 0.6  # the share of repeats from which a model would only disturb a series
 _RESTLESS = 0.1  # and under which it need not stay on its grid, where repeats would be seen as such
 _MOSTLY = 0.8  # where this share of the series can make no use of components, none is tried
-_WORTH_A_TRY = 0.02  # the share of a window that interpolation must promise to save
+_WORTH_A_TRY = 0.08  # the share of the bounded series' bits that interpolation must promise to save
 _MOST_MISSES = 1 / 8  # beyond this share of exceptions a series is cheaper exact
 
 
@@ -82,6 +82,7 @@ class BoundedCoder:
         components = self._settings.components
         if components == 0 or (components == "auto" and len(served) < (1 - _MOSTLY) * len(modelled)):
             search = Search(self.sample, self._settings, lambda _: 0.0)
+            search.give_up()
         elif not self._budget.trial_series or not len(served):
             search = Search(self.sample, self._settings, lambda _: 0.0)
             search.guess()
@@ -114,7 +115,7 @@ class BoundedCoder:
             spare = 0
         savings = {j: first.series_bits[j] + spare - offer.bits for j, offer in offers.items()}
         offers = {j: offer for j, offer in offers.items() if savings[j] > 0}
-        if sum(savings[j] for j in offers) <= _WORTH_A_TRY * 8 * first.part.size:
+        if sum(savings[j] for j in offers) <= _WORTH_A_TRY * first.series_bits[~self._exact].sum():
             return first.part
         return min(first.part, self._attempt(fit, initial, heading, offers).part, key=lambda part: part.size)
 

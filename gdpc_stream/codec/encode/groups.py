@@ -89,18 +89,11 @@ def _joined(count: int, pairs: Iterable[tuple[int, int]], most: int) -> Ints:
 
 
 def _packed(series: Ints, clusters: Ints, work: Ints, least: int) -> list[Ints]:
-    """Whole clusters in order, until a group has enough work. A small rest joins the last group."""
+    """Whole clusters in order, in groups of about equal work, and about the `least` at that."""
     if not len(series):
         return []
     cluster_work = np.bincount(clusters[series], work[series])
-    left = cluster_work.sum()
-    numbers = np.zeros(len(cluster_work), np.int64)
-    number = filled = 0
-    for cluster in np.flatnonzero(cluster_work).tolist() if left >= 2 * least else ():
-        if filled >= least and 2 * left >= least:
-            number += 1
-            filled = 0
-        numbers[cluster:] = number
-        filled += cluster_work[cluster]
-        left -= cluster_work[cluster]
-    return [series[numbers[clusters[series]] == group] for group in range(number + 1)]
+    total = cluster_work.sum() + 1
+    middles = cluster_work.cumsum() - cluster_work / 2
+    numbers = (middles * max(total // least, 1) // total)[clusters[series]]
+    return [series[numbers == number] for number in np.unique(numbers)]

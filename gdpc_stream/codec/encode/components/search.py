@@ -56,6 +56,10 @@ class Search:
     def unused(self) -> Fit:
         return varied(self._for_view(False).static(min(_WATCHED, len(self._sample.levels) // 2)), used=False)
 
+    def give_up(self) -> None:
+        """No component is to be tried, so only the watched ones need be found."""
+        self._most = 0
+
     def offer(self, fit: Fit, handicap: float = 1.0) -> float:
         columns: int = fit.loadings.shape[1] * fit.design.used
         bits = self._cost(fit) * handicap * (1 + self._budget.column_penalty * columns)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gdpc_stream._jit import kernel
+from gdpc_stream._jit import kernel, rehearsal
 from gdpc_stream.codec.arrays import Flags, Floats, Ints, starts_of, u64
 from gdpc_stream.codec.encode.effort import Budget
 from gdpc_stream.codec.encode.predict.candidates import find_candidates
@@ -22,7 +22,7 @@ from gdpc_stream.codec.scratch import scratch
 from gdpc_stream.codec.varints import blocks, varints
 
 _RARE_CHANGES = 0.3  # under this share of the rows, a channel is not tried in the lanes
-_WORTH_A_TRY = 0.08  # unless those just under it hold this share of all changes: then both ways are coded
+_WORTH_A_TRY = 0.1  # unless those just under it hold this share of all changes: then both ways are coded
 _CHANGE_PENALTY = 1.0  # bits that the adaptive coder must save on a change, where every row has one: it is far slower
 _BUSY = 0.9  # from this share, a channel is not tried in the adaptive coder
 _DEAR = 6  # unless a value takes more bits than this, which a few recurring ones would not
@@ -43,6 +43,15 @@ def _survey(channels: Channels, changes: Ints, largest: Ints) -> None:
             bits |= row[u64(t)] ^ (row[u64(t)] >> 63)
         changes[channel] = count
         largest[channel] = bits
+
+
+@kernel
+def _copy(given: Channels, out: Channels) -> None:
+    for channel in range(len(given.starts)):
+        row = given.integers[given.starts[channel] : given.starts[channel] + given.lengths[channel]]
+        copy = out.integers[out.starts[channel] :]
+        for t in range(len(row)):
+            copy[t] = row[t]
 
 
 @dataclass(frozen=True)
@@ -89,12 +98,15 @@ class ChannelSet:
     def end_to_end(self, numbers: Ints) -> tuple[Ints, Ints]:
         """These channels as the adaptive coder takes them."""
         starts = starts_of(self.channels.lengths[numbers])
-        given = self.channels.starts[numbers]
-        orders = self.orders[numbers].tolist()
-        if not any(orders) and np.array_equal(given - given[0], starts[:-1]):
-            return self.channels.integers[given[0] :][: starts[-1]], starts
-        runs = [differenced(self.channels(j), order) for j, order in zip(numbers.tolist(), orders, strict=True)]
-        return np.concatenate(runs, out=scratch("end to end", (int(starts[-1]),), np.int64)), starts
+        given = Channels(self.channels.integers, self.channels.starts[numbers], self.channels.lengths[numbers])
+        orders = self.orders[numbers]
+        if not orders.any() and np.array_equal(given.starts - given.starts[0], starts[:-1]):
+            return given.integers[given.starts[0] :][: starts[-1]], starts
+        joined = Channels(scratch("end to end", (int(starts[-1]),), np.int64), starts[:-1], given.lengths)
+        _copy(given, joined)
+        for index in orders.nonzero()[0].tolist():
+            joined(index)[:] = differenced(joined(index), orders[index])
+        return joined.integers, starts
 
     def adaptive_bits(self, numbers: Ints) -> Floats:
         if not len(numbers):
@@ -102,6 +114,11 @@ class ChannelSet:
         changes = self.changes[numbers]
         shares = changes / np.maximum(self.channels.lengths[numbers], 1)
         return estimate_changes_bits(*self.end_to_end(numbers)) + _CHANGE_PENALTY * shares**2 * changes
+
+
+@rehearsal
+def _rehearse() -> None:
+    ChannelSet.of_rows(np.zeros((2, 1), np.int64)).end_to_end(np.array([1, 0]))
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ _RUN_ROWS = 40
 
 def differenced(integers: Ints, order: int) -> Ints:
     """As long as the integers, which `order` running sums give back."""
-    return np.diff(integers, order, prepend=np.zeros(order, np.int64)) if order else integers
+    return np.diff(integers, order, prepend=np.zeros(order, np.int64))
 
 
 def best_order(integers: Ints) -> int:
