@@ -1,12 +1,15 @@
 """docs/format.md is enough to write a decoder from, and every machine decodes the same bits."""
 
+import re
+
+import numpy as np
 import pytest
 
 from gdpc_stream.codec.chunk import Chunk
 from tests.format2.plain_adaptive import features
 from tests.format2.plain_decoder import decode_chunk
 from tests.format2.samples import samples
-from tests.processes import OTHER_MACHINES, call_in_process
+from tests.processes import OTHER_MACHINES, ROOT, call_in_process
 
 pytestmark = pytest.mark.slow
 
@@ -45,3 +48,11 @@ def test_the_bits_do_not_depend_on_the_processor_or_the_jit(machine):
     here = all_decoded(samples())
     there = call_in_process(all_decoded, samples(), environment=OTHER_MACHINES[machine])
     assert [case for case in here if here[case] != there[case]] == []
+
+
+def test_the_example_on_the_page():
+    text = (ROOT / "docs/format.md").read_text(encoding="utf-8").partition("## A chunk, byte by byte")[2]
+    data = bytes.fromhex(" ".join(re.findall(r"^\| `([0-9a-f ]+)` \|", text, re.MULTILINE)))
+    values = np.array(re.search(r"All the values are `(.*)`", text)[1].split(), np.float64)
+    assert f"These {len(data)} bytes" in text
+    assert decode_chunk(data) == decoded(data) == ([0], [values.view(np.uint64).tolist()])
