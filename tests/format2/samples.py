@@ -113,7 +113,9 @@ def samples():
             "parts of format 1": pack(Chunk.parse(CHUNKS["an_open_window"]).parts),
             "groups": encode(simulate.sincos_lagged(100, 150), abs_error=0.1)[0],
             "thirds": encode(np.rint(BASE[:, :4] * 300) / 300)[0],
-            "thirds to eight digits": encode(np.char.mod("%.8g", np.rint(BASE[:, :4] * 3000) / 300).astype(float))[0],
+            "thirds to 14 digits": encode(
+                np.char.mod("%.14g", np.rint(np.exp(BASE[:, :4] / 3) * 3000) / 300).astype(float)
+            )[0],
             "printed thirds": encode((np.rint(BASE[:, :4] * 300) / 300).round(12))[0],
             "a table": first_chunk(table),
             "corrected": first_chunk(table, table[5:9].assign(sensor_0=-1.0, state="new"), abs_error=0.1, window=256),
