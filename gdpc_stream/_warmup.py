@@ -36,7 +36,7 @@ def prepare_to_write() -> None:
     """Compile, or load from disk, all that the codec may need, and what the modules imported so far rehearse."""
     for fidelity in _FIDELITIES:
         for panel in _panels():
-            engine = Engine(Settings(fidelity=fidelity))
+            engine = Engine(Settings(fidelity=fidelity, robust=fidelity.kind == "abs_error"))
             engine.extend(panel)
             chunk = Chunk.parse(pack(engine.seal()()))
             chunk.verify()

@@ -10,7 +10,20 @@ import click
 from gdpc_stream import __version__
 from gdpc_stream.errors import GdpcStreamError
 
-COMMANDS = ("compress", "decode", "estimate", "ingest", "update", "trim", "info", "verify", "report", "serve", "fit", "warmup")
+COMMANDS = (
+    "compress",
+    "decode",
+    "estimate",
+    "ingest",
+    "update",
+    "trim",
+    "info",
+    "verify",
+    "report",
+    "serve",
+    "fit",
+    "warmup",
+)
 
 
 class _Commands(click.Group):

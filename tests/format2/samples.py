@@ -96,7 +96,7 @@ def long_windows():
         "long and rough": encode(rough, abs_error=0.5, components=0, effort="max")[0],
         "long and related": encode(factor_panel(1100, 8), abs_error=0.01, components=2)[0],
         "long and fast": encode(factor_panel(2100, 16), abs_error=0.01, effort="fast")[0],
-        "long and fine": encode(np.rint(factor_panel(1100, 2, noise=5) * 2**33).astype(np.int64))[0],
+        "long and fine": encode(np.rint(factor_panel(1100, 4, noise=0.001) * 2**33).astype(np.int64), effort="fast")[0],
     }
 
 

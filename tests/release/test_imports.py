@@ -10,7 +10,7 @@ import gdpc_stream as gs
 from tests.release.golden_facts import FOLDER
 from tests.release.tables import mixed_table
 
-WRITING = ("gdpc_stream.codec.encode", "gdpc_stream.stream", "gdpc_stream.archive.write", "gdpc_stream.sources")
+WRITING = ("gdpc_stream.codec.encode", "gdpc_stream.stream", "gdpc_stream.archive.write.encoder", "gdpc_stream.sources")
 READ = """
 import sys, zarr, gdpc_stream as gs
 for path in sys.argv[1:]:

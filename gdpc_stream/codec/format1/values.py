@@ -92,7 +92,7 @@ class ValueBuilder:
         if quantizer.kind == QuantizerKind.DECIMAL:
             return (quantizer.base + integers.main * quantizer.size) / float(10**quantizer.power)
         if quantizer.kind == QuantizerKind.LOGARITHM:
-            sizes = _power_of_two((quantizer.base + integers.main) * quantizer.step)
+            sizes = _power_of_two((quantizer.base + integers.main).astype(np.float64) * quantizer.step)
             sizes[integers.side & _ZERO != 0] = 0.0
             return np.where(integers.side & _NEGATIVE, -sizes, sizes)
         if quantizer.kind == QuantizerKind.SMOOTH:

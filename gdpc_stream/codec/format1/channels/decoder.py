@@ -66,9 +66,7 @@ def decode_channels(section: SectionDecoder, channels: CodedSet, given: ChannelR
     return integers, progress.bits
 
 
-def _decode_by_frequency(
-    section: SectionDecoder, channels: CodedSet, given: ChannelRows, progress: _Progress
-) -> None:
+def _decode_by_frequency(section: SectionDecoder, channels: CodedSet, given: ChannelRows, progress: _Progress) -> None:
     """These channels come first, as fields that may each hold several."""
     distributions = channels.headers["distribution"]
     indices = np.flatnonzero(distributions >= BY_FREQUENCY)
