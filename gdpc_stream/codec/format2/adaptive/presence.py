@@ -35,6 +35,7 @@ def encode_presence(rows: int, starts: Ints, row_numbers: Ints) -> bytes:
 
 def decode_presence(data: bytes, rows: int, patterns: int, most_readings: int) -> tuple[Ints, Ints]:
     """The starts and row numbers. More than `most_readings` in all count as damage."""
+    most_readings = min(most_readings, rows * patterns)
     cursor = Cursor(data)
     readings = cursor.number()
     if readings == _BY_PATTERNS:
