@@ -3,7 +3,7 @@
 >>> levels = np.array([5, 5, 5, 7, 7, 5, 1, 1, 1, 1])
 >>> starts = np.array([0, 6, 10])
 >>> out = np.empty(10, np.int64)
->>> decode_changes(encode_changes(levels, starts), starts, out)
+>>> _ = decode_changes(encode_changes(levels, starts), starts, out)
 >>> out
 array([5, 5, 5, 7, 7, 5, 1, 1, 1, 1])
 """
