@@ -21,6 +21,8 @@ IN_USE_SECONDS = 10.0  # our readers hold a file for milliseconds, a virus scann
 def sync_file(descriptor: int) -> None:
     os.fsync(descriptor)
     if sys.platform == "darwin":  # where fsync stops short of the drive's own cache
+        import fcntl
+
         with suppress(OSError):  # network file systems have no such cache, and say so
             fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
 
@@ -100,8 +102,6 @@ if sys.platform == "win32":
             os.unlink(file.name)
 
 else:
-    import fcntl
-
     _locked: WeakSet[FileIO] = WeakSet()
 
     def _drop_inherited_locks() -> None:
@@ -112,6 +112,8 @@ else:
     os.register_at_fork(after_in_child=_drop_inherited_locks)
 
     def try_lock(file: FileIO) -> bool:
+        import fcntl
+
         try:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:

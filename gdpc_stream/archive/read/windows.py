@@ -91,7 +91,7 @@ class Window:
     def component_rows(self) -> Sequence[int]:
         """The positions in the archive of the rows that the components describe.
 
-        Those are all the window's rows, unless it was written in several sessions or has had rows inserted.
+        Those are all the window's rows, unless it was written by several writers or has had rows inserted.
         """
         snapshot = self._snapshot
         fitted = self._fitted
