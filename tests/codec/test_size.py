@@ -158,3 +158,10 @@ def test_floats_that_a_program_computed_take_an_eighth(name):
     chunks = encode(values)
     assert decode(chunks).tobytes() == values.tobytes()
     assert len(chunks[0]) < values.nbytes / 8
+
+
+def test_a_count_that_wraps_is_nearly_free():
+    steps = np.ones(40_000, np.int64)
+    steps[[3000, 9000, 20_000]] = 2, 12, 3
+    values = ((100 + steps.cumsum()) % 1440)[:, None]
+    assert 8 * size(values) / values.size < 0.05

@@ -26,6 +26,7 @@ _WORTH_A_TRY = 0.1  # unless those just under it hold this share of all changes:
 _CHANGE_PENALTY = 1.0  # bits that the adaptive coder must save on a change, where every row has one: it is far slower
 _BUSY = 0.9  # from this share, a channel is not tried in the adaptive coder
 _DEAR = 6  # unless a value takes more bits than this, which a few recurring ones would not
+_CHEAP = 1.5  # or fewer than this, as in a regular count
 _FEW_BITS = 1 << 15  # or the lanes take so few that their header counts
 _REFERENCE_WORTH = 0.1  # the share of its bits that a channel would lose with its first reference
 _WORTH_A_CHANGE = 0.003  # the share of all bits that must be saved to code the lanes again
@@ -113,7 +114,8 @@ class ChannelSet:
             return np.empty(0)
         changes = self.changes[numbers]
         shares = changes / np.maximum(self.channels.lengths[numbers], 1)
-        return estimate_changes_bits(*self.end_to_end(numbers)) + _CHANGE_PENALTY * shares**2 * changes
+        bits = estimate_changes_bits(*self.end_to_end(numbers))
+        return np.asarray(bits + np.minimum(_CHANGE_PENALTY * shares**2 * changes, bits))
 
 
 @rehearsal
@@ -144,7 +146,12 @@ def _worth_keeping(given: ChannelSet, laned: Ints, lanes: CodedLanes) -> Flags:
     bits = lanes.bits
     terms = lanes.terms
     lengths = given.channels.lengths[laned]
-    doubtful = (given.changes[laned] < _BUSY * lengths) | (bits > _DEAR * lengths) | (bits.sum() < _FEW_BITS)
+    doubtful = (
+        (given.changes[laned] < _BUSY * lengths)
+        | (bits > _DEAR * lengths)
+        | (bits < _CHEAP * lengths)
+        | (bits.sum() < _FEW_BITS)
+    )
     savings = bits.copy()
     savings[doubtful] = given.adaptive_bits(laned[doubtful]) - bits[doubtful]
     if savings.clip(0).sum() < _LANES_BITS:
