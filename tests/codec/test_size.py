@@ -163,5 +163,6 @@ def test_floats_that_a_program_computed_take_an_eighth(name):
 def test_a_count_that_wraps_is_nearly_free():
     steps = np.ones(40_000, np.int64)
     steps[[3000, 9000, 20_000]] = 2, 12, 3
-    values = ((100 + steps.cumsum()) % 1440)[:, None]
+    minutes = (100 + steps.cumsum()) % 1440
+    values = np.column_stack([minutes, minutes // 600])
     assert 8 * size(values) / values.size < 0.05

@@ -24,10 +24,6 @@ from gdpc_stream.codec.varints import blocks, varints
 _RARE_CHANGES = 0.3  # under this share of the rows, a channel is not tried in the lanes
 _WORTH_A_TRY = 0.1  # unless those just under it hold this share of all changes: then both ways are coded
 _CHANGE_PENALTY = 1.0  # bits that the adaptive coder must save on a change, where every row has one: it is far slower
-_BUSY = 0.9  # from this share, a channel is not tried in the adaptive coder
-_DEAR = 6  # unless a value takes more bits than this, which a few recurring ones would not
-_CHEAP = 1.5  # or fewer than this, as in a regular count
-_FEW_BITS = 1 << 15  # or the lanes take so few that their header counts
 _REFERENCE_WORTH = 0.1  # the share of its bits that a channel would lose with its first reference
 _WORTH_A_CHANGE = 0.003  # the share of all bits that must be saved to code the lanes again
 _LANES_BITS = 300  # about what the lanes' header and states cost, however few channels they take
@@ -145,15 +141,7 @@ def _worth_keeping(given: ChannelSet, laned: Ints, lanes: CodedLanes) -> Flags:
     """Which channels should stay in the lanes."""
     bits = lanes.bits
     terms = lanes.terms
-    lengths = given.channels.lengths[laned]
-    doubtful = (
-        (given.changes[laned] < _BUSY * lengths)
-        | (bits > _DEAR * lengths)
-        | (bits < _CHEAP * lengths)
-        | (bits.sum() < _FEW_BITS)
-    )
-    savings = bits.copy()
-    savings[doubtful] = given.adaptive_bits(laned[doubtful]) - bits[doubtful]
+    savings = given.adaptive_bits(laned) - bits
     if savings.clip(0).sum() < _LANES_BITS:
         return np.zeros(len(laned), np.bool_)
     referring = terms.references_start < terms.stop
