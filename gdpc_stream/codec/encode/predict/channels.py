@@ -24,7 +24,7 @@ from gdpc_stream.codec.varints import blocks, varints
 _RARE_CHANGES = 0.3  # under this share of the rows, a channel is not tried in the lanes
 _WORTH_A_TRY = 0.1  # unless those just under it hold this share of all changes: then both ways are coded
 _CHANGE_PENALTY = 1.0  # bits that the adaptive coder must save on a change, where every row has one: it is far slower
-_REFERENCE_WORTH = 0.1  # the share of its bits that a channel would lose with its first reference
+_REFERENCE_WORTH = 0.1  # the share of its cost alone that a channel's first reference is taken to save
 _WORTH_A_CHANGE = 0.003  # the share of all bits that must be saved to code the lanes again
 _LANES_BITS = 300  # about what the lanes' header and states cost, however few channels they take
 
@@ -141,12 +141,13 @@ def _worth_keeping(given: ChannelSet, laned: Ints, lanes: CodedLanes) -> Flags:
     """Which channels should stay in the lanes."""
     bits = lanes.bits
     terms = lanes.terms
-    savings = given.adaptive_bits(laned) - bits
+    alone = given.adaptive_bits(laned)
+    savings = alone - bits
     if savings.clip(0).sum() < _LANES_BITS:
         return np.zeros(len(laned), np.bool_)
     referring = terms.references_start < terms.stop
     savings += _REFERENCE_WORTH * np.bincount(
-        terms.sources[terms.references_start[referring]], bits[referring], len(bits)
+        terms.sources[terms.references_start[referring]], alone[referring], len(bits)
     )
     return np.asarray((savings > 0) | (-savings.clip(max=0).sum() < _WORTH_A_CHANGE * bits.sum()))
 
