@@ -34,3 +34,22 @@ def shared():
     if not (SHARED / "panels").is_dir():
         unavailable("needs the real panels and R results in ../shared")
     return SHARED
+
+
+# Whole files that `make test-quick` leaves out, to stay near a minute.
+SLOW_FILES = {
+    "archive": ["durability", "inputs", "log", "writer"],
+    "cli": ["files", "fit"],
+    "codec": ["adapters", "promise", "size"],
+    "files": ["late"],
+    "live": ["devices", "records"],
+    "models": ["gdpc_parity", "odpc_parity", "pca_ts"],
+    "release": ["docs", "golden", "interface"],
+    "stream": ["engine", "open_window"],
+    "tables": ["attributes", "mixed_batches"],
+}
+
+
+def pytest_itemcollected(item):
+    if item.path.stem.removeprefix("test_") in SLOW_FILES.get(item.path.parent.name, ()):
+        item.add_marker(pytest.mark.slow)
