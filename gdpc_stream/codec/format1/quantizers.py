@@ -74,11 +74,6 @@ class SeriesQuantizer:
         return float(self.base % 2**64 if self.dtype_code == UINT64 else self.base)
 
     @property
-    def is_pointwise(self) -> bool:
-        """Whether its values lie on points that depend on neither the components nor other rows."""
-        return self.use < ComponentUse.ORIGIN and self.kind != QuantizerKind.SMOOTH
-
-    @property
     def skips_exceptions(self) -> bool:
         """A series whose values depend on other rows has an integer even where an exception replaces its value."""
         return self.use != ComponentUse.WAVELET and self.kind < QuantizerKind.SMOOTH

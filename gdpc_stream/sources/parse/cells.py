@@ -80,20 +80,6 @@ class Cells:
         kept = {name: column for name, column in self.columns.items() if name not in names}
         return replace(self, columns={name: column for name, column in kept.items() if not name.startswith(nested)})
 
-    def by_fields(self) -> list[Self]:
-        """The rows in groups that have the same fields, each with just those columns."""
-        if not any(column.null_count for column in self.columns.values()):
-            return [self]
-        present = np.column_stack([mask(column.is_valid()) for column in self.columns.values()])
-        rows_by_fields: dict[bytes, list[int]] = {}
-        for row, fields in enumerate(present):
-            rows_by_fields.setdefault(fields.tobytes(), []).append(row)
-        named = list(self.columns.items())
-        return [
-            replace(self, columns=dict(named[at] for at in np.flatnonzero(present[rows[0]]))).take(np.array(rows))
-            for rows in rows_by_fields.values()
-        ]
-
     def place(self, row: int) -> str:
         return f"{self.path}, {self.unit} {self.lines[row]}"
 

@@ -37,10 +37,6 @@ class Numbers:
         return self.bits & forms.TEXT > 0
 
     @property
-    def is_inexact(self) -> NDArray[np.bool_]:
-        return self.bits & forms.INEXACT > 0
-
-    @property
     def is_doubtful(self) -> NDArray[np.bool_]:
         """Once settled, the cells whose decimal mark is still unknown."""
         return self.bits & forms.DOUBTFUL > 0
