@@ -147,10 +147,10 @@ def _list_symbols(layout: Layout, scales: Ints, channel: _Channel, work: _Work, 
         entries = v.gather(out.table, parts.entries + first_entry)
         escaped = present & (entries < 0)
         if v.count(escaped):
+            earlier = v.load(out.escapes, escapes - WIDTH)
+            v.push(out.escapes, escapes + v.count(escaped), parts.symbols, escaped)
+            v.store(out.escapes, escapes - WIDTH, earlier)
             escapes += v.count(escaped)
-            kept = out.escapes[escapes - v.count(escaped) - 1]
-            v.push(out.escapes, escapes, parts.symbols, escaped)
-            out.escapes[escapes - v.count(escaped) - 1] = kept
         entries = (entries & 0x7FFFFFFF) | (choice.raw_bits << _RAW_BITS_SHIFT)
         v.store(out.entries[channel.number], at, v.where(present, entries, _NOTHING))
         v.store(out.low_bits[channel.number], at, parts.low_bits)
@@ -159,9 +159,9 @@ def _list_symbols(layout: Layout, scales: Ints, channel: _Channel, work: _Work, 
 
 @kernel
 def _describe(arranged: Arranged, terms: Terms, scales: Ints, work: _Work, out: _Symbols) -> int:
-    """Returns where the escapes end. They start at 1."""
+    """Returns where the escapes end. They start at WIDTH."""
     layout = arranged.layout
-    escapes = i64(1)
+    escapes = i64(WIDTH)
     for number in range(len(arranged.levels)):
         find_misses(arranged, terms, number, work.found)
         _set_typical(work.found.sizes, layout, scales, number)
@@ -242,10 +242,11 @@ def encode_lanes(arranged: Arranged, terms: Terms, budget: Budget) -> CodedLanes
     work = _Work(Misses.for_length(layout.length), fresh_surprises(shape[0], layout), means, sample)
     entries, low_bits = scratch("symbols", (2, *shape), np.int32)
     # Few pages of the escapes and the words are ever touched.
-    symbols = _Symbols(entries, low_bits, np.empty(entries.size + 1, np.int32), encoding_table(), np.empty(shape[0]))
-    escapes = symbols.escapes[1 : _describe(arranged, terms, scales, work, symbols)].astype(np.int64)
+    room = np.empty(WIDTH + entries.size, np.int32)
+    symbols = _Symbols(entries, low_bits, room, encoding_table(), np.empty(shape[0]))
+    escapes = room[WIDTH : _describe(arranged, terms, scales, work, symbols)].astype(np.int64)
 
-    words = np.empty(_MOST_WORDS * entries.size, np.uint16)
+    words = np.empty(_MOST_WORDS * entries.size + WIDTH, np.uint16)
     states = np.empty(WIDTH, np.int32)
     start = _code_backwards(symbols, layout, words, states)
     stream = states[: layout.lanes].astype("<i4").tobytes() + words[start:].astype("<u2", copy=False).tobytes()

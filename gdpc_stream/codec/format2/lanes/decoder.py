@@ -50,7 +50,7 @@ class LaneChannels(NamedTuple):
 class _Stream(NamedTuple):
     """The lists are padded, so that a vector can be loaded from their ends."""
 
-    words: NDArray[np.int32]
+    words: NDArray[np.uint16]
     escapes: NDArray[np.int32]
     tables: DecodingTables
     states: NDArray[np.int32]
@@ -124,7 +124,7 @@ def _decode_channel(channels: LaneChannels, channel: int, stream: _Stream, work:
     own_surprises = work.surprises.by_channel[channel + 1]
     own_levels = work.levels[channel]
     first_table = scales[DISTRIBUTION, channel] * TABLES
-    in_use = load(LANE_NUMBERS, 0) < layout.lanes
+    unused = where(load(LANE_NUMBERS, 0) < layout.lanes, full(f32(0)), f32(np.nan))
 
     cursor = _Cursor(load(stream.states, 0), stream.progress[channel], stream.progress[-1])
     means = Means(full(typical), full(typical))
@@ -134,8 +134,8 @@ def _decode_channel(channels: LaneChannels, channel: int, stream: _Stream, work:
     expected = full(scale.half_octaves(2 * scales[FIRST, channel]))
     for step in range(layout.steps):
         position = step * layout.lanes
-        offsets = load(work.offsets, position)
-        present = in_use & (offsets == offsets)
+        offsets = load(work.offsets, position) + unused
+        present = offsets == offsets
         centres, fractions = prediction.centres_and_fractions(predictions)
         misses, cursor = _read_misses(stream, cursor, first_table, scale.choose_table(expected, fractions), present)
         store(work.integers, position, centres + misses)
@@ -210,7 +210,7 @@ def decode_lanes(channels: LaneChannels, data: bytes, escapes: Ints, places: Int
     states[: layout.lanes] = np.frombuffer(data, "<i4", layout.lanes)
     require(min(states.tolist()) >= LOWEST_STATE, "a state of its stream is out of range")
     stored = np.frombuffer(data, "<u2", offset=4 * layout.lanes)
-    words = scratch("words", (len(stored) + WIDTH + 1,), np.int32)
+    words = scratch("words", (len(stored) + WIDTH + 1,), np.uint16)
     words[: len(stored)] = stored
     words[len(stored) :] = 0
     padded = np.zeros(len(escapes) + WIDTH + 1, np.int32)

@@ -5,6 +5,7 @@ takes the vector's type.
 """
 
 import operator
+import zlib
 from collections.abc import Callable
 from functools import reduce
 from typing import Any, TypeAlias
@@ -22,6 +23,12 @@ WIDTH = 16
 Vector: TypeAlias = NDArray[Any]
 _I32 = ir.IntType(32)
 _I64 = ir.IntType(64)
+
+# For each mask of half a vector, the order that spreads its first items over the mask, and that which gathers them last.
+_HALF = WIDTH // 2
+_HALF_MASKS = np.arange(1 << _HALF)[:, None] >> np.arange(_HALF) & 1
+_SPREADING = (_HALF_MASKS.cumsum(axis=1) - _HALF_MASKS).astype(np.int32)
+_GATHERING = _HALF_MASKS.argsort(axis=1, kind="stable").astype(np.int32)
 
 
 class _VectorOf(types.Type):  # type: ignore[misc]
@@ -96,7 +103,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 def _by_lane(builder: Any, kind: Any, element: Callable[[Any], Any]) -> Any:
     vector = kind(ir.Undefined)
-    for lane in map(_I32, range(WIDTH)):
+    for lane in map(_I32, range(kind.count)):
         vector = builder.insert_element(vector, element(lane), lane)
     return vector
 
@@ -156,38 +163,63 @@ def look_up(keys: NDArray[np.uint8], entries: NDArray[Any], indices: Vector, bit
     return np.asarray(entries[(indices >> bits << 8) + keys[indices]])
 
 
+def _has(context: Any, feature: str) -> bool:
+    return f"+{feature}" in context.codegen().magic_tuple()[2].split(",")
+
+
+def _halves(builder: Any, vector: Any) -> list[Any]:
+    orders = (ir.VectorType(_I32, _HALF)(list(range(first, first + _HALF))) for first in (0, _HALF))
+    return [builder.shuffle_vector(vector, vector, order) for order in orders]
+
+
+def _permuted(context: Any, builder: Any, half: Any, orders: NDArray[np.int32], mask: Any) -> tuple[Any, Any]:
+    """Half a vector in the order that the table has for its mask, and the count of that mask."""
+    bits = builder.zext(builder.bitcast(mask, ir.IntType(_HALF)), _I64)
+    constant = cgutils.make_bytearray(orders.tobytes())
+    table = context.insert_unique_const(builder.module, f"orders.{zlib.crc32(orders)}", constant)
+    table.align = 32
+    order = builder.load(builder.gep(builder.bitcast(table, half.type.as_pointer()), [bits]))
+    if _has(context, "avx2"):  # LLVM does not always find it
+        kind = ir.FunctionType(half.type, [half.type] * 2)
+        found = builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx2.permd"), [half, order])
+    else:
+        found = _by_lane(builder, half.type, lambda i: builder.extract_element(half, builder.extract_element(order, i)))
+    return found, builder.ctpop(bits)
+
+
 def _expand(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     address = _address(context, builder, signature, arguments)
     kind = context.get_value_type(signature.return_type)
-    if "+avx512f" in context.codegen().magic_tuple()[2]:  # elsewhere LLVM would branch on every lane
-        return _intrinsic(builder, "masked.expandload", kind, address, arguments[2], kind(None))
+    stored = context.get_data_type(signature.args[0].dtype)
+    halves = []
+    for mask in _halves(builder, arguments[2]):
+        items = builder.load(builder.bitcast(address, ir.VectorType(stored, _HALF).as_pointer()), align=1)
+        items = builder.zext(items, ir.VectorType(_I32, _HALF))
+        half, taken = _permuted(context, builder, items, _SPREADING, mask)
+        halves.append(half)
+        address = builder.gep(address, [taken])
+    return builder.shuffle_vector(*halves, kind(list(range(WIDTH))))
 
-    def take(lane: Any) -> Any:
-        nonlocal address
-        item = builder.load(address)
-        address = builder.gep(address, [builder.zext(builder.extract_element(arguments[2], lane), _I64)])
-        return item
 
-    return _by_lane(builder, kind, take)
-
-
-@lowered(_expand, lambda array, index, mask: _VectorOf(array.dtype)(array, types.int64, mask))
+@lowered(_expand, lambda array, index, mask: _VectorOf(types.int32)(array, types.int64, mask))
 def expand(array: NDArray[Any], index: int, mask: Vector) -> Vector:
     """The items from `index` on, one for each lane of the mask. The other lanes hold anything."""
-    return np.asarray(array[index + np.cumsum(mask) - mask])
+    return np.asarray(array[index + np.cumsum(mask) - mask], np.int32)
 
 
 def _push(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
     address = _address(context, builder, signature, arguments)
-    for lane in map(_I32, reversed(range(WIDTH))):
-        item = builder.trunc(builder.extract_element(arguments[2], lane), ir.IntType(signature.args[0].dtype.bitwidth))
-        builder.store(item, builder.gep(address, [_I64(-1)]))
-        address = builder.gep(address, [builder.sext(builder.extract_element(arguments[3], lane), _I64)])
+    kind = ir.VectorType(context.get_data_type(signature.args[0].dtype), _HALF)
+    for half, mask in reversed(list(zip(_halves(builder, arguments[2]), _halves(builder, arguments[3]), strict=True))):
+        items, given = _permuted(context, builder, half, _GATHERING, mask)
+        before = builder.bitcast(builder.gep(address, [_I64(-_HALF)]), kind.as_pointer())
+        builder.store(builder.trunc(items, kind), before, align=1)
+        address = builder.gep(address, [builder.neg(given)])
 
 
 @lowered(_push, lambda array, index, vector, mask: types.void(array, types.int64, vector, mask))
 def push(array: NDArray[Any], index: int, vector: Vector, mask: Vector) -> None:
-    """Store the integers in the lanes of the mask, cut to the array's dtype, to end at `index`. Spoils one before."""
+    """Store the integers in the lanes of the mask, cut to the array's dtype, to end at `index`. Spoils 8 before."""
     array[index - np.count_nonzero(mask) : index] = vector[mask]
 
 
