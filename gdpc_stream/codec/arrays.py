@@ -1,7 +1,7 @@
 """Names for the arrays that kernels take, and integer helpers for them."""
 
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,34 @@ i64 = cast(Callable[[Any], int], np.int64)
 # An unsigned index spares numba's test for a negative one, and unsigned arithmetic wraps where signed may not.
 u64 = cast(Callable[[Any], int], np.uint64)
 f32 = cast(Callable[[Any], float], np.float32)
+
+
+class Channels(NamedTuple):
+    """Runs of one array: a channel for each series, then their extra channels."""
+
+    integers: Ints
+    starts: Ints
+    lengths: Ints
+
+    def __call__(self, channel: int) -> Ints:
+        return self.integers[self.starts[channel] : self.starts[channel] + self.lengths[channel]]
+
+
+@inlined
+def bits_of_float(value: float) -> int:
+    return i64(np.float64(value).view(np.int64))
+
+
+@inlined
+def as_float(bits: int) -> float:
+    return float(np.int64(bits).view(np.float64))
+
+
+@inlined
+def to_float(integer: int) -> float:
+    """The nearest to an int64. Few vector units convert those, so its halves become two floats' mantissas."""
+    high = as_float(u64(integer) >> u64(32) ^ u64(0x4530_0000_8000_0000)) - (2.0**84 + 2.0**63 + 2.0**52)
+    return high + as_float(u64(integer) & u64(0xFFFF_FFFF) | u64(0x4330_0000_0000_0000))
 
 
 @inlined

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gdpc_stream._jit import kernel
-from gdpc_stream.codec.arrays import Floats, Ints, i64
+from gdpc_stream.codec.arrays import Channels, Floats, Ints, i64
 from gdpc_stream.codec.encode.effort import Budget
 from gdpc_stream.codec.encode.groups import choose_groups
 from gdpc_stream.codec.encode.predict import rehearsal  # noqa: F401 (registers it)
@@ -17,7 +17,7 @@ from gdpc_stream.codec.encode.window import Window, as_numbers, survey
 from gdpc_stream.codec.format2.adaptive.fields import encode_fields
 from gdpc_stream.codec.format2.adaptive.words import encode_words
 from gdpc_stream.codec.format2.coded import CodedReader
-from gdpc_stream.codec.format2.dequantize import Channels, Scheme
+from gdpc_stream.codec.format2.dequantize import Scheme
 from gdpc_stream.codec.format2.exceptions import Exceptions, RowSets
 from gdpc_stream.codec.format2.group import Blocks, Factors, lane_offsets
 from gdpc_stream.codec.format2.model import Model, Reconstruction

@@ -6,14 +6,14 @@ from gdpc_stream.codec.format2.lanes.prediction import Layout
 from gdpc_stream.codec.format2.lanes.vector import WIDTH
 from gdpc_stream.codec.settings import Effort
 
-_LANE_VALUES = 2048  # of all channels. Fewer take no time worth another lane's bytes
-
 
 @dataclass(frozen=True, kw_only=True)
 class Budget:
     """The defaults are the least that gives a sound window."""
 
-    stretch_rows: int = 48  # of a lane, at least: each starts its prediction afresh, which costs about 4 bits
+    # A lane starts its prediction afresh, which costs about 4 bits a channel. It is worth that if it has so many rows,
+    # and so many values of all channels together, as one of these pairs says.
+    stretches: tuple[tuple[int, int], ...] = ((40, 2048),)
     references: int = 0  # earlier channels sought for each channel. With none, it takes the one before
     lagged_references: int = 0  # how many of those are also tried at other rows
     own_lags: int = 2
@@ -37,8 +37,8 @@ class Budget:
     thorough: bool = False  # try lags, palettes, interpolation and both coders; decode each window as a last check
 
     def layout(self, rows: int, channels: int) -> Layout:
-        lanes = min(rows // self.stretch_rows, rows * channels // _LANE_VALUES, WIDTH)
-        return Layout.of(rows, max(lanes, 1))
+        lanes = max(min(rows // shortest, rows * channels // values) for shortest, values in self.stretches)
+        return Layout.of(rows, min(max(lanes, 1), WIDTH))
 
     def rows_to_search(self, rows: int) -> int:
         """Longer windows can afford more."""
@@ -58,7 +58,7 @@ class Budget:
 BUDGETS: dict[Effort, Budget] = {
     "fast": Budget(),
     "default": Budget(
-        stretch_rows=128,
+        stretches=((128, 2048), (40, 1 << 14)),
         references=10,
         lagged_references=4,
         own_lags=4,
@@ -78,7 +78,7 @@ BUDGETS: dict[Effort, Budget] = {
         thorough=True,
     ),
     "max": Budget(
-        stretch_rows=2048,
+        stretches=((2048, 2048),),
         references=32,
         lagged_references=16,
         own_lags=20,

@@ -19,7 +19,7 @@ _MOST_SERIES = 32  # or so many, in a long window
 _OWN_GROUP_READINGS = 1 << 13  # from which the series of one clock are worth the lanes
 _NEIGHBOURS = 3  # of each series, that may draw it into their group
 _RUNS, _RUN_ROWS = 16, 16  # sampled to find them
-_CHANCE = 4  # standard errors of a correlation
+_CHANCE = 5.5  # standard errors of a correlation: there are many pairs, and the changes of noise are not independent
 
 
 def choose_groups(window: Window, scheme: Scheme, given: ChannelSet, budget: Budget) -> list[Ints]:
@@ -52,7 +52,7 @@ def _correlations(window: Window, scheme: Scheme, given: ChannelSet, series: Int
     levels = given.channels.integers[given.channels.starts[series, None] + rows.ravel()].astype(np.float64)
     predicted = scheme.quantizers.usage[series] == q.PREDICTS
     if predicted.any():
-        weights = scheme.model.beta[series] / scheme.grid().units[series, None]
+        weights = scheme.model.beta[series] / scheme.grid.units[series, None]
         levels -= np.where(predicted[:, None], weights, 0) @ scheme.model.lagged[:, rows.ravel()]
     changes = np.diff(levels.reshape(len(series), *rows.shape)).reshape(len(series), -1)
     unit = innovations(changes, None, changes.shape[1])

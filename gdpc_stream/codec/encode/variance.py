@@ -241,7 +241,7 @@ class VarianceCoder:
         quantizers.put(lossy, own)
         model = whole_model(window, attempt.model)
         scheme = Scheme(window.codes, quantizers, {}, model.reconstruction)
-        integers = attempt.integers[self._lossy] - scheme.grid().centres[lossy, None]
+        integers = attempt.integers[self._lossy] - scheme.grid.centres[lossy, None]
         return model, scheme, dict(zip(lossy.tolist(), integers, strict=True))
 
     def _really_lost(self, checked: Checked) -> float:

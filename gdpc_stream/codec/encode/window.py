@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream._jit import kernel
-from gdpc_stream.codec.arrays import Flags, Floats, Ints, i64, starts_of, u64
-from gdpc_stream.codec.format2.dequantize import Channels
+from gdpc_stream.codec.arrays import Channels, Flags, Floats, Ints, i64, starts_of, u64
 from gdpc_stream.codec.format2.exceptions import RowSets
 from gdpc_stream.codec.format2.numbers import widened
 from gdpc_stream.codec.format2.quantizers import Quantizers

@@ -7,9 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gdpc_stream.codec.arrays import Flags, Floats, Ints, starts_of
-from gdpc_stream.codec.format2.adaptive.changes import decode_changes
-from gdpc_stream.codec.format2.dequantize import Channels
+from gdpc_stream.codec.arrays import Channels, Flags, Floats, Ints, starts_of
+from gdpc_stream.codec.format2.adaptive.changes import DecodedChanges, decode_entries, expand
+from gdpc_stream.codec.format2.evaluation import Entries
 from gdpc_stream.codec.format2.fields import Fields, require
 from gdpc_stream.codec.format2.lanes import header
 from gdpc_stream.codec.format2.lanes.decoder import LaneChannels, decode_lanes
@@ -32,7 +32,7 @@ def no_offsets(channels: Ints, layout: Layout) -> Offsets:
 
 def read_channels(
     data: bytes, lengths: Ints, wanted: Flags, offsets_of: OffsetsOf, room: str = "series"
-) -> tuple[Channels, Floats]:
+) -> tuple[Entries, Floats]:
     """The wanted channels, in this thread's scratch memory named `room`, and about their bits if all are wanted."""
     cursor = Cursor(data)
     lanes = cursor.number()
@@ -43,28 +43,22 @@ def read_channels(
         in_lanes = fields.take("coders", len(lengths), (0, 1)) == 1
     adaptive = (~in_lanes).nonzero()[0]
     laned = in_lanes.nonzero()[0]
-
-    # Each coder can stop after the last channel that is wanted of it.
-    adaptive_starts = starts_of(lengths[adaptive])
-    adaptive_count = _up_to_last(wanted[adaptive])
-    needed = laned[: _up_to_last(wanted[laned])]
-    lane_starts = adaptive_starts[adaptive_count] + starts_of(lengths[needed] * wanted[needed])
-    starts = np.zeros(len(lengths), np.int64)
-    starts[adaptive] = adaptive_starts[:-1]
-    starts[needed] = lane_starts[:-1]
-    channels = Channels(scratch(room, (int(lane_starts[-1]),), np.int64), starts, lengths)
-    bits = np.zeros(len(lengths))
-
     orders = cursor.block()
     require(len(orders) <= len(adaptive) and max(orders, default=0) <= MAX_ORDER, "its orders make no sense")
     stream = cursor.block()
-    if adaptive_count:
-        begun = decode_changes(stream, adaptive_starts, channels.integers, adaptive_count)
-        bits[adaptive[: adaptive_count - 1]] = begun[1:] - begun[:-1]
-        bits[adaptive[adaptive_count - 1]] = max(8 * len(stream) - begun[-1], 0)
-        for channel, order in zip(adaptive[:adaptive_count], orders, strict=False):
-            for _ in range(order):
-                np.cumsum(channels(channel), out=channels(channel))
+
+    # Each coder can stop after the last channel that is wanted of it.
+    needed = laned[: _up_to_last(wanted[laned])]
+    lane_starts = starts_of(lengths[needed] * wanted[needed])
+    bits = np.zeros(len(lengths))
+    if count := _up_to_last(wanted[adaptive]):
+        decoded = decode_entries(stream, lengths[adaptive], count)
+        decoded.orders[: len(orders)] += np.frombuffer(orders[:count], np.uint8)
+        entries = _adaptive_entries(decoded, adaptive[:count], lengths, int(lane_starts[-1]), room)
+        bits[adaptive[:count]] = decoded.bits
+    else:
+        integers = scratch(room, (int(lane_starts[-1]),), np.int64)
+        entries = Entries.of(Channels(integers, np.zeros(len(lengths), np.int64), lengths))
     if len(needed):
         rows = int(lengths[laned[0]])
         require(rows > 0 and (lengths[laned] == rows).all(), "its lane-coded channels differ in length")
@@ -72,9 +66,29 @@ def read_channels(
         escapes = fields.take("escapes", None, (-(2**31), 2**31 - 1))
         scales, terms = header.read_header(fields, len(laned), layout.steps)
         coded = LaneChannels(layout, offsets_of(laned, layout), terms, scales)
-        places = np.where(wanted[needed], starts[needed], -1)
-        bits[needed] = decode_lanes(coded, cursor.rest(), escapes, places, channels.integers)
-    return channels, bits
+        entries.starts[needed] = starts = lane_starts[:-1] + (len(entries.integers) - lane_starts[-1])
+        places = np.where(wanted[needed], starts, -1)
+        bits[needed] = decode_lanes(coded, cursor.rest(), escapes, places, entries.integers)
+    return entries, bits
+
+
+def _adaptive_entries(decoded: DecodedChanges, channels: Ints, lengths: Ints, spare: int, room: str) -> Entries:
+    """With `spare` integers at the end. A channel of differences gets an entry for every row, after all the others'."""
+    changes, orders, _ = decoded
+    edges = changes.starts[: len(channels) + 1]
+    listed = int(edges[-1])
+    summed = orders.nonzero()[0]
+    places = listed + starts_of(lengths[channels] * (orders > 0))
+    integers = scratch(room, (int(places[-1]) + spare,), np.int64)
+    integers[:listed] = changes.values[:listed]
+    entries = Entries(integers, np.zeros(len(lengths), np.int64), lengths, lengths.copy(), changes.rows[:listed])
+    entries.starts[channels] = edges[:-1]
+    entries.counts[channels] = edges[1:] - edges[:-1]
+    if len(summed):
+        expand(changes, summed, orders, places, integers)
+        entries.starts[channels[summed]] = places[summed]
+        entries.counts[channels[summed]] = lengths[channels[summed]]
+    return entries
 
 
 def _up_to_last(wanted: Flags) -> int:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from gdpc_stream.codec.arrays import Floats, Ints, starts_of
 from gdpc_stream.codec.format2.channels import no_offsets, read_channels
-from gdpc_stream.codec.format2.dequantize import Channels
+from gdpc_stream.codec.format2.evaluation import Cells
 from gdpc_stream.codec.format2.exceptions import RowSets
 from gdpc_stream.codec.format2.fields import Fields, require
 from gdpc_stream.codec.format2.group import DecodedGroup, Factors, GroupReader
@@ -23,9 +23,7 @@ from gdpc_stream.codec.format2.quantizers import Quantizers
 from gdpc_stream.codec.format2.raw import ITEM_SIZES, read_dtypes
 from gdpc_stream.codec.parts import Part, Positions
 from gdpc_stream.codec.records import Component
-from gdpc_stream.codec.scratch import scratch
 from gdpc_stream.codec.settings import MAX_CELLS, MAX_COMPONENTS
-from gdpc_stream.codec.transposition import copy_transposed
 from gdpc_stream.codec.varints import Cursor
 from gdpc_stream.panel import (
     DTYPES,
@@ -124,12 +122,15 @@ class CodedReader:
             return self._readings(series)
         codes = self.codes[series]
         cells = _cells_for(codes, self._part.coded_rows, out)
+        flat = _flat(cells)
         words: dict[int, tuple[str, ...]] = {}
         for share in self._shares(series):
             clocks = self._own_clocks() if self._on_own_clock(share.members[:1])[0] else None
             # Values of 8 bytes are decoded as they are to be, and so go straight to their cells.
-            if clocks is None and (ITEM_SIZES[codes[share.columns]] == 8).all() and (runs := _as_runs(cells, share)):
-                share.reader.decode(share.wanted, runs)
+            if clocks is None and (ITEM_SIZES[codes[share.columns]] == 8).all() and flat is not None:
+                starts = np.zeros(len(share.members), np.int64)
+                starts[share.wanted] = flat.starts[share.columns]
+                share.reader.decode_into(share.wanted, flat._replace(starts=starts))
                 continue
             decoded = share.reader.decode(share.wanted)
             words |= _words_by_column(decoded, share)
@@ -233,35 +234,29 @@ class CodedReader:
 
 
 def _cells_for(codes: NDArray[np.uint8], rows: int, out: NDArray[Any] | None) -> NDArray[Any]:
-    """Room for the bits of a panel's cells, series by row: `out` itself if it is laid out so."""
+    """Room for the bits of a panel's cells, series by row: `out` itself if it has their dtype."""
     if len(codes) == 0 or (codes != codes[0]).any():
         return np.empty((len(codes), rows), np.uint64)
-    bits = f"u{DTYPES[codes[0]].itemsize}"
     if out is None or out.dtype != DTYPES[codes[0]]:
-        return np.empty((len(codes), rows), bits)
-    return raw_view(out).T if out.strides[0] == out.itemsize else scratch("cells", (len(codes), rows), bits)
+        return np.empty((len(codes), rows), f"u{DTYPES[codes[0]].itemsize}")
+    return raw_view(out).T
 
 
-def _as_runs(cells: NDArray[Any], share: _Share) -> Channels | None:
-    """The rows of `cells` as runs of one flat array, if each is contiguous."""
+def _flat(cells: NDArray[Any]) -> Cells | None:
+    """Cells of 8 bytes, series by row, as places in one flat array."""
     count, rows = cells.shape
     between, within = cells.strides
-    if within != 8 or between % 8 or (between < 8 * rows and count > 1) or not cells.flags.aligned:
+    if cells.itemsize != 8 or not cells.size or min(between, within) <= 0 or not cells.flags.aligned:
         return None
-    flat = as_strided(cells.view(np.int64), ((count - 1) * between // 8 + rows,), (8,))
-    starts = np.zeros(len(share.members), np.int64)
-    starts[share.wanted] = share.columns * (between // 8)
-    return Channels(flat, starts, np.full(len(starts), rows))
+    flat = as_strided(cells.view(np.int64), (((count - 1) * between + (rows - 1) * within) // 8 + 1,), (8,))
+    return Cells(flat, np.arange(count) * (between // 8), within // 8)
 
 
 def _panel(cells: NDArray[Any], codes: NDArray[np.uint8], words: Any, out: NDArray[Any] | None) -> Panel:
     if len(codes) == 0 or (codes != codes[0]).any():
         return Panel(cells.T, codes, words)
-    if out is None or out.dtype != DTYPES[codes[0]]:
-        return Panel(from_bits(cells.T, codes[0]), codes, words)
-    if out.strides[0] != out.itemsize:
-        copy_transposed(cells.view(f"i{out.itemsize}"), out.view(f"i{out.itemsize}"))
-    return Panel(out, codes, words)
+    in_place = out is not None and out.dtype == DTYPES[codes[0]]
+    return Panel(out if out is not None and in_place else from_bits(cells.T, codes[0]), codes, words)
 
 
 def _words_by_column(decoded: DecodedGroup, share: _Share) -> dict[int, tuple[str, ...]]:

@@ -1,42 +1,28 @@
 """From a group's integers to its values. The encoder runs this too, to see what a reader will get."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gdpc_stream._jit import inlined, kernel
-from gdpc_stream.codec.arrays import Flags, Floats, Ints, i64, u64
+from gdpc_stream.codec.arrays import Channels, Floats, Ints, starts_of
 from gdpc_stream.codec.format2 import quantizers as q
+from gdpc_stream.codec.format2.evaluation import Cells, Entries, evaluate
 from gdpc_stream.codec.format2.interpolation import Interpolation, interpolated
-from gdpc_stream.codec.format2.model import Reconstruction, reconstruct
+from gdpc_stream.codec.format2.model import Reconstruction
 from gdpc_stream.codec.format2.numbers import from_ordinals, nearest_of_dtype, ordinals, power_of_two
 from gdpc_stream.codec.format2.quantizers import Quantizers
 from gdpc_stream.codec.format2.wavelet import synthesised
-from gdpc_stream.panel import DTYPES, FLOAT32
+from gdpc_stream.codec.scratch import scratch
+from gdpc_stream.panel import FLOAT32
 
-# The least and the greatest integer of each dtype, as an int64 has them. Floats have none.
-_LIMITS = np.array(
-    [
-        (0, -1) if d.kind == "f" else (np.iinfo(d).min, np.iinfo(d).max) if d.itemsize < 8 else (-(2**63), 2**63 - 1)
-        for d in DTYPES
-    ]
-)
+_AS_THEY_ARE = np.array([(q.INTEGER, 0, 1, -(2**63), 2**63 - 1, False, False, 1.0, 0.0)], q.FORMULA)
 
 
-class Channels(NamedTuple):
-    """Runs of one array: a channel for each series, then their extra channels."""
-
-    integers: Ints
-    starts: Ints
-    lengths: Ints
-
-    def __call__(self, channel: int) -> Ints:
-        return self.integers[self.starts[channel] : self.starts[channel] + self.lengths[channel]]
-
-
-class Scheme(NamedTuple):
+@dataclass(frozen=True)
+class Scheme:
     """All that turns a group's channels into values."""
 
     codes: NDArray[np.uint8]
@@ -44,80 +30,45 @@ class Scheme(NamedTuple):
     palettes: dict[int, Ints]
     model: Reconstruction
 
+    @cached_property
     def grid(self) -> q.Grid:
+        """As the quantizers are when it is first asked for."""
         return self.quantizers.grid(self.codes, self.model.alpha)
-
-
-class _Work(NamedTuple):
-    limits: Ints  # of each series' dtype
-    fitted: Floats
-    done: Flags
-
-
-@kernel
-def _evaluate(
-    given: Channels, series: Ints, how: tuple[Quantizers, q.Grid, Reconstruction], work: _Work, out: Channels
-) -> None:
-    """The common kinds, in one pass from q to the value."""
-    quantizers, grid, model = how
-    for j in series:
-        kind = quantizers.kind[j]
-        extras = quantizers.palette[j] | quantizers.remainder[j] | quantizers.transform[j] | quantizers.correction[j]
-        if extras | quantizers.digits[j] | quantizers.decimals[j] or kind > q.RATIO:
-            continue
-        integers = given.integers[given.starts[j] : given.starts[j] + given.lengths[j]]
-        values = out.integers[out.starts[j] : out.starts[j] + out.lengths[j]]
-        size = u64(quantizers.size[j])
-        base = u64(quantizers.base[j]) + size * u64(grid.centres[j])
-        step = grid.steps[j]
-        single = quantizers.single[j]
-        low = work.limits[j, 0]
-        high = work.limits[j, 1]
-        if kind == q.INTEGER:
-            for t in range(len(values)):
-                values[t] = min(max(i64(base + size * u64(integers[t])), low), high)
-        elif low <= high:  # the floats must be rounded to integers
-            continue
-        elif kind == q.RATIO:
-            for t in range(len(values)):
-                values[t] = _bits(i64(base + size * u64(integers[t])) / step, single)
-        elif quantizers.usage[j] == q.SUBTRACTED:
-            fitted = work.fitted[: len(values)]
-            reconstruct(model, j, fitted)
-            for t in range(len(values)):
-                values[t] = _bits(fitted[t] + i64(base + size * u64(integers[t])) * step, single)
-        else:
-            origin = np.int64(quantizers.origin[j]).view(np.float64)
-            for t in range(len(values)):
-                values[t] = _bits(origin + i64(base + size * u64(integers[t])) * step, single)
-        work.done[j] = True
-
-
-@inlined
-def _bits(value: float, single: int) -> int:
-    return i64(np.float64(np.float64(np.float32(value)) if single else value).view(np.int64))
 
 
 # The corrections of a series, given the places that they count from and their widths.
 RawBits = Callable[[int, Ints, Ints], Ints]
 
 
-def dequantize(channels: Channels, scheme: Scheme, series: Ints, raw_bits: RawBits, out: Channels) -> None:
-    """The listed series' values. `out` has a run for each series of the scheme."""
+def dequantize(channels: Entries, scheme: Scheme, series: Ints, raw_bits: RawBits, out: Cells) -> None:
+    """The listed series' values. `out` has a start for each series of the scheme."""
+    formulas = scheme.grid.formulas
+    rare = formulas["kind"][series] == q.NO_FORMULA
+    if not rare.any():
+        evaluate(channels, series, formulas, scheme.model, out)
+        return
+    evaluate(channels, series[~rare], formulas, scheme.model, out)
+    series = series[rare]
+    lengths = channels.lengths[series]
+    cells = Cells(out.flat, out.starts[series], out.stride)
+    if out.stride == 1:
+        _fill_in_steps(channels, scheme, series, raw_bits, Channels(cells.flat, cells.starts, lengths))
+        return
+    starts = starts_of(lengths)
+    values = Channels(scratch("rare values", (int(starts[-1]),), np.int64), starts[:-1], lengths)
+    _fill_in_steps(channels, scheme, series, raw_bits, values)
+    evaluate(Entries.of(values), np.arange(len(series)), _AS_THEY_ARE.repeat(len(series)), scheme.model, cells)
+
+
+def _fill_in_steps(channels: Entries, scheme: Scheme, series: Ints, raw_bits: RawBits, out: Channels) -> None:
+    """The series that have no formula. `out` has a run for each of them."""
     quantizers = scheme.quantizers
     codes = scheme.codes
-    grid = scheme.grid()
-    work = _Work(_LIMITS[codes], np.empty(scheme.model.lagged.shape[1]), np.zeros(len(codes), np.bool_))
-    _evaluate(channels, series, (quantizers, grid, scheme.model), work, out)
-    rest = series[~work.done[series]].tolist()
-    if not rest:
-        return
-
-    bases = quantizers.base + quantizers.size * grid.centres
-    steps = grid.steps
-    remainders = len(codes) + np.cumsum(quantizers.remainder) - 1
-    corrections = remainders[-1] + np.cumsum(quantizers.correction == q.IN_CHANNEL)
-    for j in rest:
+    bases = scheme.grid.formulas["base"]
+    steps = scheme.grid.formulas["step"]
+    remainders = len(codes) + quantizers.remainder.cumsum() - 1
+    corrections = remainders[-1] + (quantizers.correction == q.IN_CHANNEL).cumsum()
+    for index, j in enumerate(series.tolist()):
         integers = channels(j)
         if quantizers.palette[j]:
             integers = scheme.palettes[j].take(integers + (len(scheme.palettes[j]) >> 1), mode="clip")
@@ -135,7 +86,7 @@ def dequantize(channels: Channels, scheme: Scheme, series: Ints, raw_bits: RawBi
                 above = places_of(_values(n + quantizers.size[j], scheme, j, steps[j]), scheme, j)
                 places += raw_bits(j, places, _widths(above - places))
             values = places if codes[j] > FLOAT32 else from_ordinals(places, quantizers.single[j]).view(np.int64)
-        out(j)[:] = values
+        out(index)[:] = values
 
 
 def _values(n: Ints, scheme: Scheme, series: int, step: float) -> Ints:
@@ -143,7 +94,7 @@ def _values(n: Ints, scheme: Scheme, series: int, step: float) -> Ints:
     quantizers = scheme.quantizers
     kind = quantizers.kind[series]
     if kind == q.INTEGER:
-        return np.asarray(n.clip(*_LIMITS[scheme.codes[series]]))
+        return np.asarray(n.clip(*q.INTEGER_LIMITS[scheme.codes[series]]))
     if kind == q.UNIFORM:
         origin: Floats | float = quantizers.origin.view(np.float64)[series]
         if quantizers.usage[series] == q.SUBTRACTED:

@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gdpc_stream.codec.arrays import Floats, Ints, Singles, starts_of
+from gdpc_stream.codec.arrays import Channels, Floats, Ints, Singles, starts_of
 from gdpc_stream.codec.format2 import exceptions, quantizers
 from gdpc_stream.codec.format2.adaptive.words import decode_words
 from gdpc_stream.codec.format2.channels import read_channels
-from gdpc_stream.codec.format2.dequantize import Channels, Scheme, dequantize
+from gdpc_stream.codec.format2.dequantize import Scheme, dequantize
+from gdpc_stream.codec.format2.evaluation import Cells
 from gdpc_stream.codec.format2.exceptions import Exceptions, RowSets
 from gdpc_stream.codec.format2.fields import Fields, require
 from gdpc_stream.codec.format2.lanes.prediction import Layout, Offsets
@@ -77,7 +78,7 @@ def lane_offsets(scheme: Scheme, gaps: RowSets, factors: Factors | None, channel
     arranged = np.empty((0, 0), np.float32)
     if len(predicted) and factors is not None:
         series = own[predicted]
-        grid = scheme.grid()
+        grid = scheme.grid
         constants[predicted] = grid.past_centres[series]
         weights[predicted] = scheme.model.beta[series] / grid.units[series, None]
         arranged = factors.arranged(layout)
@@ -113,8 +114,17 @@ class GroupReader:
     def read_quantizers(self) -> quantizers.Quantizers:
         return quantizers.read_quantizers(self._fields(), self._codes, self._factors is not None)[0]
 
-    def decode(self, series: Ints, out: Channels | None = None) -> DecodedGroup:
-        """The listed series, by their positions in the group. They go to `out`, or else to scratch memory."""
+    def decode(self, series: Ints) -> DecodedGroup:
+        """The listed series, by their positions in the group, into scratch memory."""
+        lengths = np.zeros_like(self._lengths)
+        lengths[series] = self._lengths[series]
+        starts = starts_of(lengths)
+        values = Channels(scratch("values", (int(starts[-1]),), np.int64), starts[:-1], self._lengths)
+        bits, word_counts = self.decode_into(series, Cells(values.integers, values.starts))
+        return DecodedGroup(values, self._words(word_counts, values, series), bits)
+
+    def decode_into(self, series: Ints, out: Cells) -> tuple[Floats, Ints]:
+        """Returns about the bits of each series, and the count of each state's words."""
         fields = self._fields()
         found, palettes = quantizers.read_quantizers(fields, self._codes, self._factors is not None)
         word_counts = fields.take("words", self._codes.tobytes().count(TEXT), (0, int(self._lengths.max())))
@@ -140,15 +150,12 @@ class GroupReader:
             bits[j] += 8 * len(raw[j])
             return unpack_bits(raw[j], widths)
 
-        if out is None:
-            places = starts_of(self._lengths * wanted)
-            out = Channels(scratch("values", (int(places[-1]),), np.int64), places[:-1], self._lengths)
         dequantize(channels, scheme, series, raw_bits, out)
         if len(stored.values):
             starts = starts_of(stored.places.counts())
             for j in series[stored.places.patterns[series] > 0].tolist():
-                out(j)[stored.places(j)] = stored.values[starts[j] : starts[j + 1]]
-        return DecodedGroup(out, self._words(word_counts, out, wanted), bits)
+                out.flat[out.starts[j] + out.stride * stored.places(j)] = stored.values[starts[j] : starts[j + 1]]
+        return bits, word_counts
 
     def _model(self, found: quantizers.Quantizers, series: Ints) -> Reconstruction:
         if self._factors is None or not found.usage.any():
@@ -159,14 +166,15 @@ class GroupReader:
         lagged = self._factors.lagged() if subtracted else np.empty((0, 0))
         return Reconstruction(loadings.alpha(structure), loadings.beta(structure), lagged)
 
-    def _words(self, counts: Ints, channels: Channels, wanted: NDArray[np.bool_]) -> dict[int, tuple[str, ...]]:
+    def _words(self, counts: Ints, channels: Channels, series: Ints) -> dict[int, tuple[str, ...]]:
         states = (self._codes == TEXT).nonzero()[0]
-        if not len(states) or not wanted[states].any():
+        wanted = set(series[self._codes[series] == TEXT].tolist())
+        if not wanted:
             return {}
         listed = decode_words(self.blocks.words)
         require(len(listed) == counts.sum(), "it has the wrong number of words")
         starts = starts_of(counts).tolist()
-        words = {j: tuple(listed[starts[i] : starts[i + 1]]) for i, j in enumerate(states.tolist()) if wanted[j]}
+        words = {j: tuple(listed[starts[i] : starts[i + 1]]) for i, j in enumerate(states.tolist()) if j in wanted}
         for j, known in words.items():
             check_states(channels(j), known)
         return words

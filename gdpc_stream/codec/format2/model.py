@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream._jit import kernel, routine
-from gdpc_stream.codec.arrays import Floats, Ints
+from gdpc_stream.codec.arrays import Floats, Ints, i64
 from gdpc_stream.codec.format2.fields import Fields, require
 from gdpc_stream.codec.format2.lanes.vector import WIDTH, full, load, store
 from gdpc_stream.codec.format2.wavelet import synthesised
@@ -101,33 +101,34 @@ class Reconstruction(NamedTuple):
     lagged: Floats
 
     def evaluate(self) -> Floats:
-        out = np.empty((len(self.alpha), self.lagged.shape[1]))
+        out = np.full((len(self.alpha), self.lagged.shape[1]), -0.0)  # which leaves every sum as it is
         _evaluate(self, out)
         return out
 
 
 @routine
-def reconstruct(model: Reconstruction, series: int, out: Floats) -> None:
+def add_model(model: Reconstruction, series: int, first_row: int, out: Floats) -> None:
+    """To each of `out`, M at its row."""
     weights = model.beta[series]
     whole = len(out) - len(out) % (2 * WIDTH)
     for t in range(0, whole, 2 * WIDTH):  # two sums at once, as each addition waits for the last
         first = second = full(model.alpha[series])
         for column in range(len(weights)):
-            first = first + load(model.lagged[column], t) * weights[column]
-            second = second + load(model.lagged[column], t + WIDTH) * weights[column]
-        store(out, t, first)
-        store(out, t + WIDTH, second)
+            first = first + load(model.lagged[column], first_row + t) * weights[column]
+            second = second + load(model.lagged[column], first_row + t + WIDTH) * weights[column]
+        store(out, t, first + load(out, t))
+        store(out, t + WIDTH, second + load(out, t + WIDTH))
     for t in range(whole, len(out)):
         total = model.alpha[series]
         for column in range(len(weights)):
-            total += model.lagged[column, t] * weights[column]
-        out[t] = total
+            total += model.lagged[column, first_row + t] * weights[column]
+        out[t] += total
 
 
 @kernel
 def _evaluate(model: Reconstruction, out: Floats) -> None:
     for series in range(len(out)):
-        reconstruct(model, series, out[series])
+        add_model(model, series, i64(0), out[series])
 
 
 def lag_rows(factors: NDArray[Any], lags: Ints) -> NDArray[Any]:

@@ -16,12 +16,12 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from gdpc_stream._jit import kernel
-from gdpc_stream.codec.arrays import Flags, Floats, Ints, i64
+from gdpc_stream._jit import inlined, kernel
+from gdpc_stream.codec.arrays import Flags, Floats, Ints, as_float, i64, u64
 from gdpc_stream.codec.format2.fields import Fields, require
 from gdpc_stream.codec.format2.interpolation import MAX_OCTAVES, MAX_PAIRS
 from gdpc_stream.codec.settings import MAX_ROWS
-from gdpc_stream.panel import FLOAT32, TEXT, UINT64
+from gdpc_stream.panel import DTYPES, FLOAT32, TEXT, UINT64
 
 INTEGER, UNIFORM, RATIO, ORDINAL, LOGARITHM = range(5)
 
@@ -42,10 +42,25 @@ POWERS_OF_TEN = np.array([float(10**power) for power in range(MAX_DECIMALS + 1)]
 _ANY = (-(2**63), 2**63 - 1)
 
 
-class Grid(NamedTuple):
-    """What follows from each series' quantizer. All but `steps` is for the three evenly spaced kinds."""
+# How the values of a series follow from its q, if that takes no more than n = base + size · q and then one of:
+# n clipped to its limits; n / step; origin + n · step. Any other series has the kind NO_FORMULA.
+FORMULA = np.dtype(
+    [(name, np.int64) for name in ("kind", "base", "size", "low", "high", "subtracted", "single")]
+    + [("step", np.float64), ("origin", np.float64)]
+)
+NO_FORMULA = -1
+Formulas = NDArray[np.void]
 
-    steps: Floats  # of UNIFORM and LOGARITHM; the divisor of RATIO
+# The least and the greatest integer of each dtype, as an int64 has them. Floats have none.
+INTEGER_LIMITS = np.array(
+    [_ANY if d.itemsize == 8 or d.kind == "f" else (np.iinfo(d).min, np.iinfo(d).max) for d in DTYPES]
+)
+
+
+class Grid(NamedTuple):
+    """What follows from each series' quantizer. All but the formulas is for the three evenly spaced kinds."""
+
+    formulas: Formulas  # whose base, size and step hold for every kind
     zeros: Floats  # the value at q + centre = 0
     units: Floats  # the distance between neighbouring values
     past_centres: Floats  # from the centre to α, in units
@@ -87,8 +102,8 @@ class Quantizers(NamedTuple):
 
     def grid(self, codes: NDArray[np.uint8], alpha: Floats | None = None) -> Grid:
         """Without `alpha`, no series has a centre."""
-        grid = Grid._make([*np.empty((4, len(codes))), np.empty(len(codes), np.int64)])
-        _find_grid(self, codes == UINT64, np.full(len(codes), np.nan) if alpha is None else alpha, grid)
+        grid = Grid._make([np.empty(len(codes), FORMULA), *np.empty((3, len(codes))), np.empty(len(codes), np.int64)])
+        _find_grid(self, codes, np.full(len(codes), np.nan) if alpha is None else alpha, grid)
         return grid
 
     @property
@@ -102,25 +117,43 @@ class Quantizers(NamedTuple):
         return np.asarray((self.usage != SUBTRACTED) & (self.transform == NO_TRANSFORM))
 
 
+@inlined
+def _formula_kind(quantizers: Quantizers, series: int, code: int) -> int:
+    kind = i64(quantizers.kind[series])
+    extras = quantizers.palette[series] | quantizers.remainder[series] | quantizers.correction[series]
+    extras |= quantizers.transform[series] | quantizers.digits[series] | quantizers.decimals[series]
+    rounded_to_integers = kind != INTEGER and code > FLOAT32
+    return NO_FORMULA if extras or kind > RATIO or rounded_to_integers else kind
+
+
 @kernel
-def _find_grid(quantizers: Quantizers, unsigned: Flags, alpha: Floats, out: Grid) -> None:
-    for j in range(len(unsigned)):
+def _find_grid(quantizers: Quantizers, codes: NDArray[np.uint8], alpha: Floats, out: Grid) -> None:
+    for j in range(len(codes)):
         factor = np.float64(quantizers.factor[j])
         if quantizers.kind[j] == RATIO:
-            out.steps[j] = factor * POWERS_OF_TEN[quantizers.power[j]]
-            unit = 1 / out.steps[j]
+            step = factor * POWERS_OF_TEN[quantizers.power[j]]
+            unit = 1 / step
         else:
-            out.steps[j] = np.ldexp(factor, np.int32(quantizers.power[j]))
-            unit = out.steps[j] if quantizers.kind[j] == UNIFORM else 1.0
-        base = (
-            np.float64(np.int64(quantizers.base[j]).view(np.uint64)) if unsigned[j] else np.float64(quantizers.base[j])
-        )
-        out.zeros[j] = np.int64(quantizers.origin[j]).view(np.float64) + base * unit
+            step = np.ldexp(factor, np.int32(quantizers.power[j]))
+            unit = step if quantizers.kind[j] == UNIFORM else 1.0
+        base = np.float64(u64(quantizers.base[j])) if codes[j] == UINT64 else np.float64(quantizers.base[j])
+        out.zeros[j] = as_float(quantizers.origin[j]) + base * unit
         out.units[j] = quantizers.size[j] * unit
         place = (alpha[j] - out.zeros[j]) / out.units[j]
         centred = quantizers.usage[j] == CENTRES or quantizers.usage[j] == PREDICTS
         out.centres[j] = i64(np.rint(place)) if centred and abs(place) < 2.0**52 else 0
         out.past_centres[j] = place - out.centres[j]
+
+        formula = out.formulas[j]
+        formula["kind"] = _formula_kind(quantizers, j, codes[j])
+        formula["base"] = i64(u64(quantizers.base[j]) + u64(quantizers.size[j]) * u64(out.centres[j]))
+        formula["size"] = quantizers.size[j]
+        formula["low"] = INTEGER_LIMITS[codes[j], 0]
+        formula["high"] = INTEGER_LIMITS[codes[j], 1]
+        formula["subtracted"] = quantizers.usage[j] == SUBTRACTED
+        formula["single"] = quantizers.single[j]
+        formula["step"] = step
+        formula["origin"] = -0.0 if formula["subtracted"] else as_float(quantizers.origin[j])  # -0 changes no sum
 
 
 @kernel

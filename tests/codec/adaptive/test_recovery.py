@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gdpc_stream.codec.format2.adaptive import change_records, range_coder
-from gdpc_stream.codec.format2.adaptive.changes import decode_changes, encode_changes, write_changes
+from gdpc_stream.codec.format2.adaptive.changes import decode_changes, decode_entries, encode_changes, expand, write_changes
 from gdpc_stream.codec.format2.adaptive.fields import encode_fields, read_field_list, write_fields
 from gdpc_stream.codec.format2.adaptive.packed_changes import pack_changes
 from gdpc_stream.codec.format2.adaptive.planner import estimate_changes_bits, plan_levels
@@ -82,7 +82,8 @@ def test_decoding_stops_after_the_first_series(count, fast):
     out = np.full_like(levels, 77)
     data = encode_changes(levels, starts, fast)
     assert data[0] == fast
-    decode_changes(data, starts, out, count)
+    changes, orders, _ = decode_entries(data, np.diff(starts), count)
+    expand(changes, np.arange(count), orders, starts, out)
     assert np.array_equal(out[: starts[count]], levels[: starts[count]])
     assert (out[starts[count] :] == 77).all()
 

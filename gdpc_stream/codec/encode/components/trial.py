@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gdpc_stream.codec.arrays import Flags, Floats, Ints, starts_of
+from gdpc_stream.codec.arrays import Channels, Flags, Floats, Ints, starts_of
 from gdpc_stream.codec.encode.effort import Budget
 from gdpc_stream.codec.encode.predict.candidates import find_candidates, find_references, innovations
 from gdpc_stream.codec.encode.predict.channels import ChannelSet
@@ -12,7 +12,6 @@ from gdpc_stream.codec.encode.predict.levels import LARGEST_INTEGER, Arranged
 from gdpc_stream.codec.encode.predict.misses import estimate_bits
 from gdpc_stream.codec.encode.predict.terms import fit_terms
 from gdpc_stream.codec.format2.channels import no_offsets
-from gdpc_stream.codec.format2.dequantize import Channels
 from gdpc_stream.codec.format2.lanes.prediction import Layout, Offsets
 from gdpc_stream.codec.format2.model import Model
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gdpc_stream._jit import kernel, rehearsal
-from gdpc_stream.codec.arrays import Flags, Floats, Ints, starts_of, u64
+from gdpc_stream.codec.arrays import Channels, Flags, Floats, Ints, starts_of, u64
 from gdpc_stream.codec.encode.effort import Budget
 from gdpc_stream.codec.encode.predict.candidates import find_candidates
 from gdpc_stream.codec.encode.predict.differences import LANE_BITS, best_order, differenced
@@ -17,7 +17,6 @@ from gdpc_stream.codec.format2.adaptive.changes import encode_changes
 from gdpc_stream.codec.format2.adaptive.fields import encode_fields
 from gdpc_stream.codec.format2.adaptive.planner import estimate_changes_bits
 from gdpc_stream.codec.format2.channels import OffsetsOf, no_offsets
-from gdpc_stream.codec.format2.dequantize import Channels
 from gdpc_stream.codec.scratch import scratch
 from gdpc_stream.codec.varints import blocks, varints
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from gdpc_stream._jit import rehearsal
+from gdpc_stream.codec.arrays import Channels
 from gdpc_stream.codec.encode.effort import BUDGETS
 from gdpc_stream.codec.encode.predict.levels import Arranged
 from gdpc_stream.codec.encode.predict.stream import encode_lanes
 from gdpc_stream.codec.format2.adaptive.fields import encode_fields
 from gdpc_stream.codec.format2.channels import no_offsets, read_channels
-from gdpc_stream.codec.format2.dequantize import Channels
 from gdpc_stream.codec.format2.lanes.header import Terms
 from gdpc_stream.codec.varints import blocks, varints
 

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gdpc_stream._jit import kernel
-from gdpc_stream.codec.arrays import Flags, Floats, Ints, i64
+from gdpc_stream.codec.arrays import Channels, Flags, Floats, Ints, i64
 from gdpc_stream.codec.encode.quantize.rounding import Rounded, hold
 from gdpc_stream.codec.encode.window import Bounds, Window, as_numbers
 from gdpc_stream.codec.format2 import quantizers as q
-from gdpc_stream.codec.format2.dequantize import Channels, dequantize, places_of
+from gdpc_stream.codec.format2.dequantize import dequantize, places_of
+from gdpc_stream.codec.format2.evaluation import Cells, Entries
 from gdpc_stream.codec.format2.numbers import from_ordinals
 from gdpc_stream.codec.format2.raw_bits import pack_bits
 from gdpc_stream.codec.scratch import scratch
@@ -55,7 +56,8 @@ def decode_all(window: Window, rounded: Rounded, room: str) -> tuple[Channels, d
         raw_bits[series] = pack_bits(distances[~unfit], widths[~unfit])
         return np.where(unfit, distances + 1, distances)
 
-    dequantize(rounded.channels_of(everything, "with extras"), rounded.scheme, everything, corrections, values)
+    channels = Entries.of(rounded.channels_of(everything, "with extras"))
+    dequantize(channels, rounded.scheme, everything, corrections, Cells(values.integers, values.starts))
     return values, raw_bits
 
 

@@ -1,17 +1,17 @@
 """Each series' integers under its quantizer."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from gdpc_stream._jit import kernel
-from gdpc_stream.codec.arrays import Flags, Floats, Ints, nearest
+from gdpc_stream.codec.arrays import Channels, Flags, Floats, Ints, i64, nearest
 from gdpc_stream.codec.encode.quantize.palettes import as_ranks
 from gdpc_stream.codec.encode.window import Window
 from gdpc_stream.codec.format2 import quantizers as q
-from gdpc_stream.codec.format2.dequantize import Channels, Scheme
-from gdpc_stream.codec.format2.model import Reconstruction, reconstruct
+from gdpc_stream.codec.format2.dequantize import Scheme
+from gdpc_stream.codec.format2.model import Reconstruction, add_model
 from gdpc_stream.codec.format2.numbers import ordinals
 from gdpc_stream.codec.scratch import scratch
 from gdpc_stream.panel import UINT64
@@ -61,7 +61,9 @@ def _round_evenly(numbers: Floats, series: Ints, grid: q.Grid, origins: _Origins
         unit = grid.units[j]
         centre = grid.centres[j]
         if subtracted:
-            reconstruct(model, j, fitted)
+            for t in range(len(fitted)):
+                fitted[t] = -0.0
+            add_model(model, j, i64(0), fitted)
         for t in range(len(given)):
             integers[t] = nearest((given[t] - (fitted[t] if subtracted else zero)) / unit) - centre
 
@@ -72,8 +74,8 @@ def round_window(
     """`given` has the integers of the series that have been rounded another way. `few_values` may get palettes."""
     quantizers = scheme.quantizers
     integers = scratch(room, window.numbers.shape, np.int64)
-    rounded = Rounded(scheme, Channels(integers, window.values.starts, window.lengths))
-    grid = scheme.grid()
+    rounded = Rounded(replace(scheme), Channels(integers, window.values.starts, window.lengths))
+    grid = scheme.grid
     centres = grid.centres
     even = (quantizers.kind <= q.RATIO) & ~window.beyond_floats & (quantizers.correction != q.IN_RAW_BITS)
     even &= quantizers.remainder == 0
@@ -124,7 +126,7 @@ def _round_series(window: Window, series: int, rounded: Rounded) -> Ints:
     kind = quantizers.kind[series]
     size = int(quantizers.size[series])
     numbers = window.series_numbers(series)
-    step = quantizers.take(slice(series, series + 1)).grid(window.codes[series : series + 1]).steps[0]
+    step = quantizers.take(slice(series, series + 1)).grid(window.codes[series : series + 1]).formulas["step"][0]
     if kind == q.INTEGER:
         return _round_wide(window.values(series), int(quantizers.base[series]), size, window.codes[series] == UINT64)
     if kind == q.LOGARITHM:

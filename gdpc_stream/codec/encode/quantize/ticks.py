@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gdpc_stream._jit import inlined, kernel, routine
-from gdpc_stream.codec.arrays import Flags, Floats, Ints, i64, u64
+from gdpc_stream.codec.arrays import Channels, Flags, Floats, Ints, i64, u64
 from gdpc_stream.codec.encode.window import Window
-from gdpc_stream.codec.format2.dequantize import Channels
 from gdpc_stream.codec.format2.quantizers import MAX_DECIMALS, POWERS_OF_TEN
 
 EXCEPTION_BITS = 70.0  # about what a value off its tick costs

@@ -184,10 +184,10 @@ def _remembered(past: _Past, plan: SeriesPlan, row: int, value: int, rank: int) 
 
 
 @kernel
-def code_changes(stream: Stream, changes: Changes, plans: Ints, slots: int, begun: Ints) -> None:
+def code_changes(stream: Stream, changes: Changes, plans: Ints, slots: int, bits: Ints) -> None:
     """Code the entries after row 0 of as many series as there are plans. A decoder fills them in.
 
-    `begun` gets the bit at which each series starts.
+    `bits` gets about those of each series.
     """
     model = new_coder(stream, slots)
     latest = np.zeros(1 + RECALLED, np.int64)
@@ -196,12 +196,12 @@ def code_changes(stream: Stream, changes: Changes, plans: Ints, slots: int, begu
         longest = max(longest, length)
     busy = np.zeros(longest, np.uint8)  # counts the series that change in each row
     for j in range(len(plans)):
-        begun[j] = bits_so_far(stream)
         plan = plan_of(plans, j)
         first = changes.starts[j]
         stop = changes.starts[j + 1]
         if stop - first < 2:
             continue
+        begun = bits_so_far(stream)
         coder = Coder(stream, model.weights, model.uses, plan.damping)
         every_row = stop - first == changes.lengths[j]
         past = _Past(j, 0, changes.values[first], False, 0, 0, 0, 0)
@@ -245,3 +245,4 @@ def code_changes(stream: Stream, changes: Changes, plans: Ints, slots: int, begu
             changes.values[u64(i)] = value
             busy[u64(row)] = min(i64(busy[u64(row)]) + (value != past.value), _MAX_BUSY)
             past = _remembered(past, plan, row, value, rank)
+        bits[j] = bits_so_far(stream) - begun

@@ -3,17 +3,19 @@
 >>> levels = np.array([5, 5, 5, 7, 7, 5, 1, 1, 1, 1])
 >>> starts = np.array([0, 6, 10])
 >>> out = np.empty(10, np.int64)
->>> _ = decode_changes(encode_changes(levels, starts), starts, out)
+>>> decode_changes(encode_changes(levels, starts), starts, out)
 >>> out
 array([5, 5, 5, 7, 7, 5, 1, 1, 1, 1])
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gdpc_stream._jit import kernel, rehearsal
-from gdpc_stream.codec.arrays import Ints, u64
+from gdpc_stream.codec.arrays import Ints, i64, u64
 from gdpc_stream.codec.format2.adaptive.change_model import code_changes
-from gdpc_stream.codec.format2.adaptive.change_records import COPY, METHOD, REFERENCE, Changes, SeriesPlan, plan_of
+from gdpc_stream.codec.format2.adaptive.change_records import COPY, DIFFERENCED, METHOD, REFERENCE, Changes, SeriesPlan
 from gdpc_stream.codec.format2.adaptive.fields import read_fields, write_fields
 from gdpc_stream.codec.format2.adaptive.integers import HASH_BITS, plus
 from gdpc_stream.codec.format2.adaptive.model import MAX_DAMPING, MAX_DIGITS
@@ -47,27 +49,31 @@ def encode_changes(levels: Ints, starts: Ints, fast: bool = False) -> bytes:
     return packed if fast else min(_MODELLED + write_changes(*plan_levels(levels, starts)), packed, key=len)
 
 
-def decode_changes(data: bytes, starts: Ints, out: Ints, count: int | None = None) -> Ints:
-    """Put the first `count` series, or all, at their places in `out`, which is contiguous.
+class DecodedChanges(NamedTuple):
+    changes: Changes
+    orders: Ints  # 1 for a series whose levels are the running sums of what its entries give
+    bits: Ints  # about those of each series, if all were decoded
 
-    Returns about the bit at which each of them starts in the data.
-    """
-    starts = np.ascontiguousarray(starts, np.int64)
-    count = len(starts) - 1 if count is None else count
-    if len(out) < starts[count]:
-        raise ValueError(f"{starts[count]} levels do not fit in an array of {len(out)}")
-    total = int(starts[-1] - starts[0])
+
+def decode_entries(data: bytes, lengths: Ints, count: int) -> DecodedChanges:
+    """Of the first `count` series."""
     if data[:1] == _MODELLED:
-        changes, plans, begun = read_changes(data[1:], starts[1:] - starts[:-1], count, total)
-        _expand(changes, plans[:count], starts, out)
-        return begun
+        changes, plans, bits = read_changes(data[1:], lengths, count, int(lengths.sum()))
+        return DecodedChanges(changes, plans[:count, DIFFERENCED].copy(), bits)
     if data[:1] == _PACKED:
-        rows, values = unpack_changes(data[1:], total)
-        wanted = starts[count] - starts[0]
-        changes = Changes(np.array([wanted]), np.array([0, rows.searchsorted(wanted)]), rows, values)
-        _expand(changes, np.zeros((1, len(SeriesPlan._fields)), np.int64), starts, out)
-        return np.asarray(8 * len(data) * rows.searchsorted(starts[:count] - starts[0]) // max(len(rows), 1))
+        changes = unpack_changes(data[1:], lengths)
+        bits = 8 * len(data) * (changes.starts[1 : count + 1] - changes.starts[:count]) // changes.starts[-1]
+        return DecodedChanges(changes, np.zeros(count, np.int64), bits)
     raise DamageError("the changes are in an unknown form")
+
+
+def decode_changes(data: bytes, starts: Ints, out: Ints) -> None:
+    """Put the levels of the series at their places in `out`, which is contiguous."""
+    starts = np.ascontiguousarray(starts, np.int64)
+    if len(out) < starts[-1]:
+        raise ValueError(f"{starts[-1]} levels do not fit in an array of {len(out)}")
+    changes, orders, _ = decode_entries(data, starts[1:] - starts[:-1], len(starts) - 1)
+    expand(changes, np.arange(len(orders)), orders, starts, out)
 
 
 def write_changes(changes: Changes, plans: Ints) -> bytes:
@@ -84,7 +90,7 @@ def write_changes(changes: Changes, plans: Ints) -> bytes:
 
 
 def read_changes(data: bytes, lengths: Ints, count: int, most_entries: int) -> tuple[Changes, Ints, Ints]:
-    """The entries of the first `count` series, the plans of all, and the bit at which each of the first starts."""
+    """The entries of the first `count` series, the plans of all, and about the bits of each of the first."""
     stream = start_decoding(data)
     header = read_fields(stream, _HEADER_FIELDS, _HEADER_FIELDS * len(lengths))
     starts = np.zeros(len(lengths) + 1, np.int64)
@@ -95,9 +101,9 @@ def read_changes(data: bytes, lengths: Ints, count: int, most_entries: int) -> t
     if starts[-1] > most_entries:
         raise DamageError(f"there are {starts[-1]} changes, and at most {most_entries} fit")
     changes = Changes(lengths, starts, np.zeros(starts[-1], np.int64), firsts.repeat(starts[1:] - starts[:-1]))
-    begun = _code(stream, changes, plans[:count])
+    bits = _code(stream, changes, plans[:count])
     check_decoding(stream, data, "changes", finished=count == len(lengths))
-    return changes, plans, begun
+    return changes, plans, bits
 
 
 @kernel
@@ -132,27 +138,28 @@ def _read_header(numbers: Ints, fields: Ints, lengths: Ints, starts: Ints, first
 
 
 def _code(stream: Stream, changes: Changes, plans: Ints) -> Ints:
-    begun = np.zeros(len(plans), np.int64)
+    bits = np.zeros(len(plans), np.int64)
     if changes.starts[-1] > np.count_nonzero(changes.lengths):  # else every series is constant
         slot_bits = min(max(int(changes.starts[-1]).bit_length() + 2, _MIN_SLOT_BITS), HASH_BITS)
-        code_changes(stream, changes, plans, 1 << slot_bits, begun)
-    return begun
+        code_changes(stream, changes, plans, 1 << slot_bits, bits)
+    return bits
 
 
 @kernel
-def _expand(changes: Changes, plans: Ints, starts: Ints, out: Ints) -> None:
-    for j in range(len(plans)):
+def expand(changes: Changes, series: Ints, orders: Ints, starts: Ints, out: Ints) -> None:
+    """Give each of the series a level for every row, and take its running sums as often as its order says."""
+    for j in series:
+        levels = out[starts[j] : starts[j] + changes.lengths[j]]
         stop = changes.starts[j + 1]
         for i in range(changes.starts[j], stop):
             value = changes.values[u64(i)]
-            end = changes.rows[u64(i + 1)] if i + 1 < stop else changes.lengths[j]
-            for place in range(starts[j] + changes.rows[u64(i)], starts[j] + end):
-                out[u64(place)] = value
-        if plan_of(plans, j).differenced:
-            total = out[starts[j]]
-            for place in range(starts[j] + 1, starts[j + 1]):
-                total = plus(total, out[u64(place)])
-                out[u64(place)] = total
+            for row in range(changes.rows[u64(i)], changes.rows[u64(i + 1)] if i + 1 < stop else len(levels)):
+                levels[u64(row)] = value
+        for _ in range(orders[j]):
+            total = i64(0)
+            for row in range(len(levels)):
+                total = plus(total, levels[row])
+                levels[row] = total
 
 
 @rehearsal

@@ -6,12 +6,18 @@ as one sequence.
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
-from gdpc_stream.codec.arrays import Flags, Ints
+from gdpc_stream._jit import inlined, kernel
+from gdpc_stream.codec.arrays import Flags, Ints, i64, u64
+from gdpc_stream.codec.format2.adaptive.change_records import Changes
+from gdpc_stream.codec.format2.adaptive.integers import plus
 from gdpc_stream.codec.varints import Cursor, blocks, varints
 from gdpc_stream.errors import DamageError
 
 _LEVEL = 1  # level 5 takes twice the time to save 3%
+
+Planes = NDArray[np.uint8]  # row k has byte k of each number
 
 
 def pack_changes(levels: Ints, changed: Flags) -> bytes:
@@ -22,19 +28,51 @@ def pack_changes(levels: Ints, changed: Flags) -> bytes:
     return varints(len(places)) + _pack(runs - 1) + _pack(jumps << 1 ^ jumps >> 63)
 
 
-def unpack_changes(data: bytes, length: int) -> tuple[Ints, Ints]:
-    """Where each run starts, and its value."""
+def unpack_changes(data: bytes, lengths: Ints) -> Changes:
+    """Of series of these lengths."""
     cursor = Cursor(data)
     count = cursor.number()
-    if not 0 < count <= length:
+    if not 0 < count <= lengths.sum():
         raise DamageError("the packed changes are more than the rows")
-    runs = _unpack(cursor, count) + 1
-    folded = _unpack(cursor, count)
-    ends = runs.cumsum()
-    if runs.min() < 1 or runs.max() > length or ends[-1] != length or cursor.rest():
+    runs = _unpack(cursor, count)
+    jumps = _unpack(cursor, count)
+    changes = Changes(lengths, np.zeros(len(lengths) + 1, np.int64), *np.empty((2, count + len(lengths)), np.int64))
+    if not _cut_into_series(runs, jumps, changes) or cursor.rest():
         raise DamageError("the packed changes do not match the rows")
-    jumps = (folded.view(np.uint64) >> 1).view(np.int64) ^ -(folded & 1)
-    return ends - runs, jumps.cumsum()
+    return changes
+
+
+@inlined
+def _number(planes: Planes, index: int) -> int:
+    number = i64(0)
+    for place in range(len(planes)):
+        number |= i64(planes[place, u64(index)]) << 8 * place
+    return number
+
+
+@kernel
+def _cut_into_series(runs: Planes, jumps: Planes, out: Changes) -> bool:
+    """False unless the runs end with the last series."""
+    entry = taken = 0
+    value = left = i64(0)  # of the present run
+    for j in range(len(out.lengths)):
+        row = i64(0)
+        while row < out.lengths[j]:
+            if left == 0:
+                if taken == runs.shape[1] or _number(runs, taken) >> 62:
+                    return False
+                left = _number(runs, taken) + 1
+                folded = _number(jumps, taken)
+                value = plus(value, i64(u64(folded) >> u64(1)) ^ -(folded & 1))
+                taken += 1
+            out.rows[u64(entry)] = row
+            out.values[u64(entry)] = value
+            entry += 1
+            held = min(left, out.lengths[j] - row)
+            row += held
+            left -= held
+        out.starts[j + 1] = entry
+    return bool(left == 0 and taken == runs.shape[1])
 
 
 def _pack(numbers: Ints) -> bytes:
@@ -44,14 +82,14 @@ def _pack(numbers: Ints) -> bytes:
     return varints(width) + blocks(*(codec.compress(plane.tobytes(), asbytes=True) for plane in planes))
 
 
-def _unpack(cursor: Cursor, count: int) -> Ints:
+def _unpack(cursor: Cursor, count: int) -> Planes:
     width = cursor.number()
     if width > 8:
         raise DamageError("the packed changes are wider than 64 bits")
-    table = np.zeros((count, 8), np.uint8)
-    for place in range(width):
+    planes = np.empty((width, count), np.uint8)
+    for plane in planes:
         try:
-            table[:, place] = np.frombuffer(pa.decompress(cursor.block(), count, "zstd"), np.uint8)
+            plane[:] = np.frombuffer(pa.decompress(cursor.block(), count, "zstd"), np.uint8)
         except OSError as error:
             raise DamageError(f"the packed changes cannot be read: {error}") from error
-    return table.view("<i8").ravel().astype(np.int64, copy=False)
+    return planes

@@ -24,7 +24,7 @@ Vector: TypeAlias = NDArray[Any]
 _I32 = ir.IntType(32)
 _I64 = ir.IntType(64)
 
-# For each mask of half a vector, the order that spreads its first items over the mask, and that which gathers them last.
+# For each mask of half a vector, the order that spreads its first items over the mask, and that which puts those last.
 _HALF = WIDTH // 2
 _HALF_MASKS = np.arange(1 << _HALF)[:, None] >> np.arange(_HALF) & 1
 _SPREADING = (_HALF_MASKS.cumsum(axis=1) - _HALF_MASKS).astype(np.int32)
