@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 
 from gdpc_stream.codec.format2.lanes.prediction import Layout
-from gdpc_stream.codec.format2.lanes.vector import WIDTH
 from gdpc_stream.codec.settings import Effort
+from gdpc_stream.codec.vectors import WIDTH
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,9 +14,9 @@ from gdpc_stream.codec.format2.fields import Fields, require
 from gdpc_stream.codec.format2.lanes import header
 from gdpc_stream.codec.format2.lanes.decoder import LaneChannels, decode_lanes
 from gdpc_stream.codec.format2.lanes.prediction import Layout, Offsets
-from gdpc_stream.codec.format2.lanes.vector import WIDTH
 from gdpc_stream.codec.scratch import scratch
 from gdpc_stream.codec.varints import Cursor
+from gdpc_stream.codec.vectors import WIDTH
 
 MAX_ORDER = 8
 

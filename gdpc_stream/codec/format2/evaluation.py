@@ -7,10 +7,10 @@ import numpy as np
 from gdpc_stream._jit import inlined, kernel, routine
 from gdpc_stream.codec.arrays import Channels, Ints, as_float, bits_of_float, i64, to_float, u64
 from gdpc_stream.codec.format2 import quantizers as q
-from gdpc_stream.codec.format2.lanes.vector import WIDTH, full, store
 from gdpc_stream.codec.format2.model import Reconstruction, add_model
 from gdpc_stream.codec.format2.quantizers import Formulas
 from gdpc_stream.codec.scratch import scratch
+from gdpc_stream.codec.vectors import WIDTH, full, store
 
 _TILE_CELLS = 1 << 14  # stay in a core's own cache
 _TILE_ROWS = (64, 512)  # the least and the most

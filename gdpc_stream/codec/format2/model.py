@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from gdpc_stream._jit import kernel, routine
 from gdpc_stream.codec.arrays import Floats, Ints, i64
 from gdpc_stream.codec.format2.fields import Fields, require
-from gdpc_stream.codec.format2.lanes.vector import WIDTH, full, load, store
 from gdpc_stream.codec.format2.wavelet import synthesised
 from gdpc_stream.codec.records import Component
 from gdpc_stream.codec.settings import MAX_COMPONENTS, MAX_LAGS
+from gdpc_stream.codec.vectors import WIDTH, full, load, store
 
 NO_EXPONENT = -1100  # of a series with no finite value, whose α is NaN
 MAX_SERIES_EXPONENT = 1023

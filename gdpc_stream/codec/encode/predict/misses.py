@@ -13,7 +13,7 @@ from gdpc_stream.codec.encode.predict.regression import TERM_BITS
 from gdpc_stream.codec.format2.lanes import prediction
 from gdpc_stream.codec.format2.lanes.decoder import LANE_NUMBERS
 from gdpc_stream.codec.format2.lanes.header import Terms
-from gdpc_stream.codec.format2.lanes.vector import WIDTH, full, load, magnitude, store, to_float32, where
+from gdpc_stream.codec.vectors import WIDTH, full, load, magnitude, store, to_float32, where
 
 _CHANNEL_BITS = 20.0  # about what a channel's scale parameters cost
 _BLOCK_STEPS = 32  # over which the estimate takes the scale as steady

@@ -12,7 +12,7 @@ from gdpc_stream.codec.encode.predict.symbols import split, symbol_costs
 from gdpc_stream.codec.format2.lanes.header import DISTRIBUTION, FEATURES, GAIN, GAINS, MAX_WEIGHT, WEIGHTS
 from gdpc_stream.codec.format2.lanes.scale import choose_table, weight_of
 from gdpc_stream.codec.format2.lanes.tables import DISTRIBUTIONS
-from gdpc_stream.codec.format2.lanes.vector import WIDTH, full, load, store
+from gdpc_stream.codec.vectors import WIDTH, full, load, store
 
 USUAL_WEIGHTS = np.array([2, 3, 5, 3, 3, 0])
 _NEW_WEIGHTS_BITS = 16.0  # about what weights cost to store that differ from those of the channel before

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream._jit import inlined, kernel, routine
+from gdpc_stream.codec import vectors as v
 from gdpc_stream.codec.arrays import Floats, Ints, Singles, f32, i64
 from gdpc_stream.codec.encode.effort import Budget
 from gdpc_stream.codec.encode.predict.levels import Arranged
@@ -15,14 +16,13 @@ from gdpc_stream.codec.encode.predict.scales import ScaleSample, choose_scale
 from gdpc_stream.codec.encode.predict.symbols import encoding_table, split
 from gdpc_stream.codec.format2.lanes import header
 from gdpc_stream.codec.format2.lanes import scale as model
-from gdpc_stream.codec.format2.lanes import vector as v
 from gdpc_stream.codec.format2.lanes.decoder import LANE_NUMBERS, LOWEST_STATE, fresh_surprises
 from gdpc_stream.codec.format2.lanes.header import DISTRIBUTION, FIRST, SHIFT, TYPICAL, Terms
 from gdpc_stream.codec.format2.lanes.prediction import Layout
 from gdpc_stream.codec.format2.lanes.scale import Means, Surprises
 from gdpc_stream.codec.format2.lanes.tables import PRECISION, SLOTS, SYMBOLS, TABLES
-from gdpc_stream.codec.format2.lanes.vector import WIDTH, Vector
 from gdpc_stream.codec.scratch import scratch
+from gdpc_stream.codec.vectors import WIDTH, Vector
 
 _STATE_BITS = 31
 _NOTHING = SLOTS << 12  # the symbol that has every slot, and so leaves a state as it is

@@ -10,7 +10,7 @@ from gdpc_stream._jit import inlined
 from gdpc_stream.codec.arrays import Singles
 from gdpc_stream.codec.format2.lanes.scale import Choice
 from gdpc_stream.codec.format2.lanes.tables import DISTRIBUTIONS, ESCAPE, PRECISION, REACH, SYMBOLS, frequencies
-from gdpc_stream.codec.format2.lanes.vector import WIDTH, Vector, where
+from gdpc_stream.codec.vectors import WIDTH, Vector, where
 
 
 class SplitMisses(NamedTuple):

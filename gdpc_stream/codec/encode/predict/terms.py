@@ -13,7 +13,7 @@ from gdpc_stream.codec.encode.predict.levels import Arranged
 from gdpc_stream.codec.encode.predict.regression import Regression, add_products, select, solve
 from gdpc_stream.codec.format2.lanes.header import Terms
 from gdpc_stream.codec.format2.lanes.prediction import STEPS_BEFORE, Layout
-from gdpc_stream.codec.format2.lanes.vector import WIDTH, load, store, to_float64
+from gdpc_stream.codec.vectors import WIDTH, load, store, to_float64
 
 _TILE = 256  # rows of the design that are held in the cache at a time
 _LAST_LEVEL = 2  # the tap of the row before

@@ -202,7 +202,7 @@ def code_changes(stream: Stream, changes: Changes, plans: Ints, slots: int, bits
         if stop - first < 2:
             continue
         begun = bits_so_far(stream)
-        coder = Coder(stream, model.weights, model.uses, plan.damping)
+        coder = Coder(stream, model.memory, model.slots, plan.damping)
         every_row = stop - first == changes.lengths[j]
         past = _Past(j, 0, changes.values[first], False, 0, 0, 0, 0)
         reference = _Reference(0, 0, 0, 0, 0)

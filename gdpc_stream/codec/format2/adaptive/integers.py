@@ -13,7 +13,7 @@ _I64 = ir.IntType(64)
 _UNARY = types.int64(types.int64)
 _BINARY = types.int64(types.int64, types.int64)
 _HASH_FACTOR = 0x9E3779B1  # a prime near 2^32 / the golden ratio
-HASH_BITS = 14
+HASH_BITS = 15
 
 
 def _wrapped(value: int) -> int:

@@ -15,28 +15,37 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream._jit import inlined, routine
-from gdpc_stream.codec.arrays import i64, u64
-from gdpc_stream.codec.format2.adaptive import softmax
+from gdpc_stream.codec import vectors as v
+from gdpc_stream.codec.arrays import f32, i64, u64
 from gdpc_stream.codec.format2.adaptive.integers import bit_length, class_of, hashed, minus, negated_if, plus
 from gdpc_stream.codec.format2.adaptive.range_coder import (
-    PRECISION,
     Stream,
     code_raw,
     divide,
     is_encoding,
     mark_damaged,
     narrow,
+    noise,
 )
-from gdpc_stream.codec.format2.adaptive.softmax import SYMBOLS, Weights
+from gdpc_stream.codec.vectors import Vector
 
 Contexts = tuple[int, int, int, int]
 
+SYMBOLS = v.WIDTH
 MAX_DAMPING = 3
 MAX_DIGITS = 4  # hexadecimal digits that are learned below a number's leading one: more would rarely be seen twice
 
+_NUMBERS = np.arange(SYMBOLS, dtype=np.int16)
+_POINT = 10  # a weight of 2^10 doubles a symbol's frequency
+_ONE = 127 << 23  # the bits of a float32
+_IMPOSSIBLE = -(1 << 15)
+_PLACES = 1 << 15
+_SHARED = _PLACES - SYMBOLS - 1  # each symbol has one place for sure, and the ends must fit an int16
+_FINE_BITS = 4  # that a step of learning has below those of a weight
+
 # A young slot learns as a mean does, by 1 / uses. An old one keeps a least rate, to follow a series that drifts.
 _MAX_USES = 1023
-_RATES = (3600 // (np.arange(_MAX_USES + 1) + 20) + 20).astype(np.int32)
+_RATES = (900_000 // (np.arange(_MAX_USES + 1) + 56) + 1800).astype(np.int16)
 _CACHE_LINE = 64
 
 # The symbols of a signed number are its classes up to ±16-31, a pair for all larger numbers, and the guess.
@@ -46,44 +55,59 @@ _GUESSED = 15
 
 class Coder(NamedTuple):
     stream: Stream
-    weights: Weights
-    uses: NDArray[np.uint16]
+    memory: NDArray[np.int16]  # the weights of each slot, and then the uses of each
+    slots: int
     damping: int  # the rates of learning are halved so many times
 
 
 @routine
 def new_coder(stream: Stream, slots: int) -> Coder:
     """With a model that knows nothing yet."""
-    memory = np.zeros((slots + 1) * SYMBOLS, np.int32)
-    start = -i64(memory.ctypes.data) % _CACHE_LINE // 4  # so that a slot is one cache line
-    return Coder(stream, memory[start : start + slots * SYMBOLS].reshape(slots, SYMBOLS), np.zeros(slots, np.uint16), 0)
+    memory = np.zeros(slots * (SYMBOLS + 1) + _CACHE_LINE, np.int16)
+    return Coder(stream, memory[-i64(memory.ctypes.data) % _CACHE_LINE // 2 :], slots, 0)
+
+
+@inlined
+def _shares(coder: Coder, slots: Contexts, possible: tuple[int, int]) -> Vector:
+    """Of the places. 2^score is taken as linear between whole scores, which is how a float's bits count."""
+    scores = v.add_saturated(
+        v.add_saturated(v.load(coder.memory, slots[0] * SYMBOLS), v.load(coder.memory, slots[1] * SYMBOLS)),
+        v.add_saturated(v.load(coder.memory, slots[2] * SYMBOLS), v.load(coder.memory, slots[3] * SYMBOLS)),
+    )
+    numbers = v.load(_NUMBERS, 0)
+    scores = v.where((numbers >= possible[0]) & (numbers < possible[1]), scores, _IMPOSSIBLE)
+    powers = v.as_floats((v.to_int32(scores) << (23 - _POINT)) + _ONE)
+    return v.to_int16(v.to_int32(powers * (f32(_SHARED) / v.total(powers))))
+
+
+@inlined
+def _learn(coder: Coder, slots: Contexts, errors: Vector) -> None:
+    """Most steps are less than a weight's last bit, so they are rounded up or down by chance."""
+    chance = v.full(np.int16(noise(coder.stream) & ((1 << _FINE_BITS) - 1)))
+    for slot in slots:
+        uses = i64(coder.memory[u64(coder.slots * SYMBOLS + slot)])
+        coder.memory[u64(coder.slots * SYMBOLS + slot)] = min(uses + 1, _MAX_USES)
+        steps = (v.high_products(errors, v.full(_RATES[u64(uses)])) + chance) >> _FINE_BITS
+        v.store(coder.memory, slot * SYMBOLS, v.add_saturated(v.load(coder.memory, slot * SYMBOLS), steps))
 
 
 @inlined
 def code_symbol(coder: Coder, contexts: Contexts, possible: tuple[int, int], symbol: int) -> int:
     """One of the symbols in range(*possible)."""
-    mask = len(coder.uses) - 1
+    mask = coder.slots - 1
     slots = (contexts[0] & mask, contexts[1] & mask, contexts[2] & mask, contexts[3] & mask)
-    first, stop = possible
-    sums = softmax.cumulative_frequencies(softmax.sum_of_weights(coder.weights, slots), first, stop)
-    total = softmax.entry(sums, SYMBOLS - 1)
-    up = 31 - bit_length(total)
-    sums = softmax.shifted(sums, up, 31 - PRECISION)
-    # Each symbol's interval is one longer than its frequency, so that none is empty.
-    unit, place = divide(coder.stream, (total << up >> (31 - PRECISION)) + SYMBOLS)
+    unit, place = divide(coder.stream, _PLACES)
+    shares = _shares(coder, slots, possible)
+    ends = v.running_sums(shares + 1)
     if not is_encoding(coder.stream):
-        symbol = softmax.symbol_at(sums, place)
-    start = softmax.entry(sums, max(symbol - 1, 0)) * (symbol > 0)
-    narrow(coder.stream, (start + symbol) * unit, (softmax.entry(sums, symbol) - start + 1) * unit)
-    if symbol < first or symbol >= stop:
+        symbol = SYMBOLS - v.count(ends > place)
+    if symbol < possible[0] or symbol >= possible[1]:
         mark_damaged(coder.stream)
-        return first
-
-    errors = softmax.errors_of(sums, symbol)
-    for slot in slots:
-        uses = i64(coder.uses[u64(slot)])
-        coder.uses[u64(slot)] = min(uses + 1, _MAX_USES)
-        softmax.add_to_weights(coder.weights, slot, errors, i64(_RATES[u64(uses)]) >> coder.damping)
+        return possible[0]
+    places = v.entry(shares, symbol) + 1
+    narrow(coder.stream, (v.entry(ends, symbol) - places) * unit, places * unit)
+    errors = v.where(v.load(_NUMBERS, 0) == symbol, _SHARED - shares, 0 - shares)
+    _learn(coder, slots, errors >> coder.damping)
     return symbol
 
 
@@ -99,7 +123,7 @@ class Span(NamedTuple):
 def _code_further(coder: Coder, contexts: Contexts, topic: int, choices: int, symbol: int) -> int:
     """A symbol after a number's first. These are mostly noise, so they are learned at half the rate at most."""
     a, b, c, d = contexts
-    damped = Coder(coder.stream, coder.weights, coder.uses, max(coder.damping, 1))
+    damped = Coder(coder.stream, coder.memory, coder.slots, max(coder.damping, 1))
     return code_symbol(damped, (a + topic, b + topic, c + topic, d + topic), (i64(0), choices), symbol)
 
 

@@ -13,8 +13,8 @@ from gdpc_stream._jit import inlined
 from gdpc_stream.codec.arrays import Ints, i64, u64
 from gdpc_stream.errors import DamageError
 
-PRECISION = 16  # bits of a probability, and raw bits that are coded at a time
-_MIN_WIDTH = 1 << 28  # leaves 12 bits beside a probability, and room for a word in an int64
+_RAW_BITS = 16  # that are coded at a time
+_MIN_WIDTH = 1 << 28  # leaves 12 bits beside those, and room for a word in an int64
 
 # A stream is one array of int64: its state, then its words.
 Stream = Ints
@@ -78,6 +78,12 @@ def bits_so_far(stream: Stream) -> int:
 
 
 @inlined
+def noise(stream: Stream) -> int:
+    """A number whose low bits are as good as random, and which the encoder and the decoder share."""
+    return i64(stream[_WIDTH] >> 12)
+
+
+@inlined
 def mark_damaged(stream: Stream) -> None:
     stream[_DAMAGED] = True
 
@@ -123,7 +129,7 @@ def code_raw(stream: Stream, count: int, value: int) -> int:
     """The low `count` bits of a value, each as likely to be 0 as 1."""
     result = i64(0)
     while count > 0:
-        taken = min(count, PRECISION)
+        taken = min(count, _RAW_BITS)
         count -= taken
         unit, piece = divide(stream, 1 << taken)
         if stream[_ENCODING]:

@@ -17,7 +17,11 @@ from gdpc_stream.codec.format2.lanes.header import DISTRIBUTION, FIRST, SHIFT, T
 from gdpc_stream.codec.format2.lanes.prediction import Layout, Offsets
 from gdpc_stream.codec.format2.lanes.scale import RAW_BITS_AT_ONCE, Choice, Means, Surprises
 from gdpc_stream.codec.format2.lanes.tables import ESCAPE, PRECISION, SLOTS, TABLES, DecodingTables, decoding_tables
-from gdpc_stream.codec.format2.lanes.vector import (
+from gdpc_stream.codec.format2.raw_bits import split_raw_bits, unpack_bits
+from gdpc_stream.codec.scratch import scratch
+from gdpc_stream.codec.transposition import Shape, transpose
+from gdpc_stream.codec.varints import Cursor
+from gdpc_stream.codec.vectors import (
     WIDTH,
     Vector,
     count,
@@ -29,10 +33,6 @@ from gdpc_stream.codec.format2.lanes.vector import (
     to_float32,
     where,
 )
-from gdpc_stream.codec.format2.raw_bits import split_raw_bits, unpack_bits
-from gdpc_stream.codec.scratch import scratch
-from gdpc_stream.codec.transposition import Shape, transpose
-from gdpc_stream.codec.varints import Cursor
 
 LOWEST_STATE = 1 << 15
 LANE_NUMBERS = np.arange(WIDTH, dtype=np.int32)

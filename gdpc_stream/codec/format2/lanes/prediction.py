@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from gdpc_stream._jit import inlined, routine
 from gdpc_stream.codec.arrays import Floats, Ints, Singles, f32, u64
 from gdpc_stream.codec.format2.lanes.header import MAX_REFERENCE_LAG, MAX_REFERENCE_LEAD, Terms
-from gdpc_stream.codec.format2.lanes.vector import WIDTH, Vector, full, load, magnitude, rint, store, to_int32, where
+from gdpc_stream.codec.vectors import WIDTH, Vector, full, load, magnitude, rint, store, to_int32, where
 
 STEPS_BEFORE = MAX_REFERENCE_LAG + 1
 NEAR = 4  # own lags that stay in registers

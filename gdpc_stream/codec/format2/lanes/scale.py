@@ -13,7 +13,7 @@ from gdpc_stream._jit import inlined
 from gdpc_stream.codec.arrays import Ints, Singles, f32, u64
 from gdpc_stream.codec.format2.lanes.header import GAIN, WEIGHTS, Terms
 from gdpc_stream.codec.format2.lanes.tables import FINE_SCALES, FRACTIONS, SCALES, SMALLEST_SCALE_EXPONENT
-from gdpc_stream.codec.format2.lanes.vector import (
+from gdpc_stream.codec.vectors import (
     Vector,
     bits_of,
     magnitude,

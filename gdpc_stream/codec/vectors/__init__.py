@@ -1,0 +1,32 @@
+"""Vectors of 16 numbers for kernels, with NumPy's operators. With the JIT off they are NumPy arrays.
+
+They compile to portable LLVM vectors, which give the same bits with or without a vector unit. A scalar beside a vector
+takes the vector's type. Each function stands twice: in NumPy, which defines it, and as the LLVM that kernels run.
+"""
+
+from gdpc_stream.codec.vectors.arithmetic import (
+    add_saturated,
+    as_floats,
+    bits_of,
+    count,
+    entry,
+    full,
+    high_products,
+    magnitude,
+    rint,
+    running_sums,
+    to_float32,
+    to_float64,
+    to_int16,
+    to_int32,
+    total,
+    where,
+)
+from gdpc_stream.codec.vectors.kind import WIDTH, Vector
+from gdpc_stream.codec.vectors.memory import expand, gather, load, look_up, push, store
+
+__all__ = [
+    "WIDTH", "Vector", "add_saturated", "as_floats", "bits_of", "count", "entry", "expand", "full", "gather",
+    "high_products", "load", "look_up", "magnitude", "push", "rint", "running_sums", "store", "to_float32",
+    "to_float64", "to_int16", "to_int32", "total", "where",
+]  # fmt: skip
