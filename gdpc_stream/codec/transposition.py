@@ -10,7 +10,7 @@ from gdpc_stream._jit import inlined, kernel, lowered
 from gdpc_stream.codec.arrays import u64
 
 _SIDE = 8  # a cache line of 64-bit cells
-_TILE = 64  # squares go tile by tile, while both sides of it are in the cache
+_TILE = 128  # rows, whose lines stay in the cache from one column of squares to the next
 
 
 class Shape(NamedTuple):
@@ -32,12 +32,11 @@ def _shuffle_square(context: Any, builder: Any, signature: Any, arguments: Any) 
         address = builder.gep(data, [builder.add(start, builder.mul(stride, stride.type(number)))])
         return builder.bitcast(address, ir.VectorType(context.get_data_type(kind.dtype), _SIDE).as_pointer())
 
-    half = _SIDE // 2
     lines = [builder.load(line(0, number), align=1) for number in range(_SIDE)]
-    zips = [[start + i // 2 + _SIDE * (i % 2) for i in range(_SIDE)] for start in (0, half)]
-    masks = [ir.VectorType(ir.IntType(32), _SIDE)(order) for order in zips]
-    for _ in range(half.bit_length()):
-        lines = [builder.shuffle_vector(lines[i], lines[i + half], mask) for i in range(half) for mask in masks]
+    for bit in (1, 2, 4):  # swap that bit of a cell's line with that of its place in the line
+        lower = [place - bit + _SIDE if place & bit else place for place in range(_SIDE)]
+        masks = [ir.VectorType(ir.IntType(32), _SIDE)(order) for order in (lower, [place + bit for place in lower])]
+        lines = [builder.shuffle_vector(lines[i & ~bit], lines[i | bit], masks[i & bit > 0]) for i in range(_SIDE)]
     given, wanted = (kind.dtype for kind in signature.args[:2])
     convert = builder.sext if given.bitwidth < wanted.bitwidth else builder.trunc
     for number, value in enumerate(lines):
@@ -60,12 +59,11 @@ def transpose(source: NDArray[Any], target: NDArray[Any], shape: Shape) -> None:
                 target[u64(column * to_stride + row)] = source[u64(row * stride + column)]
         return
     for top in range(0, rows, _TILE):
-        for left in range(0, columns, _TILE):
+        for column in range(0, columns, _SIDE):
+            column = min(column, columns - _SIDE)
             for row in range(top, min(top + _TILE, rows), _SIDE):
                 row = min(row, rows - _SIDE)
-                for column in range(left, min(left + _TILE, columns), _SIDE):
-                    column = min(column, columns - _SIDE)
-                    _flip_square(source, target, row * stride + column, stride, column * to_stride + row, to_stride)
+                _flip_square(source, target, row * stride + column, stride, column * to_stride + row, to_stride)
 
 
 @kernel

@@ -50,14 +50,15 @@ def read_channels(
     # Each coder can stop after the last channel that is wanted of it.
     needed = laned[: _up_to_last(wanted[laned])]
     lane_starts = starts_of(lengths[needed] * wanted[needed])
+    lane_room = int(lane_starts[-1]) + WIDTH
     bits = np.zeros(len(lengths))
     if count := _up_to_last(wanted[adaptive]):
         decoded = decode_entries(stream, lengths[adaptive], count)
         decoded.orders[: len(orders)] += np.frombuffer(orders[:count], np.uint8)
-        entries = _adaptive_entries(decoded, adaptive[:count], lengths, int(lane_starts[-1]), room)
+        entries = _adaptive_entries(decoded, adaptive[:count], lengths, lane_room, room)
         bits[adaptive[:count]] = decoded.bits
     else:
-        integers = scratch(room, (int(lane_starts[-1]),), np.int64)
+        integers = scratch(room, (lane_room,), np.int64)
         entries = Entries.of(Channels(integers, np.zeros(len(lengths), np.int64), lengths))
     if len(needed):
         rows = int(lengths[laned[0]])
@@ -66,7 +67,7 @@ def read_channels(
         escapes = fields.take("escapes", None, (-(2**31), 2**31 - 1))
         scales, terms = header.read_header(fields, len(laned), layout.steps)
         coded = LaneChannels(layout, offsets_of(laned, layout), terms, scales)
-        entries.starts[needed] = starts = lane_starts[:-1] + (len(entries.integers) - lane_starts[-1])
+        entries.starts[needed] = starts = lane_starts[:-1] + (len(entries.integers) - lane_room)
         places = np.where(wanted[needed], starts, -1)
         bits[needed] = decode_lanes(coded, cursor.rest(), escapes, places, entries.integers)
     return entries, bits

@@ -6,6 +6,7 @@ takes the vector's type. Each function stands twice: in NumPy, which defines it,
 
 from gdpc_stream.codec.vectors.arithmetic import (
     add_saturated,
+    any_of,
     as_floats,
     bits_of,
     count,
@@ -26,7 +27,7 @@ from gdpc_stream.codec.vectors.kind import WIDTH, Vector
 from gdpc_stream.codec.vectors.memory import expand, gather, load, look_up, push, store
 
 __all__ = [
-    "WIDTH", "Vector", "add_saturated", "as_floats", "bits_of", "count", "entry", "expand", "full", "gather",
+    "WIDTH", "Vector", "add_saturated", "any_of", "as_floats", "bits_of", "count", "entry", "expand", "full", "gather",
     "high_products", "load", "look_up", "magnitude", "push", "rint", "running_sums", "store", "to_float32",
     "to_float64", "to_int16", "to_int32", "total", "where",
 ]  # fmt: skip

@@ -22,12 +22,24 @@ def _intrinsic(builder: Any, name: str, result: Any, *values: Any) -> Any:
 
 
 def _count(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.ctpop(builder.zext(builder.bitcast(arguments[0], ir.IntType(WIDTH)), I64))
+    """By halves, as `expand` and `push` need those anyway."""
+    masks = (builder.bitcast(half, ir.IntType(WIDTH // 2)) for half in halves(builder, arguments[0]))
+    return builder.add(*(builder.ctpop(builder.zext(mask, I64)) for mask in masks))
 
 
 @lowered(_count, types.int64(MASK))
 def count(mask: Vector) -> int:
     return int(np.count_nonzero(mask))
+
+
+def _any(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    either = builder.bitcast(builder.or_(*halves(builder, arguments[0])), ir.IntType(WIDTH // 2))
+    return builder.icmp_unsigned("!=", either, either.type(0))
+
+
+@lowered(_any, types.boolean(MASK))
+def any_of(mask: Vector) -> bool:
+    return bool(mask.any())
 
 
 def _total(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -159,6 +171,10 @@ def running_sums(vector: Vector) -> Vector:
     return vector.cumsum(dtype=np.int16)
 
 
-@lowered(lambda _, builder, __, both: builder.sext(builder.extract_element(*both), I64), types.int64(_SHORTS, types.int64))
+def _entry(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.sext(builder.extract_element(*arguments), I64)
+
+
+@lowered(_entry, types.int64(_SHORTS, types.int64))
 def entry(vector: Vector, lane: int) -> int:
     return int(vector[lane])

@@ -65,6 +65,7 @@ _operator([operator.mul], "fmul", "mul")
 _operator([operator.truediv], "fdiv", "")
 _operator([operator.and_], "", "and_")
 _operator([operator.or_], "", "or_")
+_operator([operator.xor], "", "xor")
 _operator([operator.lshift], "", "shl")
 _operator([operator.rshift], "", "ashr")
 for _function, _sign in ((operator.lt, "<"), (operator.gt, ">"), (operator.ge, ">="), (operator.eq, "==")):

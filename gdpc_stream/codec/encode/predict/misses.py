@@ -48,11 +48,9 @@ def find_misses(arranged: Arranged, terms: Terms, channel: int, out: Misses) -> 
             position = step * layout.lanes
             store(known, position, prediction.add_seasons(terms, far, own, layout, step, load(out.known[0], position)))
 
-    back = layout.lanes
     for position in range(0, layout.size, WIDTH):
-        at = layout.start + position
-        history = load(own, at - back), load(own, at - 2 * back), load(own, at - 3 * back), load(own, at - 4 * back)
-        predictions = prediction.add_near(near, history, load(known, position))
+        latest = load(own, layout.start + position - layout.lanes)
+        predictions = prediction.add_near(near, own, layout, position, latest, load(known, position))
         if position == 0:
             first = prediction.predict_first(terms, channel, arranged.levels, layout, load(offsets, 0))
             predictions = where(load(LANE_NUMBERS, 0) < layout.lanes, first, predictions)

@@ -16,6 +16,7 @@ from gdpc_stream.codec.vectors import WIDTH, full, load, store
 
 USUAL_WEIGHTS = np.array([2, 3, 5, 3, 3, 0])
 _NEW_WEIGHTS_BITS = 16.0  # about what weights cost to store that differ from those of the channel before
+_NEW_DISTRIBUTION_BITS = 6.0  # likewise, with the time in which a decoder fetches its tables
 _FIRST_SHARE = 0.05  # that every feature is given back before a fit, since a weight of 0 could never grow
 
 
@@ -64,8 +65,8 @@ def _combine(sample: ScaleSample, size: int) -> None:
 
 
 @fitting_routine
-def _price(sample: ScaleSample, size: int, gain: int) -> tuple[float, int]:
-    """The bits of the sample with its present codes, in the best distribution, and which that is."""
+def _price(sample: ScaleSample, size: int, gain: int, last: int, share: float) -> tuple[float, int]:
+    """The channel's bits with the present codes, in the best distribution, and which that is."""
     for feature in range(FEATURES):
         sample.weights[feature] = weight_of(sample.codes[feature], gain)
     _combine(sample, size)
@@ -79,10 +80,11 @@ def _price(sample: ScaleSample, size: int, gain: int) -> tuple[float, int]:
         totals = totals + load(sample.costs, sample.entries[i] * DISTRIBUTIONS)
         raw_bits += sample.raw_bits[i]
     store(sample.bits, 0, totals)
+    sample.bits[last] -= _NEW_DISTRIBUTION_BITS * share
     best = 0
     for distribution in range(DISTRIBUTIONS):
         best = distribution if sample.bits[distribution] < sample.bits[best] else best
-    return np.float64(sample.bits[best]) + raw_bits, best
+    return (np.float64(sample.bits[best]) + raw_bits) / share, best
 
 
 @fitting_routine
@@ -124,14 +126,14 @@ def choose_scale(sample: ScaleSample, size: int, share: float, scales: Ints, cha
         stride = -1
         last = math.inf
         while GAINS[0] <= gain <= GAINS[1]:
-            bits, distribution = _price(sample, size, gain)
-            if bits / share + refitted * _NEW_WEIGHTS_BITS + (gain != 0) < lowest:
-                lowest = bits / share + refitted * _NEW_WEIGHTS_BITS + (gain != 0)
+            bits, distribution = _price(sample, size, gain, scales[DISTRIBUTION, max(channel - 1, 0)], share)
+            if bits + refitted * _NEW_WEIGHTS_BITS + (gain != 0) < lowest:
+                lowest = bits + refitted * _NEW_WEIGHTS_BITS + (gain != 0)
                 scales[DISTRIBUTION, channel] = distribution
                 scales[GAIN, channel] = gain
                 for feature in range(FEATURES):
                     scales[WEIGHTS + feature, channel] = sample.codes[feature]
-            if bits < last - 0.5:
+            if bits < last - 0.5 / share:
                 last = bits
                 gain += stride
             elif gain == -1:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from gdpc_stream._jit import inlined
 from gdpc_stream.codec.arrays import Singles
-from gdpc_stream.codec.format2.lanes.scale import Choice
+from gdpc_stream.codec.format2.lanes.scale import Choice, mirrored
 from gdpc_stream.codec.format2.lanes.tables import DISTRIBUTIONS, ESCAPE, PRECISION, REACH, SYMBOLS, frequencies
 from gdpc_stream.codec.vectors import WIDTH, Vector, where
 
@@ -24,7 +24,7 @@ def split(misses: Vector, choice: Choice) -> SplitMisses:
     unit = 1 << choice.raw_bits
     shifted = misses + (unit >> 1)
     symbols = shifted >> choice.raw_bits
-    listed = where((symbols > ESCAPE) & (symbols < REACH + 1), where(choice.mirrored, 0 - symbols, symbols), ESCAPE)
+    listed = where((symbols > ESCAPE) & (symbols < REACH + 1), mirrored(symbols, choice.mirror), ESCAPE)
     return SplitMisses(symbols, shifted & (unit - 1), choice.table * SYMBOLS + listed - ESCAPE)
 
 

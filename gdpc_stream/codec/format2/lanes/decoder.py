@@ -16,7 +16,7 @@ from gdpc_stream.codec.format2.lanes import prediction, scale
 from gdpc_stream.codec.format2.lanes.header import DISTRIBUTION, FIRST, SHIFT, TYPICAL, Terms
 from gdpc_stream.codec.format2.lanes.prediction import Layout, Offsets
 from gdpc_stream.codec.format2.lanes.scale import RAW_BITS_AT_ONCE, Choice, Means, Surprises
-from gdpc_stream.codec.format2.lanes.tables import ESCAPE, PRECISION, SLOTS, TABLES, DecodingTables, decoding_tables
+from gdpc_stream.codec.format2.lanes.tables import ESCAPE, GAP_TABLE, PRECISION, SLOTS, TABLES, DecodingTables, decoding_tables
 from gdpc_stream.codec.format2.raw_bits import split_raw_bits, unpack_bits
 from gdpc_stream.codec.scratch import scratch
 from gdpc_stream.codec.transposition import Shape, transpose
@@ -24,6 +24,7 @@ from gdpc_stream.codec.varints import Cursor
 from gdpc_stream.codec.vectors import (
     WIDTH,
     Vector,
+    any_of,
     count,
     expand,
     full,
@@ -90,22 +91,21 @@ def _read_misses(
 ) -> tuple[Vector, _Cursor]:
     states = cursor.states
     slots = states & (SLOTS - 1)
-    indices = ((choice.table + first_table) << PRECISION) | slots
+    indices = (where(present, choice.table + first_table, GAP_TABLE) << PRECISION) | slots
     entries = look_up(stream.tables.places, stream.tables.entries, indices, PRECISION)
-    advanced = ((entries >> 12) & 4095) * (states >> PRECISION) + (slots - (entries & 4095))
-    cursor = _refilled(stream, where(present, advanced, states), cursor)
+    cursor = _refilled(stream, ((entries >> 12) & 4095) * (states >> PRECISION) + (slots - (entries & 4095)), cursor)
 
     symbols = entries >> 24
-    misses = where(choice.mirrored, 0 - symbols, symbols)
-    escaped = present & (symbols == ESCAPE)
-    if count(escaped):
+    misses = scale.mirrored(symbols, choice.mirror)
+    escaped = symbols == ESCAPE
+    if any_of(escaped):
         misses = where(escaped, expand(stream.escapes, cursor.escape, escaped), misses)
         cursor = _Cursor(cursor.states, cursor.word, min(cursor.escape + count(escaped), len(stream.escapes) - WIDTH))
 
     raw_bits = where(present, choice.raw_bits, 0)
-    if count(raw_bits > 0):
+    if any_of(raw_bits > 0):
         last = where(raw_bits > RAW_BITS_AT_ONCE, RAW_BITS_AT_ONCE, raw_bits)
-        if count(raw_bits > last):
+        if any_of(raw_bits > last):
             misses, cursor = _with_raw_bits(stream, cursor, misses, raw_bits - last)
         misses, cursor = _with_raw_bits(stream, cursor, misses, last)
         misses = misses - ((1 << raw_bits) >> 1)
@@ -129,7 +129,6 @@ def _decode_channel(channels: LaneChannels, channel: int, stream: _Stream, work:
     cursor = _Cursor(load(stream.states, 0), stream.progress[channel], stream.progress[-1])
     means = Means(full(typical), full(typical))
     levels = full(f32(0))
-    history = levels, levels, levels, levels
     predictions = prediction.predict_first(terms, channel, work.levels, layout, load(work.offsets, 0))
     expected = full(scale.half_octaves(2 * scales[FIRST, channel]))
     for step in range(layout.steps):
@@ -141,15 +140,16 @@ def _decode_channel(channels: LaneChannels, channel: int, stream: _Stream, work:
         store(work.integers, position, centres + misses)
         levels = where(present, to_float32(centres + misses) - offsets, levels)
         store(own_levels, layout.start + position, levels)
-        history = (levels, history[0], history[1], history[2]) if step else (levels, levels, levels, levels)
-
-        sizes = scale.sizes_of(misses, present, means) if step else means.recent
+        sizes = scale.sizes_of(misses, present, means)
+        if step == 0:
+            prediction.repeat_first(own_levels, layout)
+            sizes = means.recent
         means = scale.remember(means, sizes)
         store(own_surprises, position, scale.surprise_of(sizes, means, share))
 
         position += layout.lanes
         known = prediction.add_seasons(terms, far, own_levels, layout, step + 1, load(work.known, position))
-        predictions = prediction.add_near(near, history, known)
+        predictions = prediction.add_near(near, own_levels, layout, position, levels, known)
         features = scale.features_of(
             load(beside, position), load(work.surprises.activity, position), typical, means, levels
         )
@@ -161,11 +161,7 @@ def _decode_channel(channels: LaneChannels, channel: int, stream: _Stream, work:
 
 @routine
 def _put_in_order(integers: NDArray[np.int32], layout: Layout, out: Ints) -> None:
-    full_steps = prediction.full_steps(layout)
-    transpose(integers, out, Shape(full_steps, layout.lanes, layout.lanes, layout.steps))
-    for step in range(full_steps, layout.steps):
-        for row in range(step, layout.rows, layout.steps):
-            out[row] = integers[step * layout.lanes + row // layout.steps]
+    transpose(integers, out, Shape(layout.steps, layout.lanes, layout.lanes, layout.steps))
 
 
 @kernel
@@ -175,7 +171,7 @@ def _decode(channels: LaneChannels, stream: _Stream, work: _Work, places: Ints, 
         prediction.fill_offsets(channels.offsets, channel, channels.scales[SHIFT, channel], layout, work.offsets)
         prediction.add_references(channels.terms, channel, work.levels, layout, work.offsets, work.known)
         _decode_channel(channels, channel, stream, work)
-        prediction.repeat_ends(work.levels[channel], layout)
+        prediction.repeat_last(work.levels[channel], layout)
         scale.blend_activity(work.surprises, channel)
         if places[channel] >= 0:
             _put_in_order(work.integers, layout, out[places[channel] :])
@@ -198,7 +194,8 @@ def fresh_surprises(channels: int, layout: Layout) -> Surprises:
 def decode_lanes(channels: LaneChannels, data: bytes, escapes: Ints, places: Ints, out: Ints) -> Ints:
     """Decode as many channels as there are `places`, each to that place in `out` unless it is negative.
 
-    Returns the bits that each took from the stream. What a gap's row gets is not defined.
+    Returns the bits that each took from the stream. What a gap's row gets is not defined, nor what WIDTH cells
+    after a channel get: the places must ascend.
     """
     layout = channels.layout
     cursor = Cursor(data)

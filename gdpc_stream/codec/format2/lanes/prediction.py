@@ -17,12 +17,11 @@ from gdpc_stream.codec.format2.lanes.header import MAX_REFERENCE_LAG, MAX_REFERE
 from gdpc_stream.codec.vectors import WIDTH, Vector, full, load, magnitude, rint, store, to_int32, where
 
 STEPS_BEFORE = MAX_REFERENCE_LAG + 1
-NEAR = 4  # own lags that stay in registers
+NEAR = 4  # own lags that every step adds, whether a channel has them or not
 _LARGEST_PREDICTION = f32(2**27 + 2**26)  # its eighths fit an int32
-_TILE = 1024  # positions whose sums stay in the nearest cache while the terms pass
+_TILE = 4 * WIDTH  # positions whose sums stay in registers while the terms pass
 
-History = tuple[Vector, Vector, Vector, Vector]  # the levels of the last steps, latest first
-Near = tuple[float, float, float, float]  # their coefficients
+Near = tuple[float, float, float, float]  # the coefficients of the last steps, latest first
 
 
 class Layout(NamedTuple):
@@ -33,13 +32,13 @@ class Layout(NamedTuple):
     steps: int
     size: int  # positions, with those past the last row
     start: int  # of position 0 in an array of levels, which has copies of the first and last steps around it
-    length: int  # of such an array, with room for a vector to reach past its end
+    length: int  # of such an array, with room for a tile to reach past its end
 
     @classmethod
     def of(cls, rows: int, lanes: int) -> Self:
         steps = -(-rows // lanes)
         start = -(-STEPS_BEFORE * lanes // WIDTH) * WIDTH  # on a cache line
-        length = -(-(start + (steps + MAX_REFERENCE_LEAD) * lanes + WIDTH) // WIDTH) * WIDTH
+        length = -(-(start + (steps + MAX_REFERENCE_LEAD) * lanes + _TILE) // WIDTH) * WIDTH
         return cls(rows, lanes, steps, steps * lanes, start, length)
 
     def arrange(self, rows: NDArray[np.float64]) -> Singles:
@@ -63,18 +62,27 @@ class Offsets(NamedTuple):
     gap_stops: Ints
 
 
+@inlined
+def _store_tile(out: Singles, position: int, tile: tuple[Vector, Vector, Vector, Vector]) -> None:
+    for number in range(len(tile)):
+        store(out, position + number * WIDTH, tile[number])
+
+
 @routine
 def fill_offsets(offsets: Offsets, channel: int, shift: int, layout: Layout, out: Singles) -> None:
     """For the channel's integers less their `shift` low bits. A gap, like a position past the last row, gets NaN."""
     weights = offsets.weights[channel]
     scale = 1 / (1 << shift)
-    constant = full(f32(offsets.constants[channel] * scale))
-    for position in range(0, layout.size, WIDTH):
-        store(out, position, constant)
-    for column in range(len(weights)):
-        weight = f32(weights[column] * scale)
-        for position in range(0, layout.size if weight else 0, WIDTH):
-            store(out, position, load(out, position) + load(offsets.factors[column], position) * weight)
+    for position in range(0, layout.size, _TILE):
+        first = second = third = fourth = full(f32(offsets.constants[channel] * scale))
+        for column in range(len(weights)):
+            weight = f32(weights[column] * scale)
+            if weight != 0:
+                first = first + load(offsets.factors[column], position) * weight
+                second = second + load(offsets.factors[column], position + WIDTH) * weight
+                third = third + load(offsets.factors[column], position + 2 * WIDTH) * weight
+                fourth = fourth + load(offsets.factors[column], position + 3 * WIDTH) * weight
+        _store_tile(out, position, (first, second, third, fourth))
     for index in range(offsets.gap_starts[channel], offsets.gap_stops[channel]):
         out[_position_of(offsets.gap_rows[index], layout)] = np.nan
     for row in range(layout.rows, layout.size):
@@ -93,35 +101,45 @@ def _position_of(row: int, layout: Layout) -> int:
     return (u64(row) - lane * u64(layout.steps)) * u64(layout.lanes) + lane
 
 
-@routine
-def repeat_ends(levels: Singles, layout: Layout) -> None:
-    """Copy the first step to those before it, and the last to those after."""
-    last = layout.start + layout.size - layout.lanes
-    for lane in range(layout.lanes):
-        for step in range(1, STEPS_BEFORE + 1):
-            levels[layout.start - step * layout.lanes + lane] = levels[layout.start + lane]
-        for step in range(1, MAX_REFERENCE_LEAD + 1):
-            levels[last + step * layout.lanes + lane] = levels[last + lane]
+@inlined
+def repeat_first(levels: Singles, layout: Layout) -> None:
+    """Copy the first step to those before it."""
+    for position in range(layout.start - 1, layout.start - 1 - STEPS_BEFORE * layout.lanes, -1):
+        levels[u64(position)] = levels[u64(position + layout.lanes)]
+
+
+@inlined
+def repeat_last(levels: Singles, layout: Layout) -> None:
+    last = load(levels, layout.start + layout.size - layout.lanes)
+    for step in range(MAX_REFERENCE_LEAD):
+        store(levels, layout.start + layout.size + step * layout.lanes, last)
+
+
+@inlined
+def _add_term(sums: Vector, levels: Singles, place: int, back: int, coefficient: float) -> Vector:
+    """`back` is 0 for a level, and for a change the way to the step before."""
+    values = load(levels, place) - load(levels, place - back) if back else load(levels, place)
+    return sums + values * coefficient
 
 
 @routine
 def add_references(terms: Terms, channel: int, levels: Singles, layout: Layout, offsets: Singles, out: Singles) -> None:
     """out = offsets + the terms from earlier channels. They are whole already, so no step waits for another."""
-    for first in range(0, layout.size, _TILE):
-        stop = min(first + _TILE, layout.size)
-        for position in range(first, stop, WIDTH):
-            store(out, position, load(offsets, position))
+    for position in range(0, layout.size, _TILE):
+        first = load(offsets, position)
+        second = load(offsets, position + WIDTH)
+        third = load(offsets, position + 2 * WIDTH)
+        fourth = load(offsets, position + 3 * WIDTH)
         for term in range(terms.references_start[channel], terms.stop[channel]):
-            source = levels[terms.sources[term]]
-            coefficient = f32(terms.coefficients[term])
-            now = layout.start - terms.lags[term] * layout.lanes
-            if terms.changes[term]:
-                for position in range(first, stop, WIDTH):
-                    change = load(source, now + position) - load(source, now + position - layout.lanes)
-                    store(out, position, load(out, position) + change * coefficient)
-            else:
-                for position in range(first, stop, WIDTH):
-                    store(out, position, load(out, position) + load(source, now + position) * coefficient)
+            source = levels[u64(terms.sources[u64(term)])]
+            place = layout.start + position - terms.lags[u64(term)] * layout.lanes
+            back = terms.changes[u64(term)] * layout.lanes
+            coefficient = f32(terms.coefficients[u64(term)])
+            first = _add_term(first, source, place, back, coefficient)
+            second = _add_term(second, source, place + WIDTH, back, coefficient)
+            third = _add_term(third, source, place + 2 * WIDTH, back, coefficient)
+            fourth = _add_term(fourth, source, place + 3 * WIDTH, back, coefficient)
+        _store_tile(out, position, (first, second, third, fourth))
 
 
 @inlined
@@ -154,9 +172,11 @@ def add_seasons(terms: Terms, far: tuple[int, int], own: Singles, layout: Layout
 
 
 @inlined
-def add_near(near: Near, history: History, known: Vector) -> Vector:
-    """The latest comes last, as all must wait for it."""
-    return known + history[3] * near[3] + history[2] * near[2] + history[1] * near[1] + history[0] * near[0]
+def add_near(near: Near, own: Singles, layout: Layout, position: int, latest: Vector, known: Vector) -> Vector:
+    """`latest` is the levels of the step before. They come last, as all must wait for them."""
+    place = layout.start + position
+    known = known + load(own, place - 4 * layout.lanes) * near[3] + load(own, place - 3 * layout.lanes) * near[2]
+    return known + load(own, place - 2 * layout.lanes) * near[1] + latest * near[0]
 
 
 @inlined

@@ -24,6 +24,7 @@ from gdpc_stream.codec.vectors import (
 MAX_RAW_BITS = 24
 RAW_BITS_AT_ONCE = 15  # that a state can give up
 _FIRST_SCALE_BITS = 2 * (127 + SMALLEST_SCALE_EXPONENT)  # the top bits of a float32 count half-octaves
+_LAST_SCALE_BITS = _FIRST_SCALE_BITS + SCALES + 2 * MAX_RAW_BITS - 1
 
 _RECENT_RATE = f32(1 / 4)
 _PAST_RATE = f32(1 / 32)
@@ -124,17 +125,24 @@ class Choice(NamedTuple):
 
     table: Vector
     raw_bits: Vector
-    mirrored: Vector
+    mirror: Vector  # -1 where it is negated, and else 0
 
 
 @inlined
 def choose_table(scale: Vector, fractions: Vector) -> Choice:
-    index = (bits_of(scale) >> 22) - _FIRST_SCALE_BITS
-    index = where(index > 0, index, 0)
-    index = where(index < SCALES + 2 * MAX_RAW_BITS, index, SCALES + 2 * MAX_RAW_BITS - 1)
-    raw_bits = (index - (SCALES - 2)) >> 1
-    raw_bits = where(raw_bits > 0, raw_bits, 0)
-    fine = index < FINE_SCALES
-    coarse_table = index - raw_bits - raw_bits + FINE_SCALES * (FRACTIONS - 1)
-    table = where(fine, index * FRACTIONS + where(fractions < 0, 0 - fractions, fractions), coarse_table)
-    return Choice(table, raw_bits, fine & (fractions < 0))
+    index = clipped(bits_of(scale) >> 22, _FIRST_SCALE_BITS, _LAST_SCALE_BITS) - _FIRST_SCALE_BITS
+    raw_bits = (where(index > SCALES - 2, index, SCALES - 2) - (SCALES - 2)) >> 1
+    fractions = where(index < FINE_SCALES, fractions, 0)
+    mirror = fractions >> 31
+    return Choice((index - raw_bits - raw_bits) * FRACTIONS + mirrored(fractions, mirror), raw_bits, mirror)
+
+
+@inlined
+def mirrored(numbers: Vector, mirror: Vector) -> Vector:
+    return (numbers ^ mirror) - mirror
+
+
+@inlined
+def clipped(numbers: Vector, low: int, high: int) -> Vector:
+    numbers = where(numbers > low, numbers, low)
+    return where(numbers < high, numbers, high)

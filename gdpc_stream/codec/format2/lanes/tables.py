@@ -19,12 +19,13 @@ SCALES = 20  # two to the octave, up to 8. Beyond that, low bits are stored raw
 SMALLEST_SCALE_EXPONENT = -7
 FINE_SCALES = 16  # from a scale of 2 on, the prediction's fraction tells nothing
 FRACTIONS = 5  # 0 to 4 eighths; below the nearest integer the tables are mirrored
-TABLES = FINE_SCALES * FRACTIONS + SCALES - FINE_SCALES  # of each distribution
+TABLES = SCALES * FRACTIONS  # of each distribution
 
 # From light tails to heavy. Each width makes the mean size of an error about the best scale.
 _STUDENT = ((40, 1.42), (10, 1.34), (6, 1.27), (4, 1.2), (2, 1.0))  # degrees of freedom, width
 _LOMAX = ((8, 8.6), (3, 2.85), (1, 0.62))  # power, width
 DISTRIBUTIONS = len(_STUDENT) + len(_LOMAX)
+GAP_TABLE = DISTRIBUTIONS * TABLES
 
 
 def _student(x: NDArray[np.float64], freedom: int) -> NDArray[np.float64]:
@@ -47,8 +48,8 @@ def _lomax(x: NDArray[np.float64], power: int) -> NDArray[np.float64]:
 @cache
 def frequencies() -> NDArray[np.int64]:
     """By table and by symbol, from ESCAPE up. Each table's add up to SLOTS."""
-    scales = np.array([s for s in range(SCALES) for _ in range(FRACTIONS if s < FINE_SCALES else 1)])
-    fractions = np.where(scales < FINE_SCALES, np.arange(TABLES) % FRACTIONS, 0) / 8
+    scales, eighths = np.divmod(np.arange(TABLES), FRACTIONS)
+    fractions = eighths / 8
     sizes = np.ldexp(1.25 + scales % 2 / 2, scales // 2 + SMALLEST_SCALE_EXPONENT)
     edges = (np.arange(-REACH, REACH + 2) - 0.5 - fractions[:, None]) / sizes[:, None]
     curves = [_student(edges / width, freedom) for freedom, width in _STUDENT]
@@ -71,7 +72,8 @@ class DecodingTables(NamedTuple):
 
 @cache
 def decoding_tables() -> DecodingTables:
-    counts = frequencies()
+    """After the last table comes one more, for gaps: its symbol 0 has all slots, and so leaves a state as it is."""
+    counts = np.vstack([frequencies(), SLOTS * (np.arange(ESCAPE, REACH + 1) == 0)])
     entries = (np.arange(ESCAPE, REACH + 1) << 24) + (counts << 12) + np.cumsum(counts, axis=1) - counts
     places = np.tile(np.arange(SYMBOLS, dtype=np.uint8), len(counts)).repeat(counts.ravel())
     return DecodingTables(places, entries.astype(np.int32).ravel())
