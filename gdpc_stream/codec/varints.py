@@ -33,6 +33,9 @@ class Cursor:
         return self._data[self.position - length : self.position]
 
     def number(self) -> int:
+        if self.position < len(self._data) and (number := self._data[self.position]) < 128:  # as most are
+            self.position += 1
+            return number
         number = 0
         for count, byte in enumerate(self._data[self.position : self.position + 9]):
             number |= (byte & 127) << 7 * count

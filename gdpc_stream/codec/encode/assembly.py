@@ -124,9 +124,10 @@ class Assembly:
         if len(scheme.quantizers.extra_channels):
             given = ChannelSet.of(checked.rounded.channels_of(members, "group"))
         channels = encode_channels(given, self.budget, partial(lane_offsets, scheme, exceptions.places, factors))
+        fast = not self.budget.thorough
         coded = Blocks(
-            loadings=b"" if factors is None else encode_fields(self.model.loadings.take(members).fields()),
-            header=encode_fields(fields + exceptions.fields(scheme.codes)),
+            loadings=b"" if factors is None else encode_fields(self.model.loadings.take(members).fields(), fast),
+            header=encode_fields(fields + exceptions.fields(scheme.codes), fast),
             exception_rows=exceptions.places.to_bytes(int(window.lengths[members].max())),
             words=encode_words([word for known in words for word in known]) if words else b"",
             raw_bits=join_raw_bits([bits for j, bits in sorted(checked.raw_bits.items()) if j in places]),

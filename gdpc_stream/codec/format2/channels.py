@@ -19,6 +19,7 @@ from gdpc_stream.codec.varints import Cursor
 from gdpc_stream.codec.vectors import WIDTH
 
 MAX_ORDER = 8
+_NONE = np.empty(0, np.int64)
 
 OffsetsOf = Callable[[Ints, Layout], Offsets]  # given the numbers of the lane-coded channels
 
@@ -37,39 +38,39 @@ def read_channels(
     cursor = Cursor(data)
     lanes = cursor.number()
     require(lanes <= WIDTH, "it has too many lanes")
-    in_lanes = np.zeros(len(lengths), np.bool_)
+    laned = _NONE
+    adaptive = np.arange(len(lengths))
     if lanes:
         fields = Fields(cursor.block(), 2 + header.FIELDS, int(lengths.sum()) + 10 * header.MAX_TERMS * len(lengths))
-        in_lanes = fields.take("coders", len(lengths), (0, 1)) == 1
-    adaptive = (~in_lanes).nonzero()[0]
-    laned = in_lanes.nonzero()[0]
+        coders = fields.take("coders", len(lengths), (0, 1))
+        laned = coders.nonzero()[0]
+        adaptive = adaptive[coders == 0]
     orders = cursor.block()
     require(len(orders) <= len(adaptive) and max(orders, default=0) <= MAX_ORDER, "its orders make no sense")
     stream = cursor.block()
+    rows = int(lengths[laned[0]]) if len(laned) else 1
+    require(rows > 0 and set(lengths[laned].tolist()) <= {rows}, "its lane-coded channels differ in length")
 
     # Each coder can stop after the last channel that is wanted of it.
-    needed = laned[: _up_to_last(wanted[laned])]
-    lane_starts = starts_of(lengths[needed] * wanted[needed])
-    lane_room = int(lane_starts[-1]) + WIDTH
+    needed = _up_to_last(laned, wanted)
+    lane_room = len(needed) * rows + WIDTH
     bits = np.zeros(len(lengths))
-    if count := _up_to_last(wanted[adaptive]):
-        decoded = decode_entries(stream, lengths[adaptive], count)
-        decoded.orders[: len(orders)] += np.frombuffer(orders[:count], np.uint8)
-        entries = _adaptive_entries(decoded, adaptive[:count], lengths, lane_room, room)
-        bits[adaptive[:count]] = decoded.bits
+    if len(decoded_ones := _up_to_last(adaptive, wanted)):
+        decoded = decode_entries(stream, lengths[adaptive], len(decoded_ones))
+        for index, order in enumerate(orders[: len(decoded_ones)]):
+            decoded.orders[index] += order
+        entries = _adaptive_entries(decoded, decoded_ones, lengths, lane_room, room)
+        bits[decoded_ones] = decoded.bits
     else:
-        integers = scratch(room, (lane_room,), np.int64)
-        entries = Entries.of(Channels(integers, np.zeros(len(lengths), np.int64), lengths))
+        entries = Entries.of(Channels(scratch(room, (lane_room,), np.int64), np.zeros(len(lengths), np.int64), lengths))
     if len(needed):
-        rows = int(lengths[laned[0]])
-        require(rows > 0 and (lengths[laned] == rows).all(), "its lane-coded channels differ in length")
         layout = Layout.of(rows, lanes)
         escapes = fields.take("escapes", None, (-(2**31), 2**31 - 1))
-        scales, terms = header.read_header(fields, len(laned), layout.steps)
+        scales, terms = header.read_header(fields, len(laned))
         coded = LaneChannels(layout, offsets_of(laned, layout), terms, scales)
-        entries.starts[needed] = starts = lane_starts[:-1] + (len(entries.integers) - lane_room)
-        places = np.where(wanted[needed], starts, -1)
-        bits[needed] = decode_lanes(coded, cursor.rest(), escapes, places, entries.integers)
+        first = len(entries.integers) - lane_room
+        entries.starts[needed] = np.arange(first, first + len(needed) * rows, rows)
+        bits[needed] = decode_lanes(coded, cursor, escapes, wanted[needed], entries.integers[first:])
     return entries, bits
 
 
@@ -92,5 +93,5 @@ def _adaptive_entries(decoded: DecodedChanges, channels: Ints, lengths: Ints, sp
     return entries
 
 
-def _up_to_last(wanted: Flags) -> int:
-    return wanted.tobytes().rfind(1) + 1
+def _up_to_last(channels: Ints, wanted: Flags) -> Ints:
+    return channels[: wanted[channels].tobytes().rfind(1) + 1] if len(channels) else channels

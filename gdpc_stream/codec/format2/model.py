@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from gdpc_stream._jit import kernel, routine
 from gdpc_stream.codec.arrays import Floats, Ints, i64
-from gdpc_stream.codec.format2.fields import Fields, require
+from gdpc_stream.codec.format2.fields import Fields, Limits, require
 from gdpc_stream.codec.format2.wavelet import synthesised
 from gdpc_stream.codec.records import Component
 from gdpc_stream.codec.settings import MAX_COMPONENTS, MAX_LAGS
@@ -88,7 +88,7 @@ class Loadings(NamedTuple):
     @classmethod
     def read(cls, data: bytes, series: int, structure: Structure) -> Self:
         count = 2 + structure.columns
-        limits = [(NO_EXPONENT, MAX_SERIES_EXPONENT)] + [(-(2**62), 2**62)] * (count - 1)
+        limits = Limits.of((NO_EXPONENT, MAX_SERIES_EXPONENT), *[(-(2**62), 2**62)] * (count - 1))
         table = Fields(data, count, count * series).table("loadings", series, limits)
         return cls(table[0], table[1], table[2:].T)
 

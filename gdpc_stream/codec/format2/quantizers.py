@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from gdpc_stream._jit import inlined, kernel
 from gdpc_stream.codec.arrays import Flags, Floats, Ints, as_float, i64, u64
-from gdpc_stream.codec.format2.fields import Fields, require
+from gdpc_stream.codec.format2.fields import ANY, Fields, Limits, require
 from gdpc_stream.codec.format2.interpolation import MAX_OCTAVES, MAX_PAIRS
 from gdpc_stream.codec.settings import MAX_ROWS
 from gdpc_stream.panel import DTYPES, FLOAT32, TEXT, UINT64
@@ -39,7 +39,6 @@ NO_TRANSFORM, WAVELET, INTERPOLATION = range(3)  # an interpolation's own code i
 
 MAX_DECIMALS = 22  # the last power of ten that a float64 holds
 POWERS_OF_TEN = np.array([float(10**power) for power in range(MAX_DECIMALS + 1)])
-_ANY = (-(2**63), 2**63 - 1)
 
 
 # How the values of a series follow from its q, if that takes no more than n = base + size · q and then one of:
@@ -53,7 +52,7 @@ Formulas = NDArray[np.void]
 
 # The least and the greatest integer of each dtype, as an int64 has them. Floats have none.
 INTEGER_LIMITS = np.array(
-    [_ANY if d.itemsize == 8 or d.kind == "f" else (np.iinfo(d).min, np.iinfo(d).max) for d in DTYPES]
+    [ANY if d.itemsize == 8 or d.kind == "f" else (np.iinfo(d).min, np.iinfo(d).max) for d in DTYPES]
 )
 
 
@@ -179,11 +178,11 @@ _RANGES = {
     "usage": (0, SUBTRACTED),
     "single": (0, 1),
     "moved": (0, 1),
-    "base": _ANY,
+    "base": ANY,
     "size": (1, 2**62),
     "factor": (1, 2**53),
     "power": (-1200, 1100),
-    "origin": _ANY,
+    "origin": ANY,
     "digits": (0, 17),
     "decimals": (0, MAX_DECIMALS),
     "palette": (0, MAX_ROWS),
@@ -191,8 +190,8 @@ _RANGES = {
     "correction": (0, IN_RAW_BITS),
     "transform": (0, INTERPOLATION + MAX_PAIRS * (MAX_OCTAVES + 1) - 1),
 }
-_LIMITS = [_RANGES[name] for name in Quantizers._fields]
-FIELDS = len(_LIMITS) + 1
+_LIMITS = Limits.of(*(_RANGES[name] for name in Quantizers._fields))
+FIELDS = len(Quantizers._fields) + 1
 
 
 def quantizer_fields(quantizers: Quantizers, palettes: dict[int, Ints]) -> list[Ints]:
@@ -204,7 +203,7 @@ def quantizer_fields(quantizers: Quantizers, palettes: dict[int, Ints]) -> list[
 def read_quantizers(fields: Fields, codes: np.ndarray, modelled: bool) -> tuple[Quantizers, dict[int, Ints]]:
     found = Quantizers(*fields.table("quantizers", len(codes), _LIMITS))
     require(_all_suit(found, codes, modelled), "a quantizer does not suit its series")
-    lengths = {j: length for j, length in enumerate(found.palette.tolist()) if length}
+    lengths = {j: int(found.palette[j]) for j in found.palette.nonzero()[0].tolist()}
     distances = fields.take("palettes", sum(lengths.values()) - len(lengths))
     palettes = {}
     for j, length in lengths.items():

@@ -186,5 +186,5 @@ def _encode(given: ChannelSet, candidates: Flags, budget: Budget, how: _Predicti
     if lanes is None:
         return CodedChannels(varints(0) + blocks(orders, changes), bits)
     bits[laned] = lanes.bits
-    header = encode_fields([in_lanes, *lanes.fields])
+    header = encode_fields([in_lanes, *lanes.fields], fast=not budget.thorough)
     return CodedChannels(varints(lanes.lanes) + blocks(header, orders, changes) + lanes.stream, bits)

@@ -8,7 +8,14 @@ from numpy.typing import NDArray
 from gdpc_stream._jit import kernel, routine
 from gdpc_stream.codec.arrays import Channels, Ints, Singles, f32, i64, u64
 from gdpc_stream.codec.format2.lanes.decoder import low_bit_widths
-from gdpc_stream.codec.format2.lanes.prediction import Layout, Offsets, fill_offsets, full_steps, repeat_first, repeat_last
+from gdpc_stream.codec.format2.lanes.prediction import (
+    Layout,
+    Offsets,
+    fill_offsets,
+    full_steps,
+    repeat_first,
+    repeat_last,
+)
 from gdpc_stream.codec.format2.raw_bits import join_raw_bits, pack_bits
 from gdpc_stream.codec.scratch import scratch
 from gdpc_stream.codec.transposition import Shape, transpose

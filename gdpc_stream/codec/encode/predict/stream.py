@@ -16,7 +16,7 @@ from gdpc_stream.codec.encode.predict.scales import ScaleSample, choose_scale
 from gdpc_stream.codec.encode.predict.symbols import encoding_table, split
 from gdpc_stream.codec.format2.lanes import header
 from gdpc_stream.codec.format2.lanes import scale as model
-from gdpc_stream.codec.format2.lanes.decoder import LANE_NUMBERS, LOWEST_STATE, fresh_surprises
+from gdpc_stream.codec.format2.lanes.decoder import LANE_NUMBERS, LOWEST_STATE
 from gdpc_stream.codec.format2.lanes.header import DISTRIBUTION, FIRST, SHIFT, TYPICAL, Terms
 from gdpc_stream.codec.format2.lanes.prediction import Layout
 from gdpc_stream.codec.format2.lanes.scale import Means, Surprises
@@ -39,6 +39,12 @@ class _Symbols(NamedTuple):
     escapes: NDArray[np.int32]  # in order
     table: NDArray[np.int32]
     bits: Floats  # that each channel's escapes and words take
+
+
+class _Room(NamedTuple):
+    found: Misses
+    rows: Singles  # one for each channel, and four more
+    sample: ScaleSample
 
 
 class _Work(NamedTuple):
@@ -158,9 +164,10 @@ def _list_symbols(layout: Layout, scales: Ints, channel: _Channel, work: _Work, 
 
 
 @kernel
-def _describe(arranged: Arranged, terms: Terms, scales: Ints, work: _Work, out: _Symbols) -> int:
+def _describe(arranged: Arranged, terms: Terms, scales: Ints, given: _Room, out: _Symbols) -> int:
     """Returns where the escapes end. They start at WIDTH."""
     layout = arranged.layout
+    work = _Work(given.found, model.fresh_surprises(given.rows[2:], layout.size), given.rows[:2], given.sample)
     escapes = i64(WIDTH)
     for number in range(len(arranged.levels)):
         find_misses(arranged, terms, number, work.found)
@@ -238,8 +245,9 @@ def encode_lanes(arranged: Arranged, terms: Terms, budget: Budget) -> CodedLanes
         min(budget.rows_for_scale(layout.rows), layout.size) + WIDTH & -WIDTH, budget.scale_rounds
     )
     scales[SHIFT] = arranged.shifts
-    means = np.ones((2, layout.length), np.float32)
-    work = _Work(Misses.for_length(layout.length), fresh_surprises(shape[0], layout), means, sample)
+    rows = scratch("lanes", (shape[0] + 4, layout.length), np.float32)
+    rows[:2] = 1
+    work = _Room(Misses.for_length(layout.length), rows, sample)
     entries, low_bits = scratch("symbols", (2, *shape), np.int32)
     # Few pages of the escapes and the words are ever touched.
     room = np.empty(WIDTH + entries.size, np.int32)

@@ -13,12 +13,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gdpc_stream._jit import inlined, kernel, routine
-from gdpc_stream.codec.arrays import Ints, i64, u64
-from gdpc_stream.codec.format2.adaptive.integers import class_of, hashed, minus, plus, size_of
+from gdpc_stream.codec.arrays import Ints, i64
+from gdpc_stream.codec.format2.adaptive.integers import bit_length, class_of, hashed, minus, plus, size_of
 from gdpc_stream.codec.format2.adaptive.model import Coder, code_signed, new_coder
 from gdpc_stream.codec.format2.adaptive.range_coder import (
     Stream,
     check_decoding,
+    code_raw,
     encode,
     is_encoding,
     mark_damaged,
@@ -26,9 +27,13 @@ from gdpc_stream.codec.format2.adaptive.range_coder import (
 )
 
 _SLOTS = 512
+_NONE = np.empty(0, np.int64)
+_MOST = 2**63 - 1
 
-# How a field of several values is coded: one for all, each as it is, or each less the one before.
-_CONSTANT, _PLAIN, _RELATIVE = range(3)
+# How a field of several values is coded: one for all, each as it is, each less the one before, or in raw bits.
+_CONSTANT, _PLAIN, _RELATIVE, _RAW = range(4)
+_MANY = 32  # values, from which raw bits save time
+_RAW_WASTE = 3  # bits by which those may exceed the mean size of a value
 
 # What a number stands for. A field's own values have its number, from 0.
 _LENGTH = -1
@@ -36,7 +41,7 @@ _MODE = -2
 
 
 class FieldList(NamedTuple):
-    """Field f is numbers[starts[f] : starts[f + 1]]. Its least and greatest number are 0 if it is empty."""
+    """Field f is numbers[starts[f] : starts[f + 1]]. If it is empty, its low and high lie within any limits."""
 
     numbers: Ints
     starts: list[int]
@@ -44,10 +49,10 @@ class FieldList(NamedTuple):
     highs: list[int]
 
 
-def encode_fields(fields: Sequence[ArrayLike]) -> bytes:
-    """`fields` may also be a table, with a field in each row."""
+def encode_fields(fields: Sequence[ArrayLike], fast: bool = False) -> bytes:
+    """`fields` may also be a table, with a field in each row. With `fast`, long ones of small range are not modelled."""
     arrays = [np.asarray(field, np.int64) for field in fields]
-    return encode(lambda stream: write_fields(stream, arrays), 3 * (len(arrays) + sum(map(len, arrays))))
+    return encode(lambda stream: write_fields(stream, arrays, fast), 3 * (len(arrays) + sum(map(len, arrays))))
 
 
 def read_field_list(data: bytes, count: int, most_numbers: int) -> FieldList:
@@ -58,29 +63,29 @@ def read_field_list(data: bytes, count: int, most_numbers: int) -> FieldList:
     return fields
 
 
-def write_fields(stream: Stream, arrays: Sequence[Ints]) -> None:
+def write_fields(stream: Stream, arrays: Sequence[Ints], fast: bool = False) -> None:
     """Add fields to a stream that holds more."""
     table = np.zeros((3, len(arrays) + 1), np.int64)
     table[0, 1:] = list(accumulate(map(len, arrays)))
-    numbers = np.concatenate(arrays) if arrays else np.empty(0, np.int64)
-    _code_fields(stream, table, numbers, len(numbers))
+    numbers = np.concatenate(arrays) if arrays else _NONE
+    _code_fields(stream, table, numbers, len(numbers), fast)
 
 
 def read_fields(stream: Stream, count: int, most_numbers: int) -> FieldList:
     """From a stream that holds more, and which the caller checks."""
     table = np.zeros((3, count + 1), np.int64)
-    numbers = _code_fields(stream, table, np.empty(0, np.int64), int(most_numbers))
+    numbers = _code_fields(stream, table, _NONE, int(most_numbers), False)
     starts, lows, highs = table.tolist()
     return FieldList(numbers, starts, lows[:count], highs[:count])
 
 
 @routine
-def _code_run(coder: Coder, topic: int, relative: int, values: Ints, start: int, stop: int) -> None:
+def _code_run(coder: Coder, topic: int, relative: int, values: Ints) -> None:
     value = i64(0)
     number = i64(0)  # as coded: the value, or its difference from the one before
     scale = i64(0)  # 16 times a running mean of the numbers' sizes
-    for i in range(start, stop):
-        place = min(i - start, 2)
+    for i in range(len(values)):
+        place = min(i, 2)
         contexts = (
             hashed((1, place, relative, size_of(number))),
             hashed((2, topic)),
@@ -88,27 +93,60 @@ def _code_run(coder: Coder, topic: int, relative: int, values: Ints, start: int,
             hashed((4, topic, class_of(value))),
         )
         base = value if relative else 0
-        number = code_signed(coder, contexts, i64(0), number, minus(values[u64(i)], base))
+        number = code_signed(coder, contexts, i64(0), number, minus(values[i], base))
         value = plus(base, number)
-        values[u64(i)] = value
+        values[i] = value
         scale += (16 * size_of(number) - scale) >> 2
 
 
+@routine
+def _extremes(values: Ints) -> tuple[int, int]:
+    """Beyond all limits, the wrong way round, if there are no values."""
+    low = i64(_MOST)
+    high = i64(-_MOST - 1)
+    for value in values:
+        low = min(low, value)
+        high = max(high, value)
+    return low, high
+
+
+@routine
+def _code_raw_values(coder: Coder, field: int, values: Ints) -> None:
+    """The least value and the count of bits, and then each value's distance from the least."""
+    low, high = _extremes(values)
+    first = values[0]
+    second = values[1]
+    values[0] = low
+    values[1] = bit_length(minus(high, low))
+    _code_run(coder, field, i64(False), values[:2])
+    low = values[0]
+    width = values[1]
+    values[0] = first
+    values[1] = second
+    if not 0 <= width <= 64:
+        mark_damaged(coder.stream)
+        return
+    for i in range(len(values)):
+        values[i] = plus(low, code_raw(coder.stream, width, minus(values[i], low)))
+
+
 @inlined
-def _choose_mode(numbers: Ints, start: int, stop: int) -> int:
-    differing = 0
-    saving = 0
-    for i in range(start + 1, stop):
-        difference = minus(numbers[u64(i)], numbers[u64(i - 1)])
-        differing |= difference
-        saving += size_of(numbers[u64(i)]) - size_of(difference)
-    if differing == 0:
+def _choose_mode(values: Ints, fast: bool) -> int:
+    low, high = _extremes(values)
+    if low >= high:
         return _CONSTANT
-    return _RELATIVE if saving > 0 else _PLAIN
+    plain = relative = 0
+    for i in range(1, len(values)):
+        plain += size_of(values[i])
+        relative += size_of(minus(values[i], values[i - 1]))
+    most_bits = min(plain, relative) + _RAW_WASTE * len(values)
+    if fast and len(values) >= _MANY and bit_length(minus(high, low)) * len(values) <= most_bits:
+        return _RAW
+    return _RELATIVE if relative < plain else _PLAIN
 
 
 @kernel
-def _code_fields(stream: Stream, table: Ints, numbers: Ints, most_numbers: int) -> Ints:
+def _code_fields(stream: Stream, table: Ints, numbers: Ints, most_numbers: int, fast: bool) -> Ints:
     """The rows of `table` are the starts, lows and highs. A decoder fills them in, and returns new numbers."""
     coder = new_coder(stream, i64(_SLOTS))
     count = table.shape[1] - 1
@@ -117,31 +155,26 @@ def _code_fields(stream: Stream, table: Ints, numbers: Ints, most_numbers: int) 
     if is_encoding(stream):
         for field in range(count):
             lengths[field] = table[0, field + 1] - table[0, field]
-            modes[field] = _choose_mode(numbers, table[0, field], table[0, field + 1])
-    _code_run(coder, i64(_LENGTH), i64(False), lengths, i64(0), count)
-    _code_run(coder, i64(_MODE), i64(False), modes, i64(0), count)
+            modes[field] = _choose_mode(numbers[table[0, field] : table[0, field + 1]], fast)
+    _code_run(coder, i64(_LENGTH), i64(False), lengths)
+    _code_run(coder, i64(_MODE), i64(False), modes)
     for field in range(count):
-        if not (0 <= lengths[field] <= most_numbers - table[0, field] and 0 <= modes[field] <= _RELATIVE):
+        least = 2 if modes[field] == _RAW else 0
+        if not (least <= lengths[field] <= most_numbers - table[0, field] and 0 <= modes[field] <= _RAW):
             mark_damaged(stream)
-            lengths[field] = 0
+            lengths[field] = modes[field] = 0
         table[0, field + 1] = table[0, field] + lengths[field]
     if not is_encoding(stream):
         numbers = np.zeros(table[0, count], np.int64)
 
     for field in range(count):
-        start = table[0, field]
-        stop = table[0, field + 1]
-        if start == stop:
-            continue
-        coded = start + 1 if modes[field] == _CONSTANT else stop
-        _code_run(coder, field, i64(modes[field] == _RELATIVE), numbers, start, coded)
-        low = numbers[start]
-        high = low
-        for i in range(coded, stop):
-            numbers[u64(i)] = low
-        for i in range(start, coded):
-            low = min(low, numbers[u64(i)])
-            high = max(high, numbers[u64(i)])
-        table[1, field] = low
-        table[2, field] = high
+        values = numbers[table[0, field] : table[0, field + 1]]
+        if modes[field] == _RAW:
+            _code_raw_values(coder, field, values)
+        else:
+            coded = min(len(values), 1) if modes[field] == _CONSTANT else len(values)
+            _code_run(coder, field, i64(modes[field] == _RELATIVE), values[:coded])
+            for i in range(coded, len(values)):
+                values[i] = values[0]
+        table[1, field], table[2, field] = _extremes(values)
     return numbers

@@ -39,8 +39,8 @@ _NUMBERS = np.arange(SYMBOLS, dtype=np.int16)
 _POINT = 10  # a weight of 2^10 doubles a symbol's frequency
 _ONE = 127 << 23  # the bits of a float32
 _IMPOSSIBLE = -(1 << 15)
-_PLACES = 1 << 15
-_SHARED = _PLACES - SYMBOLS - 1  # each symbol has one place for sure, and the ends must fit an int16
+_PLACE_BITS = 15
+_SHARED = (1 << _PLACE_BITS) - SYMBOLS - 1  # each symbol has one place for sure, and the ends must fit an int16
 _FINE_BITS = 4  # that a step of learning has below those of a weight
 
 # A young slot learns as a mean does, by 1 / uses. An old one keeps a least rate, to follow a series that drifts.
@@ -96,7 +96,7 @@ def code_symbol(coder: Coder, contexts: Contexts, possible: tuple[int, int], sym
     """One of the symbols in range(*possible)."""
     mask = coder.slots - 1
     slots = (contexts[0] & mask, contexts[1] & mask, contexts[2] & mask, contexts[3] & mask)
-    unit, place = divide(coder.stream, _PLACES)
+    unit, place = divide(coder.stream, _PLACE_BITS)
     shares = _shares(coder, slots, possible)
     ends = v.running_sums(shares + 1)
     if not is_encoding(coder.stream):

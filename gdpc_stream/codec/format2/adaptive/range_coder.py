@@ -94,13 +94,13 @@ def is_damaged(stream: Stream) -> bool:
 
 
 @inlined
-def divide(stream: Stream, parts: int) -> tuple[int, int]:
-    """Cut the interval into equal parts. Gives their width, and for a decoder the part that the number lies in."""
-    unit = i64(u64(stream[_WIDTH]) // u64(parts))
+def divide(stream: Stream, bits: int) -> tuple[int, int]:
+    """Cut the interval into 2^bits parts. Gives their width, and for a decoder the part that the number lies in."""
+    unit = i64(stream[_WIDTH] >> bits)
     if stream[_ENCODING]:
         return unit, 0
     part = u64(stream[_OFFSET]) // u64(unit)
-    if part >= u64(parts):
+    if part >> u64(bits):
         stream[_DAMAGED] = True
         return unit, 0
     return unit, i64(part)
@@ -131,7 +131,7 @@ def code_raw(stream: Stream, count: int, value: int) -> int:
     while count > 0:
         taken = min(count, _RAW_BITS)
         count -= taken
-        unit, piece = divide(stream, 1 << taken)
+        unit, piece = divide(stream, taken)
         if stream[_ENCODING]:
             piece = value >> count & ((1 << taken) - 1)
         narrow(stream, piece * unit, unit)

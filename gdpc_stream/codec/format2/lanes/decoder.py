@@ -4,19 +4,28 @@ Each lane has an rANS state of 31 bits, and all share one list of 16-bit words, 
 lanes. States and words run on from channel to channel, so a channel needs all those before it in its group.
 """
 
-from typing import NamedTuple
+import struct
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream._jit import inlined, kernel, routine
-from gdpc_stream.codec.arrays import Ints, Singles, f32
+from gdpc_stream.codec.arrays import Flags, Ints, Singles, f32
 from gdpc_stream.codec.format2.fields import require
 from gdpc_stream.codec.format2.lanes import prediction, scale
 from gdpc_stream.codec.format2.lanes.header import DISTRIBUTION, FIRST, SHIFT, TYPICAL, Terms
 from gdpc_stream.codec.format2.lanes.prediction import Layout, Offsets
 from gdpc_stream.codec.format2.lanes.scale import RAW_BITS_AT_ONCE, Choice, Means, Surprises
-from gdpc_stream.codec.format2.lanes.tables import ESCAPE, GAP_TABLE, PRECISION, SLOTS, TABLES, DecodingTables, decoding_tables
+from gdpc_stream.codec.format2.lanes.tables import (
+    ESCAPE,
+    GAP_TABLE,
+    PRECISION,
+    SLOTS,
+    TABLES,
+    DecodingTables,
+    decoding_tables,
+)
 from gdpc_stream.codec.format2.raw_bits import split_raw_bits, unpack_bits
 from gdpc_stream.codec.scratch import scratch
 from gdpc_stream.codec.transposition import Shape, transpose
@@ -36,6 +45,7 @@ from gdpc_stream.codec.vectors import (
 )
 
 LOWEST_STATE = 1 << 15
+_LAST_STATES = (LOWEST_STATE,) * WIDTH
 LANE_NUMBERS = np.arange(WIDTH, dtype=np.int32)
 
 
@@ -159,22 +169,20 @@ def _decode_channel(channels: LaneChannels, channel: int, stream: _Stream, work:
     stream.progress[-1] = cursor.escape
 
 
-@routine
-def _put_in_order(integers: NDArray[np.int32], layout: Layout, out: Ints) -> None:
-    transpose(integers, out, Shape(layout.steps, layout.lanes, layout.lanes, layout.steps))
-
-
 @kernel
-def _decode(channels: LaneChannels, stream: _Stream, work: _Work, places: Ints, out: Ints) -> None:
+def _decode(channels: LaneChannels, stream: _Stream, room: Singles, wanted: Flags, out: Ints) -> None:
     layout = channels.layout
-    for channel in range(len(places)):
+    surprises = scale.fresh_surprises(room[3 + len(wanted) :], layout.size)
+    work = _Work(room[3:], surprises, room[0], room[1], room[2].view(np.int32))
+    for channel in range(len(wanted)):
         prediction.fill_offsets(channels.offsets, channel, channels.scales[SHIFT, channel], layout, work.offsets)
         prediction.add_references(channels.terms, channel, work.levels, layout, work.offsets, work.known)
         _decode_channel(channels, channel, stream, work)
         prediction.repeat_last(work.levels[channel], layout)
         scale.blend_activity(work.surprises, channel)
-        if places[channel] >= 0:
-            _put_in_order(work.integers, layout, out[places[channel] :])
+        if wanted[channel]:
+            by_step = Shape(layout.steps, layout.lanes, layout.lanes, layout.steps)
+            transpose(work.integers, out[channel * layout.rows :], by_step)
 
 
 def low_bit_widths(offsets: Offsets, channel: int, shift: int, rows: int) -> Ints:
@@ -184,49 +192,41 @@ def low_bit_widths(offsets: Offsets, channel: int, shift: int, rows: int) -> Int
     return widths
 
 
-def fresh_surprises(channels: int, layout: Layout) -> Surprises:
-    table = scratch("surprises", (channels + 2, layout.length), np.float32)
-    table[:2] = 1
-    table[2:, layout.size :] = 1
-    return Surprises(table[1:], table[0])
+def _padded(numbers: NDArray[Any], dtype: type[np.generic], room: str) -> NDArray[Any]:
+    padded = scratch(room, (len(numbers) + WIDTH + 1,), dtype)
+    padded[: len(numbers)] = numbers
+    padded[len(numbers) :] = 0
+    return padded
 
 
-def decode_lanes(channels: LaneChannels, data: bytes, escapes: Ints, places: Ints, out: Ints) -> Ints:
-    """Decode as many channels as there are `places`, each to that place in `out` unless it is negative.
+def decode_lanes(channels: LaneChannels, cursor: Cursor, escapes: Ints, wanted: Flags, out: Ints) -> Ints:
+    """Decode as many channels as `wanted` is long. Those wanted go to their rows of `out`, which is a flat table.
 
-    Returns the bits that each took from the stream. What a gap's row gets is not defined, nor what WIDTH cells
-    after a channel get: the places must ascend.
+    Returns the bits that each took from the stream. What a gap's row gets is not defined, nor what the WIDTH cells
+    after a wanted channel get.
     """
     layout = channels.layout
-    cursor = Cursor(data)
     shifts = channels.scales[SHIFT]
     low_bits = split_raw_bits(cursor, shifts.nonzero()[0].tolist())
+    first_states = struct.unpack(f"<{layout.lanes}i", cursor.take(4 * layout.lanes))
+    require(min(first_states) >= LOWEST_STATE, "a state of its stream is out of range")
+    states = np.array(first_states + _LAST_STATES[layout.lanes :], np.int32)
     data = cursor.rest()
-    require(len(data) >= 4 * layout.lanes and len(data) % 2 == 0, "its stream has the wrong length")
-    states = np.full(WIDTH, LOWEST_STATE, np.int32)
-    states[: layout.lanes] = np.frombuffer(data, "<i4", layout.lanes)
-    require(min(states.tolist()) >= LOWEST_STATE, "a state of its stream is out of range")
-    stored = np.frombuffer(data, "<u2", offset=4 * layout.lanes)
-    words = scratch("words", (len(stored) + WIDTH + 1,), np.uint16)
-    words[: len(stored)] = stored
-    words[len(stored) :] = 0
-    padded = np.zeros(len(escapes) + WIDTH + 1, np.int32)
-    padded[: len(escapes)] = escapes
-    stream = _Stream(words, padded, decoding_tables(), states, np.zeros(len(places) + 2, np.int64))
+    require(len(data) % 2 == 0, "its stream has the wrong length")
+    words = _padded(np.frombuffer(data, "<u2"), np.uint16, "words")
+    progress = np.zeros(len(wanted) + 2, np.int64)
+    stream = _Stream(words, _padded(escapes, np.int32, "escapes"), decoding_tables(), states, progress)
+    _decode(channels, stream, scratch("lanes", (2 * len(wanted) + 5, layout.length), np.float32), wanted, out)
 
-    rows = scratch("levels", (len(places) + 3, layout.length), np.float32)
-    work = _Work(rows[3:], fresh_surprises(len(places), layout), rows[0], rows[1], rows[2].view(np.int32))
-    _decode(channels, stream, work, places, out)
-
-    words_taken, escapes_taken = stream.progress[-2:].tolist()
-    require(words_taken <= len(stored) and escapes_taken <= len(escapes), "its stream ends too soon")
-    if len(places) == channels.scales.shape[1]:
-        whole = (words_taken, escapes_taken) == (len(stored), len(escapes)) and set(states.tolist()) == {LOWEST_STATE}
+    words_taken, escapes_taken = progress[-2:].tolist()
+    require(2 * words_taken <= len(data) and escapes_taken <= len(escapes), "its stream ends too soon")
+    if len(wanted) == len(shifts):
+        whole = (2 * words_taken, escapes_taken, *states.tolist()) == (len(data), len(escapes), *_LAST_STATES)
         require(whole, "its stream does not end with its values")
-    bits = 16 * (stream.progress[1:-1] - stream.progress[:-2])
+    bits = 16 * (progress[1:-1] - progress[:-2])
     for channel, packed in low_bits.items():
-        if channel < len(places) and places[channel] >= 0:
-            integers = out[places[channel] :][: layout.rows]
+        if channel < len(wanted) and wanted[channel]:
+            integers = out[channel * layout.rows :][: layout.rows]
             integers <<= shifts[channel]
             integers |= unpack_bits(packed, low_bit_widths(channels.offsets, channel, shifts[channel], layout.rows))
             bits[channel] += 8 * len(packed)

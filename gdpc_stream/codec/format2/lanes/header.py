@@ -1,14 +1,14 @@
 """The parameters of lane-coded channels, and the fields in which they are stored."""
 
-from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
 from gdpc_stream._jit import inlined, kernel
-from gdpc_stream.codec.arrays import Floats, Ints, i64
-from gdpc_stream.codec.format2.fields import Fields, require
+from gdpc_stream.codec.arrays import Floats, Ints, as_float, i64
+from gdpc_stream.codec.format2.fields import Fields, Limits, require
 from gdpc_stream.codec.format2.lanes.tables import DISTRIBUTIONS
+from gdpc_stream.codec.settings import MAX_ROWS
 
 MAX_TERMS = 255  # of either kind
 MAX_REFERENCE_LAG = 3
@@ -22,20 +22,27 @@ FEATURES = 6
 MAX_WEIGHT = 15
 MAX_HALF_OCTAVES = 79
 GAINS = (-6, 24)
-_SCALE_LIMITS = [
+_SCALE_LIMITS = Limits.of(
     (0, MAX_SHIFT),
     (0, DISTRIBUTIONS - 1),
     (0, MAX_HALF_OCTAVES),
     (0, MAX_HALF_OCTAVES // 2),
     GAINS,
     *[(0, MAX_WEIGHT)] * FEATURES,
-]
-SCALE_PARAMETERS = len(_SCALE_LIMITS)
+)
+SCALE_PARAMETERS = len(_SCALE_LIMITS.lows)
 
 # The fields of the terms, after the two of their counts. Each class of terms has a pair for its coefficients.
 _OWN_TAPS, _DISTANCES, _REFERENCE_TAPS, _COEFFICIENTS = range(4)
 _CLASSES = 4
-_TERM_FIELDS = _COEFFICIENTS + 2 * _CLASSES
+_COUNT_LIMITS = Limits.of((0, MAX_TERMS), (0, MAX_TERMS))
+_TERM_LIMITS = Limits.of(
+    (2, 2 * MAX_ROWS + 1),
+    (0, 2**31),
+    (-2 * MAX_REFERENCE_LEAD, 2 * MAX_REFERENCE_LAG + 1),
+    *[(-MAX_EXPONENT, MAX_EXPONENT), (-(2**52), 2**52)] * _CLASSES,
+)
+_TERM_FIELDS = len(_TERM_LIMITS.lows)
 FIELDS = SCALE_PARAMETERS + 2 + _TERM_FIELDS
 
 
@@ -89,9 +96,12 @@ def _write_terms(terms: Terms, lists: Ints, lengths: Ints) -> None:
             kind = _class_of(own, tap)
             odd = terms.coefficients[term] - (kind == 0)
             exponent = i64(0)
-            while odd != np.rint(odd) or (odd != 0 and odd % 2 == 0):
-                exponent += 1 if odd != np.rint(odd) else -1
-                odd *= 2 if odd != np.rint(odd) else 0.5
+            while odd != np.rint(odd):
+                exponent += 1
+                odd *= 2
+            while odd != 0 and i64(odd) & 1 == 0:
+                exponent -= 1
+                odd *= 0.5
             _append(lists, lengths, _COEFFICIENTS + 2 * kind, exponent)
             _append(lists, lengths, _COEFFICIENTS + 2 * kind + 1, i64(odd + np.sign(odd)) >> 1)
 
@@ -112,13 +122,15 @@ def _pop(numbers: Ints, places: Ints, field: int) -> int:
 
 @kernel
 def _read_terms(counts: Ints, numbers: Ints, places: Ints, out: Terms) -> bool:
-    """Moves `places` along the fields, which lie end to end. Returns whether every reference is an earlier channel."""
+    """Moves `places` along the fields, which lie end to end. False if the terms make no sense."""
     term = i64(0)
     sound = True
     for channel in range(counts.shape[1]):
         out.start[channel] = term
         out.references_start[channel] = term + counts[0, channel]
         out.stop[channel] = out.references_start[channel] + counts[1, channel]
+        if out.stop[channel] > len(out.lags):
+            return False
         source = channel
         while term < out.stop[channel]:
             own = term < out.references_start[channel]
@@ -133,29 +145,18 @@ def _read_terms(counts: Ints, numbers: Ints, places: Ints, out: Terms) -> bool:
             out.sources[term] = source
             out.lags[term] = tap >> 1
             out.changes[term] = tap & 1
-            out.coefficients[term] = np.ldexp(np.float64(2 * halved - np.sign(halved)), np.int32(-exponent)) + (
-                kind == 0
-            )
+            out.coefficients[term] = (2 * halved - np.sign(halved)) * as_float(1023 - exponent << 52) + (kind == 0)
             term += 1
     return bool(sound)
 
 
-def read_header(fields: Fields, channels: int, steps: int) -> tuple[Ints, Terms]:
+def read_header(fields: Fields, channels: int) -> tuple[Ints, Terms]:
     scales = fields.table("scales", channels, _SCALE_LIMITS)
-    counts = fields.table("terms", channels, [(0, MAX_TERMS)] * 2)
-    own_terms, references = counts.sum(axis=1).tolist()
-    lists = [
-        fields.take("lags", own_terms, (2, 2 * steps + 1)),
-        fields.take("references", references, (0, channels)),
-        fields.take("lags", references, (-2 * MAX_REFERENCE_LEAD, 2 * MAX_REFERENCE_LAG + 1)),
-    ]
-    for _ in range(_CLASSES):
-        lists.append(fields.take("coefficients", None, (-MAX_EXPONENT, MAX_EXPONENT)))
-        lists.append(fields.take("coefficients", None, (-(2**52), 2**52)))
-    starts = list(accumulate(map(len, lists), initial=0))
-    places = np.array(starts[:-1])
-    count = own_terms + references
+    counts = fields.table("terms", channels, _COUNT_LIMITS)
+    numbers, starts = fields.several("terms", _TERM_LIMITS)
+    count = starts[_OWN_TAPS + 1] - starts[_OWN_TAPS] + starts[_REFERENCE_TAPS + 1] - starts[_REFERENCE_TAPS]
     terms = Terms._make([*np.empty((3, channels), np.int64), *np.empty((3, count), np.int64), np.empty(count)])
-    require(_read_terms(counts, np.concatenate(lists), places, terms), "a term refers to no earlier channel")
-    require(places.tolist() == starts[1:], "its list of coefficients has the wrong length")
+    places = np.array(starts)
+    require(_read_terms(counts, numbers, places, terms), "a term refers to no earlier channel, or is missing")
+    require(places[:-1].tolist() == starts[1:], "its lists of terms have the wrong lengths")
     return scales, terms

@@ -45,6 +45,15 @@ class Surprises(NamedTuple):
     activity: Singles  # their running mean from channel to channel
 
 
+@inlined
+def fresh_surprises(room: Singles, size: int) -> Surprises:
+    """`room` has a row for each channel and two more, longer than the `size` in use."""
+    for row in range(len(room)):
+        for position in range(size if row > 1 else 0, room.shape[1]):
+            room[row, position] = 1
+    return Surprises(room[1:], room[0])
+
+
 class Means(NamedTuple):
     recent: Vector
     past: Vector
