@@ -1,7 +1,7 @@
 """Names for the arrays that kernels take, and integer helpers for them."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,9 @@ i64 = cast(Callable[[Any], int], np.int64)
 u64 = cast(Callable[[Any], int], np.uint64)
 f32 = cast(Callable[[Any], float], np.float32)
 
+_WHOLE = 1.5 * 2.0**52  # a sum with this is rounded to a whole number, which its low bits hold
+_WHOLE_BITS = 0x4338 << 48
+
 
 class Channels(NamedTuple):
     """Runs of one array: a channel for each series, then their extra channels."""
@@ -26,6 +29,15 @@ class Channels(NamedTuple):
     integers: Ints
     starts: Ints
     lengths: Ints
+
+    @classmethod
+    def end_to_end(cls, integers: Ints, starts: Ints) -> Self:
+        """`starts` also has the end of the last."""
+        starts = np.ascontiguousarray(starts, np.int64)
+        return cls(np.ascontiguousarray(integers, np.int64), starts[:-1], starts[1:] - starts[:-1])
+
+    def take(self, channels: Ints) -> Self:
+        return type(self)(self.integers, self.starts[channels], self.lengths[channels])
 
     def __call__(self, channel: int) -> Ints:
         return self.integers[self.starts[channel] : self.starts[channel] + self.lengths[channel]]
@@ -50,8 +62,11 @@ def to_float(integer: int) -> float:
 
 @inlined
 def nearest(value: float) -> int:
-    """Rounded; 0 for NaN, and where floats no longer tell integers apart."""
-    return i64(np.rint(value)) if abs(value) < 2.0**53 else i64(0)
+    """Rounded; 0 for NaN, and where floats no longer tell integers apart. By halves, like `to_float`."""
+    value = value if abs(value) < 2.0**53 else 0.0
+    high = value * 2.0**-32 + _WHOLE
+    low = value - (high - _WHOLE) * 2.0**32 + _WHOLE
+    return i64((bits_of_float(high) - _WHOLE_BITS << 32) + bits_of_float(low) - _WHOLE_BITS)
 
 
 def starts_of(lengths: Any) -> Ints:

@@ -17,6 +17,7 @@ import google_crc32c
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from gdpc_stream.codec.arrays import Channels
 from gdpc_stream.codec.format2.adaptive.changes import decode_changes, encode_changes
 from gdpc_stream.codec.varints import Cursor, blocks, varints
 from gdpc_stream.errors import DamageError
@@ -102,7 +103,7 @@ def _encode_steps(steps: Ticks) -> tuple[int, bytes]:
     steps = steps // unit
     if len(steps) < _MAX_LISTED and shortest >= 0:
         return _LISTED, varints(unit) + blocks(varints(*steps.tolist()))
-    return _CODED, varints(unit) + blocks(encode_changes(steps, np.array([0, len(steps)])))
+    return _CODED, varints(unit) + blocks(encode_changes(Channels.end_to_end(steps, np.array([0, len(steps)]))).data)
 
 
 def _records(data: bytes, count: int) -> Iterator[_Record]:

@@ -43,7 +43,7 @@ class Heading(NamedTuple):
 
 class Assembled(NamedTuple):
     part: Part
-    series_bits: Floats  # about those of each series' channel, if the search was thorough
+    series_bits: Floats  # about those of each series' channel
     model_bits: int
 
 

@@ -1,13 +1,15 @@
 """The encoder's view of a window, series by series, and the error that each of its values is allowed."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gdpc_stream._jit import kernel
-from gdpc_stream.codec.arrays import Channels, Flags, Floats, Ints, i64, starts_of, u64
+from gdpc_stream._jit import kernel, routine
+from gdpc_stream.codec import vectors as v
+from gdpc_stream.codec.arrays import Channels, Flags, Floats, Ints, starts_of, u64
 from gdpc_stream.codec.format2.exceptions import RowSets
 from gdpc_stream.codec.format2.numbers import widened
 from gdpc_stream.codec.format2.quantizers import Quantizers
@@ -16,8 +18,6 @@ from gdpc_stream.codec.settings import SLACK, Fidelity, tighten
 from gdpc_stream.codec.transposition import copy_transposed
 from gdpc_stream.panel import FLOAT32, TEXT, UINT64, AnyPanel, Panel, SparsePanel, Words
 
-_MAGNITUDE = 2**63 - 1
-_INFINITY = 0x7FF << 52
 _LARGEST_BOUND = 2.0**1000  # twice a bound must stay finite
 _SAMPLE = 256
 
@@ -32,32 +32,44 @@ class NumberSurvey(NamedTuple):
 
 
 @kernel
-def _survey(floats: Channels, keys: Ints, counts: Ints) -> None:
-    """The extremes are found as integers that order as the floats do, since those compare in vectors."""
+def _survey(floats: Channels, out: NumberSurvey) -> None:
     for j in range(len(floats.starts)):
-        row = floats.integers[floats.starts[j] : floats.starts[j] + floats.lengths[j]]
-        least = i64(_MAGNITUDE)
-        most = i64(-_MAGNITUDE)
-        gaps = repeats = 0
-        for t in range(len(row)):
-            finite = row[t] & _MAGNITUDE < _INFINITY
-            key = row[t] ^ (row[t] >> 63 & _MAGNITUDE)
-            least = min(least, key if finite else _MAGNITUDE)
-            most = max(most, key if finite else -_MAGNITUDE)
-            gaps += not finite
-        for t in range(1, len(row)):
-            repeats += row[u64(t)] == row[u64(t - 1)]
-        keys[0, j] = least
-        keys[1, j] = most
-        counts[0, j] = gaps
-        counts[1, j] = repeats
+        bits = floats.integers[floats.starts[j] : floats.starts[j] + floats.lengths[j]]
+        out.low[j], out.high[j], out.gaps[j] = finite_extremes(bits.view(np.float64))
+        repeats = 0
+        for t in range(1, len(bits)):
+            repeats += bits[u64(t)] == bits[u64(t - 1)]
+        out.repeats[j] = repeats
+
+
+@routine
+def finite_extremes(numbers: Floats) -> tuple[float, float, int]:
+    """Also the count of the numbers that are not finite. Those are rare, so a first pass only looks out for them."""
+    lows = v.full(np.inf)
+    highs = v.full(-np.inf)
+    zeros = v.full(0.0)
+    whole = len(numbers) & -v.WIDTH
+    for t in range(0, whole, v.WIDTH):
+        some = v.load(numbers, t)
+        lows = v.where(lows < some, lows, some)
+        highs = v.where(highs > some, highs, some)
+        zeros = zeros + (some - some)
+    finite = v.total(zeros) == 0
+    low = v.least(lows) if finite else np.inf
+    high = -v.least(highs * -1.0) if finite else -np.inf
+    gaps = 0
+    for t in range(whole if finite else 0, len(numbers)):
+        gap = not abs(numbers[u64(t)]) < np.inf
+        gaps += gap
+        low = low if gap else min(low, numbers[u64(t)])
+        high = high if gap else max(high, numbers[u64(t)])
+    return (low, high, gaps) if low <= high else (np.nan, np.nan, gaps)
 
 
 def survey(numbers: Floats, starts: Ints, lengths: Ints) -> NumberSurvey:
-    keys, counts = np.empty((2, 2, len(starts)), np.int64)
-    _survey(Channels(numbers.view(np.int64), starts, lengths), keys, counts)
-    low, high = np.where(keys[0] <= keys[1], (keys ^ (keys >> 63 & _MAGNITUDE)).view(np.float64), np.nan)
-    return NumberSurvey(low, high, *counts)
+    found = NumberSurvey._make([*np.empty((2, len(starts))), *np.empty((2, len(starts)), np.int64)])
+    _survey(Channels(numbers.view(np.int64), starts, lengths), found)
+    return found
 
 
 def as_numbers(values: Channels, codes: NDArray[np.uint8]) -> Floats:
@@ -155,7 +167,7 @@ class Window:
         """The numbers of the modelled series, by row."""
         return self.numbers[: len(self.modelled) * self.rows].reshape(len(self.modelled), self.rows)
 
-    @property
+    @cached_property
     def largest(self) -> Floats:
         return np.fmax(np.maximum(-self.found.low, self.found.high), 0)
 
@@ -163,7 +175,7 @@ class Window:
     def repeat_shares(self) -> Floats:
         return self.found.repeats / np.maximum(self.lengths - 1, 1)
 
-    @property
+    @cached_property
     def beyond_floats(self) -> Flags:
         """The integer series that floats may not tell from their neighbours."""
         return ~self.floats & (self.largest >= 2.0**51)

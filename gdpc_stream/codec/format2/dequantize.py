@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from gdpc_stream.codec.arrays import Channels, Floats, Ints, starts_of
 from gdpc_stream.codec.format2 import quantizers as q
 from gdpc_stream.codec.format2.evaluation import Cells, Entries, evaluate
-from gdpc_stream.codec.format2.interpolation import Interpolation, interpolated
+from gdpc_stream.codec.format2.interpolation import interpolate_in_place
 from gdpc_stream.codec.format2.model import Reconstruction
 from gdpc_stream.codec.format2.numbers import from_ordinals, nearest_of_dtype, ordinals, power_of_two
 from gdpc_stream.codec.format2.quantizers import Quantizers
@@ -43,32 +43,41 @@ RawBits = Callable[[int, Ints, Ints], Ints]
 def dequantize(channels: Entries, scheme: Scheme, series: Ints, raw_bits: RawBits, out: Cells) -> None:
     """The listed series' values. `out` has a start for each series of the scheme."""
     formulas = scheme.grid.formulas
-    rare = formulas["kind"][series] == q.NO_FORMULA
-    if not rare.any():
+    kinds = formulas["kind"][series]
+    if kinds.min(initial=0) >= 0:
         evaluate(channels, series, formulas, scheme.model, out)
         return
-    evaluate(channels, series[~rare], formulas, scheme.model, out)
-    series = series[rare]
-    lengths = channels.lengths[series]
-    cells = Cells(out.flat, out.starts[series], out.stride)
-    if out.stride == 1:
-        _fill_in_steps(channels, scheme, series, raw_bits, Channels(cells.flat, cells.starts, lengths))
-        return
+    evaluate(channels, series[kinds >= 0], formulas, scheme.model, out)
+    if len(some := series[kinds == q.INTERPOLATED]):
+        steps = _room_for(channels, some)
+        only_n = _AS_THEY_ARE.repeat(len(formulas))
+        only_n[["base", "size"]] = formulas[["base", "size"]]
+        evaluate(channels, some, only_n, scheme.model, Cells(steps.integers, steps.starts))
+        interpolate_in_place(steps.take(some), scheme.quantizers.transform[some] - q.INTERPOLATION)
+        evaluate(Entries.of(steps), some, formulas, scheme.model, out)
+    if len(some := series[kinds == q.NO_FORMULA]):
+        values = Channels(out.flat, out.starts, channels.lengths) if out.stride == 1 else _room_for(channels, some)
+        _fill_in_steps(channels, scheme, some, raw_bits, values)
+        if out.stride != 1:
+            evaluate(Entries.of(values), some, _AS_THEY_ARE.repeat(len(formulas)), scheme.model, out)
+
+
+def _room_for(channels: Entries, series: Ints) -> Channels:
+    lengths = np.zeros_like(channels.lengths)
+    lengths[series] = channels.lengths[series]
     starts = starts_of(lengths)
-    values = Channels(scratch("rare values", (int(starts[-1]),), np.int64), starts[:-1], lengths)
-    _fill_in_steps(channels, scheme, series, raw_bits, values)
-    evaluate(Entries.of(values), np.arange(len(series)), _AS_THEY_ARE.repeat(len(series)), scheme.model, cells)
+    return Channels(scratch("between stages", (int(starts[-1]),), np.int64), starts[:-1], lengths)
 
 
 def _fill_in_steps(channels: Entries, scheme: Scheme, series: Ints, raw_bits: RawBits, out: Channels) -> None:
-    """The series that have no formula. `out` has a run for each of them."""
+    """The series that have no formula."""
     quantizers = scheme.quantizers
     codes = scheme.codes
     bases = scheme.grid.formulas["base"]
     steps = scheme.grid.formulas["step"]
     remainders = len(codes) + quantizers.remainder.cumsum() - 1
     corrections = remainders[-1] + (quantizers.correction == q.IN_CHANNEL).cumsum()
-    for index, j in enumerate(series.tolist()):
+    for j in series.tolist():
         integers = channels(j)
         if quantizers.palette[j]:
             integers = scheme.palettes[j].take(integers + (len(scheme.palettes[j]) >> 1), mode="clip")
@@ -86,7 +95,7 @@ def _fill_in_steps(channels: Entries, scheme: Scheme, series: Ints, raw_bits: Ra
                 above = places_of(_values(n + quantizers.size[j], scheme, j, steps[j]), scheme, j)
                 places += raw_bits(j, places, _widths(above - places))
             values = places if codes[j] > FLOAT32 else from_ordinals(places, quantizers.single[j]).view(np.int64)
-        out(index)[:] = values
+        out(j)[:] = values
 
 
 def _values(n: Ints, scheme: Scheme, series: int, step: float) -> Ints:
@@ -132,7 +141,9 @@ def _transformed(integers: Ints, transform: int) -> Floats:
         return integers.astype(np.float64)
     if transform == q.WAVELET:
         return np.asarray(synthesised(integers[None])[0])
-    return interpolated(integers, Interpolation.from_code(transform - q.INTERPOLATION))
+    steps = Channels.end_to_end(integers.copy(), np.array([0, len(integers)]))
+    interpolate_in_place(steps, np.array([transform - q.INTERPOLATION]))
+    return steps.integers.view(np.float64)
 
 
 def as_printed(numbers: Floats, digits: int, decimals: int) -> Floats:

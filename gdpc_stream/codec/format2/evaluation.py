@@ -58,6 +58,7 @@ def apply_formula(formula: np.void, integers: Ints, out: Ints) -> None:
     base = u64(formula["base"])
     size = u64(formula["size"])
     step = formula["step"]
+    origin = formula["origin"]
     if formula["kind"] == q.INTEGER:
         low = formula["low"]
         high = formula["high"]
@@ -66,8 +67,10 @@ def apply_formula(formula: np.void, integers: Ints, out: Ints) -> None:
     elif formula["kind"] == q.RATIO:
         for t in range(len(integers)):
             out[t] = bits_of_float(to_float(base + size * u64(integers[t])) / step)
+    elif formula["kind"] == q.INTERPOLATED:
+        for t in range(len(integers)):
+            out[t] = bits_of_float(origin + as_float(integers[t]) * step)
     else:
-        origin = formula["origin"]
         for t in range(len(integers)):
             out[t] = bits_of_float(origin + to_float(base + size * u64(integers[t])) * step)
 

@@ -42,12 +42,13 @@ POWERS_OF_TEN = np.array([float(10**power) for power in range(MAX_DECIMALS + 1)]
 
 
 # How the values of a series follow from its q, if that takes no more than n = base + size · q and then one of:
-# n clipped to its limits; n / step; origin + n · step. Any other series has the kind NO_FORMULA.
+# n clipped to its limits; n / step; origin + n · step. Two kinds need other work first.
 FORMULA = np.dtype(
     [(name, np.int64) for name in ("kind", "base", "size", "low", "high", "subtracted", "single")]
     + [("step", np.float64), ("origin", np.float64)]
 )
 NO_FORMULA = -1
+INTERPOLATED = -2  # uniform, with the bits of the float that interpolation gives in place of q
 Formulas = NDArray[np.void]
 
 # The least and the greatest integer of each dtype, as an int64 has them. Floats have none.
@@ -120,9 +121,11 @@ class Quantizers(NamedTuple):
 def _formula_kind(quantizers: Quantizers, series: int, code: int) -> int:
     kind = i64(quantizers.kind[series])
     extras = quantizers.palette[series] | quantizers.remainder[series] | quantizers.correction[series]
-    extras |= quantizers.transform[series] | quantizers.digits[series] | quantizers.decimals[series]
+    extras |= (quantizers.transform[series] == WAVELET) | quantizers.digits[series] | quantizers.decimals[series]
     rounded_to_integers = kind != INTEGER and code > FLOAT32
-    return NO_FORMULA if extras or kind > RATIO or rounded_to_integers else kind
+    if extras or kind > RATIO or rounded_to_integers:
+        return NO_FORMULA
+    return INTERPOLATED if quantizers.transform[series] else kind
 
 
 @kernel

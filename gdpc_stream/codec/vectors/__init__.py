@@ -13,6 +13,7 @@ from gdpc_stream.codec.vectors.arithmetic import (
     entry,
     full,
     high_products,
+    least,
     magnitude,
     rint,
     running_sums,
@@ -25,9 +26,10 @@ from gdpc_stream.codec.vectors.arithmetic import (
 )
 from gdpc_stream.codec.vectors.kind import WIDTH, Vector
 from gdpc_stream.codec.vectors.memory import expand, gather, load, look_up, push, store
+from gdpc_stream.codec.vectors.runs import is_steady, next_change
 
 __all__ = [
-    "WIDTH", "Vector", "add_saturated", "any_of", "as_floats", "bits_of", "count", "entry", "expand", "full", "gather",
-    "high_products", "load", "look_up", "magnitude", "push", "rint", "running_sums", "store", "to_float32",
-    "to_float64", "to_int16", "to_int32", "total", "where",
+    "Vector", "WIDTH", "add_saturated", "any_of", "as_floats", "bits_of", "count", "entry", "expand", "full",
+    "gather", "high_products", "is_steady", "least", "load", "look_up", "magnitude", "next_change", "push", "rint",
+    "running_sums", "store", "to_float32", "to_float64", "to_int16", "to_int32", "total", "where",
 ]  # fmt: skip

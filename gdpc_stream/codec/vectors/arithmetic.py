@@ -57,6 +57,20 @@ def total(vector: Vector) -> Any:
     return vector[0]
 
 
+def _least(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    vector = arguments[0]
+    while vector.type.count > 1:
+        lower, upper = halves(builder, vector)
+        vector = builder.select(builder.fcmp_ordered("<", lower, upper), lower, upper)
+    return builder.extract_element(vector, I32(0))
+
+
+@lowered(_least, lambda vector: vector.dtype(vector))
+def least(vector: Vector) -> float:
+    """Of floats, none of which is NaN."""
+    return float(vector.min())
+
+
 def _where(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     pairs = zip(arguments[1:], signature.args[1:], strict=True)
     return builder.select(arguments[0], *(spread(context, builder, *pair, signature.return_type) for pair in pairs))

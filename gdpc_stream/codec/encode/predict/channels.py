@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gdpc_stream._jit import kernel, rehearsal
+from gdpc_stream._jit import kernel
 from gdpc_stream.codec.arrays import Channels, Flags, Floats, Ints, starts_of, u64
 from gdpc_stream.codec.encode.effort import Budget
 from gdpc_stream.codec.encode.predict.candidates import find_candidates
@@ -17,7 +17,6 @@ from gdpc_stream.codec.format2.adaptive.changes import encode_changes
 from gdpc_stream.codec.format2.adaptive.fields import encode_fields
 from gdpc_stream.codec.format2.adaptive.planner import estimate_changes_bits
 from gdpc_stream.codec.format2.channels import OffsetsOf, no_offsets
-from gdpc_stream.codec.scratch import scratch
 from gdpc_stream.codec.varints import blocks, varints
 
 _RARE_CHANGES = 0.3  # under this share of the rows, a channel is not tried in the lanes
@@ -25,6 +24,9 @@ _WORTH_A_TRY = 0.1  # unless those just under it hold this share of all changes:
 _CHANGE_PENALTY = 1.0  # bits that the adaptive coder must save on a change, where every row has one: it is far slower
 _REFERENCE_WORTH = 0.1  # the share of its cost alone that a channel's first reference is taken to save
 _WORTH_A_CHANGE = 0.003  # the share of all bits that must be saved to code the lanes again
+_RESTLESS = 0.6  # the share of rows with a change
+_SCREENED = 24
+_FAR_WORSE = 1.05
 _LANES_BITS = 300  # about what the lanes' header and states cost, however few channels they take
 
 
@@ -39,15 +41,6 @@ def _survey(channels: Channels, changes: Ints, largest: Ints) -> None:
             bits |= row[u64(t)] ^ (row[u64(t)] >> 63)
         changes[channel] = count
         largest[channel] = bits
-
-
-@kernel
-def _copy(given: Channels, out: Channels) -> None:
-    for channel in range(len(given.starts)):
-        row = given.integers[given.starts[channel] : given.starts[channel] + given.lengths[channel]]
-        copy = out.integers[out.starts[channel] :]
-        for t in range(len(row)):
-            copy[t] = row[t]
 
 
 @dataclass(frozen=True)
@@ -83,45 +76,29 @@ class ChannelSet:
         return cls.of(Channels(rows.reshape(-1), np.arange(count) * length, np.full(count, length)))
 
     def take(self, numbers: Ints) -> "ChannelSet":
-        integers, starts, lengths = self.channels
         return ChannelSet(
-            Channels(integers, starts[numbers], lengths[numbers]),
-            self.changes[numbers],
-            self.orders[numbers],
-            self.fits_lanes[numbers],
+            self.channels.take(numbers), self.changes[numbers], self.orders[numbers], self.fits_lanes[numbers]
         )
 
-    def end_to_end(self, numbers: Ints) -> tuple[Ints, Ints]:
-        """These channels as the adaptive coder takes them."""
-        starts = starts_of(self.channels.lengths[numbers])
-        given = Channels(self.channels.integers, self.channels.starts[numbers], self.channels.lengths[numbers])
-        orders = self.orders[numbers]
-        if not orders.any() and np.array_equal(given.starts - given.starts[0], starts[:-1]):
-            return given.integers[given.starts[0] :][: starts[-1]], starts
-        joined = Channels(scratch("end to end", (int(starts[-1]),), np.int64), starts[:-1], given.lengths)
-        _copy(given, joined)
-        for index in orders.nonzero()[0].tolist():
-            joined(index)[:] = differenced(joined(index), orders[index])
-        return joined.integers, starts
+    def differenced(self) -> Channels:
+        """As the adaptive coder takes them."""
+        if not self.orders.any():
+            return self.channels
+        runs = [differenced(self.channels(index), order) for index, order in enumerate(self.orders.tolist())]
+        return Channels.end_to_end(np.concatenate(runs), starts_of(self.channels.lengths))
 
     def adaptive_bits(self, numbers: Ints) -> Floats:
-        if not len(numbers):
-            return np.empty(0)
-        changes = self.changes[numbers]
-        shares = changes / np.maximum(self.channels.lengths[numbers], 1)
-        bits = estimate_changes_bits(*self.end_to_end(numbers))
-        return np.asarray(bits + np.minimum(_CHANGE_PENALTY * shares**2 * changes, bits))
-
-
-@rehearsal
-def _rehearse() -> None:
-    ChannelSet.of_rows(np.zeros((2, 1), np.int64)).end_to_end(np.array([1, 0]))
+        some = self.take(numbers)
+        shares = some.changes / np.maximum(some.channels.lengths, 1)
+        levels = some.differenced()
+        bits = estimate_changes_bits(levels, ChannelSet.of(levels).changes if some.orders.any() else some.changes)
+        return np.asarray(bits + np.minimum(_CHANGE_PENALTY * shares**2 * some.changes, bits))
 
 
 @dataclass(frozen=True)
 class CodedChannels:
     data: bytes
-    bits: Floats  # about those of each channel, if the search was thorough
+    bits: Floats  # about those of each channel
 
 
 class _Prediction(NamedTuple):
@@ -140,6 +117,11 @@ def _worth_keeping(given: ChannelSet, laned: Ints, lanes: CodedLanes) -> Flags:
     """Which channels should stay in the lanes."""
     bits = lanes.bits
     terms = lanes.terms
+    # Where a sample of the restless ones all do far worse on their own, the others need no estimate.
+    doubtful = given.changes[laned] < _RESTLESS * given.channels.lengths[laned]
+    doubtful[:: len(laned) // _SCREENED + 1] = True
+    if not doubtful.all() and (given.adaptive_bits(laned[doubtful]) > _FAR_WORSE * bits[doubtful]).all():
+        return np.ones(len(laned), np.bool_)
     alone = given.adaptive_bits(laned)
     savings = alone - bits
     if savings.clip(0).sum() < _LANES_BITS:
@@ -178,10 +160,9 @@ def _encode(given: ChannelSet, candidates: Flags, budget: Budget, how: _Predicti
 
     bits = np.zeros(len(lengths))
     adaptive = (~in_lanes).nonzero()[0]
-    changes = encode_changes(*given.end_to_end(adaptive), fast=not budget.thorough) if len(adaptive) else b""
-    if len(adaptive) and budget.thorough:
-        bits[adaptive] = given.adaptive_bits(adaptive)
-        bits *= 8 * len(changes) / bits.sum()
+    changes = b""
+    if len(adaptive):
+        changes, bits[adaptive] = encode_changes(given.take(adaptive).differenced(), fast=not budget.thorough)
     orders = bytes(given.orders[adaptive].tolist()).rstrip(b"\0")
     if lanes is None:
         return CodedChannels(varints(0) + blocks(orders, changes), bits)

@@ -45,17 +45,13 @@ def _load_term(levels: Singles, layout: Layout, tap: int, starts: Ints, weights:
     """out = weights · a term's values in the runs that begin at `starts`."""
     back = (tap >> 1) * layout.lanes
     change = f32(tap & 1)
+    earliest = (1 - STEPS_BEFORE) * layout.lanes
     for run in range(len(starts)):
         first = starts[run] - back
-        if first >= (1 - STEPS_BEFORE) * layout.lanes:
-            values = load(levels, layout.start + first) - load(levels, layout.start + first - layout.lanes) * change
-            store(out, run * WIDTH, to_float64(values) * load(weights, run * WIDTH))
-            continue
-        for i in range(WIDTH):  # a season reaches back before the stretch
-            now = first + i if first + i >= 0 else (first + i) % layout.lanes
-            before = now - layout.lanes if now >= layout.lanes else now
-            value = levels[layout.start + now] - levels[layout.start + before] * change
-            out[run * WIDTH + i] = value * weights[run * WIDTH + i]
+        if first < earliest:  # a season reaches back before the stretch; with few lanes this is only roughly right
+            first += i64(u64(earliest - first - 1) // u64(layout.lanes) + u64(1)) * layout.lanes
+        values = load(levels, layout.start + first) - load(levels, layout.start + first - layout.lanes) * change
+        store(out, run * WIDTH, to_float64(values) * load(weights, run * WIDTH))
 
 
 @fitting_routine

@@ -6,9 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from gdpc_stream._jit import kernel, rehearsal
-from gdpc_stream.codec.arrays import Floats, Ints, i64, nearest, u64
+from gdpc_stream.codec.arrays import Floats, Ints, bits_of_float, i64, nearest, u64
 from gdpc_stream.codec.encode.window import Window
-from gdpc_stream.codec.format2.interpolation import MAX_OCTAVES, MAX_PAIRS, Interpolation, between
+from gdpc_stream.codec.format2.adaptive.integers import bit_length
+from gdpc_stream.codec.format2.interpolation import (
+    MAX_OCTAVES,
+    MAX_PAIRS,
+    Interpolation,
+    guess_between,
+    interleave,
+    octave_of,
+)
+from gdpc_stream.codec.scratch import scratch
 
 FEWEST_ROWS = 64
 MOST_BITS = 2.5  # a value: above this the rounding no longer swamps a prediction
@@ -26,29 +35,33 @@ class Smoothed(NamedTuple):
 
 
 @kernel
-def _correct(given: Floats, how: Interpolation, most_bits: float, values: Floats, corrections: Ints) -> float:
+def _correct(given: Floats, how: Interpolation, most_bits: float, room: Floats, corrections: Ints) -> float:
     """`given` is in steps; a gap gets no correction. Returns about their entropy, giving up once past `most_bits`."""
     first = 0
     while first < len(given) - 1 and not math.isfinite(given[first]):
         first += 1
+    octaves = bit_length(len(given) - 1)
     corrections[0] = nearest(2 * given[first])
-    values[0] = corrections[0] * 0.5
-    index = 1
+    room[octaves & 1, 0] = corrections[0] * 0.5
     bits = 0.0
-    for octave in range(MAX_OCTAVES - 1, -1, -1):
+    for octave in range(octaves - 1, -1, -1):
         unit = 1.0 if octave < how.whole_octaves else 0.5
-        start = index
+        known, between, both = octave_of(len(given), octave, room)
+        guess_between(known, how.pairs, between)
+        for gap in range(len(between)):
+            both[gap] = given[u64(2 * gap + 1 << octave)]
+        own = corrections[len(known) :]
         used = digits = 0
-        for t in range(1 << octave, len(values), 2 << octave):
-            expected = between(values, t, octave, how.pairs)
-            correction = nearest((given[u64(t)] - expected) / unit)
-            corrections[u64(index)] = correction
-            values[u64(t)] = expected + correction * unit
-            index += 1
+        for gap in range(len(between)):
+            correction = np.rint((both[gap] - between[gap]) * (1 / unit))
+            correction = correction if abs(correction) < 2.0**53 else 0.0
+            own[gap] = nearest(correction)
+            between[gap] += correction * unit
             used += correction != 0
-            digits += max(i64(np.float64(abs(correction)).view(np.int64) >> 52) - 1022, 0)
-        share = (used + 0.01) / (index - start + 0.02)
-        bits -= (index - start) * (share * math.log2(share) + (1 - share) * math.log2(1 - share))
+            digits += max(i64(u64(bits_of_float(abs(correction))) >> u64(52)) - 1022, 0)
+        interleave(known, between, both)
+        share = (used + 0.01) / (len(between) + 0.02)
+        bits -= len(between) * (share * math.log2(share) + (1 - share) * math.log2(1 - share))
         bits += digits + min(2 * (digits - used), 2 * used)
         if bits > most_bits:
             break
@@ -58,11 +71,11 @@ def _correct(given: Floats, how: Interpolation, most_bits: float, values: Floats
 def _smoothed(given: Floats, bits_now: float) -> Smoothed | None:
     """Of a series in steps, if that promises fewer bits."""
     most = (bits_now - CHANNEL_BITS) / _ENTROPY_SHARE
-    values = np.empty(len(given))
+    room = scratch("interpolation", (3, len(given)), np.float64)
     corrections = np.empty(len(given), np.int64)
 
     def priced(how: Interpolation, limit: float) -> tuple[float, Interpolation]:
-        return _correct(given, how, limit, values, corrections), how
+        return _correct(given, how, limit, room, corrections), how
 
     best = priced(_FIRST_TRY, _TUNING_GAIN * most)
     if best[0] > _TUNING_GAIN * most:

@@ -9,6 +9,7 @@ from gdpc_stream._jit import inlined, kernel, routine
 from gdpc_stream.codec.arrays import Channels, Flags, Floats, Ints, i64, u64
 from gdpc_stream.codec.encode.window import Window
 from gdpc_stream.codec.format2.quantizers import MAX_DECIMALS, POWERS_OF_TEN
+from gdpc_stream.codec.vectors import next_change
 
 EXCEPTION_BITS = 70.0  # about what a value off its tick costs
 ULPS = 4  # how far from a tick a value may lie and still count as on it
@@ -51,13 +52,14 @@ def _cheapest_decimals(row: Floats, most: int, precision: float, strays: float, 
         needs[decimals] = 0
     stride = len(row) // _SAMPLE | 1
     seen = 0
-    for start in range(0, len(row), stride):
+    t = i64(0)
+    while t < len(row):
         # A zero lies on every tick, and a repeat says nothing new.
-        for t in range(start, min(start + stride, len(row))):
-            if row[u64(t)] != 0 and math.isfinite(row[u64(t)]) and (t == 0 or row[u64(t)] != row[u64(t - 1)]):
-                needs[_decimals_of(row[t], most, precision)] += 1
-                seen += 1
-                break
+        if row[u64(t)] != 0 and math.isfinite(row[u64(t)]):
+            needs[_decimals_of(row[t], most, precision)] += 1
+            seen += 1
+            t += stride - 1 - t % stride
+        t = next_change(row.view(np.int64), t + 1)
         if 4 * needs[most + 1] > seen + 32:
             return -1
     best = -1
@@ -89,16 +91,14 @@ def _decimal_ticks(numbers: Floats, search: _Search, needs: Ints, out: Ticks) ->
             continue
         tick = first = i64(0)
         started = False
-        for t in range(len(row)):
-            if t and row[u64(t)] == row[u64(t - 1)]:
-                continue
+        t = i64(0)
+        while t < len(row) and tick != 1:
             scaled = row[t] * POWERS_OF_TEN[decimals]
             if abs(scaled - np.rint(scaled)) <= abs(scaled) * search.precisions[i] * 2 * ULPS and abs(scaled) < 2.0**53:
                 first = first if started else i64(np.rint(scaled))
                 started = True
                 tick = _common_divisor(tick, abs(i64(np.rint(scaled)) - first))
-                if tick == 1:
-                    break
+            t = next_change(row.view(np.int64), t + 1)
         out.decimals[i] = decimals
         out.sizes[i] = max(tick, 1)
         out.offsets[i] = first % out.sizes[i]
@@ -119,11 +119,10 @@ def _whole_ticks(values: Channels, out: Ints) -> None:
     for i in range(len(out)):
         row = values.integers[values.starts[i] : values.starts[i] + values.lengths[i]]
         tick = i64(0)
-        for t in range(1, len(row)):
-            if row[u64(t)] != row[u64(t - 1)]:
-                tick = _common_divisor(tick, abs(row[u64(t)] - row[u64(t - 1)]))
-                if tick == 1:
-                    break
+        t = next_change(row, i64(1))
+        while t < len(row) and tick != 1:
+            tick = _common_divisor(tick, abs(row[u64(t)] - row[u64(t - 1)]))
+            t = next_change(row, t + 1)
         out[i] = max(tick, 1)
 
 

@@ -3,7 +3,7 @@
 >>> levels = np.array([5, 5, 5, 7, 7, 5, 1, 1, 1, 1])
 >>> starts = np.array([0, 6, 10])
 >>> out = np.empty(10, np.int64)
->>> decode_changes(encode_changes(levels, starts), starts, out)
+>>> decode_changes(encode_changes(Channels.end_to_end(levels, starts)).data, starts, out)
 >>> out
 array([5, 5, 5, 7, 7, 5, 1, 1, 1, 1])
 """
@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gdpc_stream._jit import kernel, rehearsal
-from gdpc_stream.codec.arrays import Ints, i64, u64
+from gdpc_stream.codec.arrays import Channels, Ints, i64, u64
 from gdpc_stream.codec.format2.adaptive.change_model import code_changes
 from gdpc_stream.codec.format2.adaptive.change_records import COPY, DIFFERENCED, METHOD, REFERENCE, Changes, SeriesPlan
 from gdpc_stream.codec.format2.adaptive.fields import read_fields, write_fields
@@ -34,19 +34,33 @@ _MOST_PLAN = np.array(SeriesPlan(1, COPY, 2**63 - 1, 2**31, MAX_DIGITS, MAX_DIGI
 _MIN_SLOT_BITS = 9
 
 
-def encode_changes(levels: Ints, starts: Ints, fast: bool = False) -> bytes:
-    """Series j is levels[starts[j] : starts[j + 1]], of any int64. It may lean on an earlier one of its length.
+class CodedChanges(NamedTuple):
+    data: bytes
+    bits: Ints  # about those of each series
+
+
+def encode_changes(levels: Channels, fast: bool = False) -> CodedChanges:
+    """Series of any int64. Each may lean on an earlier one of its length.
 
     With `fast`, many changes are packed without trying the model.
     """
-    from gdpc_stream.codec.format2.adaptive.planner import plan_levels  # which a reader does not need
+    from gdpc_stream.codec.format2.adaptive.planner import list_changes, plan_levels  # which a reader does not need
 
-    sequence = np.asarray(levels[starts[0] : starts[-1]], np.int64)
-    changed = sequence[1:] != sequence[:-1]
-    if np.count_nonzero(changed) < _FEW_CHANGES:
-        return _MODELLED + write_changes(*plan_levels(levels, starts))
-    packed = _PACKED + pack_changes(sequence, changed)
-    return packed if fast else min(_MODELLED + write_changes(*plan_levels(levels, starts)), packed, key=len)
+    changes = list_changes(levels)
+    forms = []
+    many = changes.starts[-1] - np.count_nonzero(changes.lengths) >= _FEW_CHANGES
+    if not (many and fast):
+        data, bits = write_changes(*plan_levels(levels))
+        forms.append(CodedChanges(_MODELLED + data, bits))
+    if many:
+        data = _PACKED + pack_changes(changes)
+        forms.append(CodedChanges(data, _shares_of(data, changes)))
+    return min(forms, key=lambda form: len(form.data))
+
+
+def _shares_of(data: bytes, changes: Changes) -> Ints:
+    """The bits of the data, shared out by the series' entries."""
+    return np.asarray(8 * len(data) * (changes.starts[1:] - changes.starts[:-1]) // changes.starts[-1])
 
 
 class DecodedChanges(NamedTuple):
@@ -62,8 +76,7 @@ def decode_entries(data: bytes, lengths: Ints, count: int) -> DecodedChanges:
         return DecodedChanges(changes, plans[:count, DIFFERENCED].copy(), bits)
     if data[:1] == _PACKED:
         changes = unpack_changes(data[1:], lengths)
-        bits = 8 * len(data) * (changes.starts[1 : count + 1] - changes.starts[:count]) // changes.starts[-1]
-        return DecodedChanges(changes, np.zeros(count, np.int64), bits)
+        return DecodedChanges(changes, np.zeros(count, np.int64), _shares_of(data, changes)[:count])
     raise DamageError("the changes are in an unknown form")
 
 
@@ -76,17 +89,18 @@ def decode_changes(data: bytes, starts: Ints, out: Ints) -> None:
     expand(changes, np.arange(len(orders)), orders, starts, out)
 
 
-def write_changes(changes: Changes, plans: Ints) -> bytes:
+def write_changes(changes: Changes, plans: Ints) -> CodedChanges:
     entries = changes.starts[1:] - changes.starts[:-1]
     filled = entries > 0
     counts = np.where(entries == changes.lengths, _EVERY_ROW, entries - 1)
     header = [counts[filled], changes.values[changes.starts[:-1][filled]], *plans[entries > 1].T]
+    bits = np.zeros(len(plans), np.int64)
 
     def write(stream: Stream) -> None:
         write_fields(stream, header)
-        _code(stream, changes, plans)
+        bits[:] = _code(stream, changes, plans)
 
-    return encode(write, 2 * int(changes.starts[-1]) + 4 * len(plans) + _HEADER_FIELDS)
+    return CodedChanges(encode(write, 2 * int(changes.starts[-1]) + 4 * len(plans) + _HEADER_FIELDS), bits)
 
 
 def read_changes(data: bytes, lengths: Ints, count: int, most_entries: int) -> tuple[Changes, Ints, Ints]:
@@ -166,5 +180,5 @@ def expand(changes: Changes, series: Ints, orders: Ints, starts: Ints, out: Ints
 def _rehearse() -> None:
     """A reader's kernels. They are the slowest to compile, and `planner` rehearses its own."""
     changes = Changes(np.array([2]), np.array([0, 2]), np.arange(2), np.arange(2))
-    data = write_changes(changes, np.zeros((1, len(SeriesPlan._fields)), np.int64))
+    data = write_changes(changes, np.zeros((1, len(SeriesPlan._fields)), np.int64)).data
     decode_changes(_MODELLED + data, changes.starts, changes.values)

@@ -50,7 +50,7 @@ class FieldList(NamedTuple):
 
 
 def encode_fields(fields: Sequence[ArrayLike], fast: bool = False) -> bytes:
-    """`fields` may also be a table, with a field in each row. With `fast`, long ones of small range are not modelled."""
+    """`fields` may also be a table, with a field in each row. With `fast`, some are not modelled."""
     arrays = [np.asarray(field, np.int64) for field in fields]
     return encode(lambda stream: write_fields(stream, arrays, fast), 3 * (len(arrays) + sum(map(len, arrays))))
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from gdpc_stream._jit import inlined, kernel
-from gdpc_stream.codec.arrays import Flags, Ints, i64, u64
+from gdpc_stream.codec.arrays import Ints, i64, u64
 from gdpc_stream.codec.format2.adaptive.change_records import Changes
 from gdpc_stream.codec.format2.adaptive.integers import plus
 from gdpc_stream.codec.varints import Cursor, blocks, varints
@@ -20,12 +20,14 @@ _LEVEL = 1  # level 5 takes twice the time to save 3%
 Planes = NDArray[np.uint8]  # row k has byte k of each number
 
 
-def pack_changes(levels: Ints, changed: Flags) -> bytes:
-    """`changed` says of each level but the first whether it differs from the one before."""
-    places = np.concatenate([[0], np.flatnonzero(changed) + 1])
-    runs = np.diff(places, append=len(levels))
-    jumps = np.diff(levels[places], prepend=0)
-    return varints(len(places)) + _pack(runs - 1) + _pack(jumps << 1 ^ jumps >> 63)
+def pack_changes(changes: Changes) -> bytes:
+    count = int(changes.starts[-1])
+    ends = changes.lengths.cumsum()
+    places = changes.rows[:count] + (ends - changes.lengths).repeat(changes.starts[1:] - changes.starts[:-1])
+    runs = np.append(places[1:], ends[-1]) - places
+    jumps = changes.values[:count].copy()
+    jumps[1:] -= changes.values[: count - 1]
+    return varints(count) + _pack(runs - 1) + _pack(jumps << 1 ^ jumps >> 63)
 
 
 def unpack_changes(data: bytes, lengths: Ints) -> Changes:

@@ -4,12 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gdpc_stream._jit import inlined, kernel, rehearsal, routine
-from gdpc_stream.codec.arrays import Ints, i64, u64
+from gdpc_stream.codec.arrays import Channels, Ints, i64, starts_of, u64
 from gdpc_stream.codec.format2.adaptive.change_records import DIFFERENCED, Changes, SeriesPlan
 from gdpc_stream.codec.format2.adaptive.costs import BIT, MAX_SAMPLE
 from gdpc_stream.codec.format2.adaptive.integers import minus, size_of
 from gdpc_stream.codec.format2.adaptive.methods import choose_methods
 from gdpc_stream.codec.format2.adaptive.references import choose_references
+from gdpc_stream.codec.vectors import WIDTH, is_steady
 
 _DENSE_PERCENT = 45  # of the rows: with more changes, a symbol for each row is less than two for each change
 _STRETCHES = 8  # of a series that an estimate looks at
@@ -18,23 +19,31 @@ _CONTEXT_GAIN = 0.85  # real sizes over the estimates, which know no context
 _HEADER_BITS = 8
 
 
-def plan_levels(levels: Ints, starts: Ints) -> tuple[Changes, Ints]:
-    changes, plans = _find_changes(levels, starts)
+def list_changes(levels: Channels) -> Changes:
+    """The first row of each series, and each in which it changes."""
+    return _listed(levels, np.zeros((0, len(SeriesPlan._fields)), np.int64))
+
+
+def plan_levels(levels: Channels) -> tuple[Changes, Ints]:
+    plans = np.zeros((len(levels.starts), len(SeriesPlan._fields)), np.int64)
+    changes = _listed(levels, plans)
     choose_methods(changes, plans)
     choose_references(changes, plans)
     return changes, plans
 
 
-def estimate_changes_bits(levels: Ints, starts: Ints) -> NDArray[np.float64]:
-    """About what `encode_changes` spends on each series, without the gain from references."""
-    starts = np.ascontiguousarray(starts, np.int64)
-    sample = np.empty(starts[-1] - starts[0], np.int64)
-    sample_starts = np.zeros_like(starts)
-    counts = np.zeros((2, len(starts) - 1), np.int64)
-    _take_stretches(np.ascontiguousarray(levels, np.int64), starts, sample, sample_starts, counts)
-    costs = choose_methods(*_find_changes(sample, sample_starts), least_sample=MAX_SAMPLE)
-    in_all, in_sample = counts
-    bits: NDArray[np.float64] = _HEADER_BITS + _CONTEXT_GAIN / BIT * costs * in_all / np.maximum(in_sample, 1)
+def estimate_changes_bits(levels: Channels, counts: Ints) -> NDArray[np.float64]:
+    """About what `encode_changes` spends on series with so many changes, without the gain from references."""
+    wanted = np.clip(counts // 32, _STRETCHES * _MIN_STRETCH, MAX_SAMPLE)
+    stretches = np.where(counts > wanted, _STRETCHES, 1)
+    rows = levels.lengths * wanted // np.maximum(counts, wanted) // stretches * (counts > 0)
+    starts = starts_of(rows * stretches)
+    sample = Channels.end_to_end(np.empty(starts[-1], np.int64), starts)
+    sampled = np.empty_like(counts)
+    _take_stretches(levels, stretches, sample, sampled)
+    plans = np.zeros((len(counts), len(SeriesPlan._fields)), np.int64)
+    costs = choose_methods(_listed(sample, plans), plans, least_sample=MAX_SAMPLE)
+    bits: NDArray[np.float64] = _HEADER_BITS + _CONTEXT_GAIN / BIT * costs * counts / np.maximum(sampled, 1)
     return bits
 
 
@@ -45,57 +54,47 @@ def plan_changes(changes: Changes) -> Ints:
     return plans
 
 
-def _find_changes(levels: Ints, starts: Ints) -> tuple[Changes, Ints]:
-    starts = np.ascontiguousarray(starts, np.int64)
-    room = starts[-1] - starts[0] + 1  # of which only the part that is used takes memory
-    changes = Changes(np.diff(starts), np.zeros_like(starts), np.empty(room, np.int64), np.empty(room, np.int64))
-    plans = np.zeros((len(starts) - 1, len(SeriesPlan._fields)), np.int64)
-    _list_all(np.ascontiguousarray(levels, np.int64), starts, changes, plans)
-    return changes, plans
-
-
-@routine
-def _count_changes(levels: Ints, start: int, stop: int) -> int:
-    count = 0
-    for i in range(start + 1, stop):
-        count += levels[u64(i)] != levels[u64(i - 1)]
-    return count
+def _listed(levels: Channels, plans: Ints) -> Changes:
+    room = int(levels.lengths.sum()) + 1  # of which only the part that is used takes memory
+    starts = np.zeros(len(levels.starts) + 1, np.int64)
+    changes = Changes(levels.lengths, starts, np.empty(room, np.int64), np.empty(room, np.int64))
+    _list_all(levels, changes, plans)
+    return changes
 
 
 @kernel
-def _take_stretches(levels: Ints, starts: Ints, sample: Ints, sample_starts: Ints, counts: Ints) -> None:
-    """Evenly spaced stretches with a 32nd of each series' changes, or all of few. Counts those of both."""
-    taken = 0
-    for j in range(len(starts) - 1):
-        length = starts[j + 1] - starts[j]
-        counts[0, j] = _count_changes(levels, starts[j], starts[j + 1])
-        wanted = min(max(counts[0, j] // 32, _STRETCHES * _MIN_STRETCH), MAX_SAMPLE)
-        stretches = _STRETCHES if counts[0, j] > wanted else 1
-        rows = length * wanted // max(counts[0, j], wanted) // stretches if counts[0, j] else 0
-        for k in range(stretches):
-            start = starts[j] + k * length // stretches
+def _take_stretches(levels: Channels, stretches: Ints, sample: Channels, changes: Ints) -> None:
+    """So many evenly spaced ones of each series. Counts the changes in them."""
+    for j in range(len(stretches)):
+        taken = sample.integers[sample.starts[j] :][: sample.lengths[j]]
+        rows = len(taken) // stretches[j]
+        for k in range(stretches[j]):
+            start = levels.starts[j] + k * levels.lengths[j] // stretches[j]
             for row in range(rows):
-                sample[u64(taken + row)] = levels[u64(start + row)]
-            taken += rows
-        sample_starts[j + 1] = taken
-        counts[1, j] = _count_changes(sample, sample_starts[j], sample_starts[j + 1])
+                taken[u64(k * rows + row)] = levels.integers[u64(start + row)]
+        count = 0
+        for row in range(1, len(taken)):
+            count += taken[u64(row)] != taken[u64(row - 1)]
+        changes[j] = count
 
 
 @routine
-def _list(levels: Ints, start: int, changes: Changes, j: int, differenced: int, every_row: int) -> None:
+def _list(levels: Ints, changes: Changes, j: int, differenced: int, every_row: int) -> None:
     """Write the entries of series j. Every row is written, and the next overwrites it unless it is a change."""
     stop = changes.starts[j]
-    last = levels[start]
+    last = levels[0]
     before = i64(0)
-    for row in range(changes.lengths[j]):
-        level = levels[u64(start + row)]
-        value = minus(level, before)
-        changes.rows[u64(stop)] = row
-        changes.values[u64(stop)] = value
-        # Differences always get two entries, since a series with one has no plan to say that it is differenced.
-        stop += (value != last) | every_row | (row <= differenced)
-        last = value
-        before = level if differenced else 0
+    for first in range(0, len(levels), WIDTH):
+        if first and not (differenced | every_row) and is_steady(levels, first):
+            continue
+        for row in range(first, min(first + WIDTH, len(levels))):
+            value = minus(levels[u64(row)], before)
+            changes.rows[u64(stop)] = row
+            changes.values[u64(stop)] = value
+            # Differences always get two entries, since a series with one has no plan to say that it is differenced.
+            stop += (value != last) | every_row | (row <= differenced)
+            last = value
+            before = levels[u64(row)] if differenced else 0
     changes.starts[j + 1] = stop
 
 
@@ -115,22 +114,23 @@ def _differences_pay(changes: Changes, first: int, stop: int) -> bool:
 
 
 @kernel
-def _list_all(levels: Ints, starts: Ints, changes: Changes, plans: Ints) -> None:
-    for j in range(len(plans)):
-        first = changes.starts[j]
-        length = changes.lengths[j]
-        changes.starts[j + 1] = first
-        if length == 0:
-            continue
-        _list(levels, starts[j], changes, j, plans[j, DIFFERENCED], i64(False))
-        if _differences_pay(changes, first, changes.starts[j + 1]):
-            plans[j, DIFFERENCED] = True
-            _list(levels, starts[j], changes, j, plans[j, DIFFERENCED], i64(False))
-        if 100 * (changes.starts[j + 1] - first - 1) > _DENSE_PERCENT * length:
-            _list(levels, starts[j], changes, j, plans[j, DIFFERENCED], i64(True))
+def _list_all(levels: Channels, changes: Changes, plans: Ints) -> None:
+    """Without plans, only as they are."""
+    for j in range(len(levels.starts)):
+        first = changes.starts[j + 1] = changes.starts[j]
+        own = levels.integers[levels.starts[j] :][: levels.lengths[j]]
+        if len(own):
+            _list(own, changes, j, i64(False), i64(False))
+        if len(own) and len(plans):
+            plans[j, DIFFERENCED] = _differences_pay(changes, first, changes.starts[j + 1])
+            if plans[j, DIFFERENCED]:
+                _list(own, changes, j, plans[j, DIFFERENCED], i64(False))
+            if 100 * (changes.starts[j + 1] - first - 1) > _DENSE_PERCENT * len(own):
+                _list(own, changes, j, plans[j, DIFFERENCED], i64(True))
 
 
 @rehearsal
 def _rehearse() -> None:
-    plan_levels(np.arange(4), np.array([0, 2, 4]))
-    estimate_changes_bits(np.arange(4), np.array([0, 2, 4]))
+    levels = Channels.end_to_end(np.arange(4), np.array([0, 2, 4]))
+    plan_levels(levels)
+    estimate_changes_bits(levels, np.ones(2, np.int64))

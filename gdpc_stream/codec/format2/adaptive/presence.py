@@ -10,7 +10,7 @@ By rows, the readings are in order of row, and two series give each one's patter
 
 import numpy as np
 
-from gdpc_stream.codec.arrays import Ints
+from gdpc_stream.codec.arrays import Channels, Ints
 from gdpc_stream.codec.format2.adaptive.change_records import Changes
 from gdpc_stream.codec.format2.adaptive.changes import decode_changes, encode_changes, read_changes, write_changes
 from gdpc_stream.codec.varints import Cursor, varints
@@ -27,7 +27,7 @@ def encode_presence(rows: int, starts: Ints, row_numbers: Ints) -> bytes:
     row_numbers = np.asarray(row_numbers[starts[0] : starts[-1]], np.int64)
     patterns = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
     changes = _as_changes(rows, len(starts) - 1, patterns, row_numbers)
-    data = varints(_BY_PATTERNS) + write_changes(changes, plan_changes(changes))
+    data = varints(_BY_PATTERNS) + write_changes(changes, plan_changes(changes)).data
     if 0 < rows <= len(row_numbers) <= _MAX_PER_ROW * rows:
         return min(data, _encode_by_rows(patterns, row_numbers), key=len)
     return data
@@ -85,7 +85,7 @@ def _decode_by_patterns(data: bytes, rows: int, patterns: int, most_readings: in
 def _encode_by_rows(patterns: Ints, row_numbers: Ints) -> bytes:
     order = np.argsort(row_numbers, kind="stable")
     levels = np.concatenate([np.diff(row_numbers[order], prepend=0), patterns[order]])
-    return varints(len(order)) + encode_changes(levels, np.arange(3) * len(order))
+    return varints(len(order)) + encode_changes(Channels.end_to_end(levels, np.arange(3) * len(order))).data
 
 
 def _decode_by_rows(data: bytes, rows: int, count: int, readings: int) -> tuple[Ints, Ints]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from gdpc_stream._jit import inlined
 from gdpc_stream.codec.arrays import Ints, i64, u64
+from gdpc_stream.codec.format2.adaptive.integers import bit_length
 from gdpc_stream.errors import DamageError
 
 _RAW_BITS = 16  # that are coded at a time
@@ -73,8 +74,7 @@ def is_encoding(stream: Stream) -> bool:
 
 @inlined
 def bits_so_far(stream: Stream) -> int:
-    """To the word."""
-    return i64(32 * (stream[_NEXT_WORD] - _WORDS - 1))
+    return i64(32 * (stream[_NEXT_WORD] - _WORDS) - bit_length(stream[_WIDTH]))
 
 
 @inlined
