@@ -69,6 +69,14 @@ def nearest(value: float) -> int:
     return i64((bits_of_float(high) - _WHOLE_BITS << 32) + bits_of_float(low) - _WHOLE_BITS)
 
 
+def steps_of(numbers: NDArray[Any], before: int = 0) -> NDArray[Any]:
+    """Each less the one before it. `np.diff` takes ten times as long over a short list, if it is to prepend."""
+    steps = numbers.copy()
+    steps[1:] -= numbers[:-1]
+    steps[:1] -= before
+    return steps
+
+
 def starts_of(lengths: Any) -> Ints:
     """Where each of these runs begins when they are laid end to end, and then where the last one ends."""
     starts = np.zeros(len(lengths) + 1, np.int64)

@@ -1,13 +1,13 @@
 """A checked window to the bytes of a coded part, and the proof that they decode to it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from gdpc_stream._jit import kernel
-from gdpc_stream.codec.arrays import Channels, Floats, Ints, i64
+from gdpc_stream.codec.arrays import Channels, Floats, Ints, i64, steps_of
 from gdpc_stream.codec.encode.effort import Budget
 from gdpc_stream.codec.encode.groups import choose_groups
 from gdpc_stream.codec.encode.predict import rehearsal  # noqa: F401 (registers it)
@@ -42,9 +42,17 @@ class Heading(NamedTuple):
 
 
 class Assembled(NamedTuple):
-    part: Part
+    """A part that has yet to be `finished`, which is not worth it for one that may be dropped."""
+
+    assembly: "Assembly"
+    draft: Part
     series_bits: Floats  # about those of each series' channel
     model_bits: int
+
+    def finished(self) -> Part:
+        if self.assembly.budget.thorough and not self.assembly.decodes_as_checked(self.draft):
+            raise GdpcStreamError("a window did not decode as it should, and was not stored: please report this")
+        return replace(self.draft, extremes=self.assembly.extremes())
 
 
 @dataclass(frozen=True)
@@ -79,8 +87,8 @@ class Assembly:
             )
             pieces.append(piece)
 
-        runs = np.flatnonzero(np.diff(numbers, prepend=-1))
-        fields = [*model.structure.fields(), numbers[runs], np.diff(runs, append=window.series)]
+        runs = steps_of(numbers, -1).nonzero()[0]
+        fields = [*model.structure.fields(), numbers[runs], np.append(runs[1:], window.series) - runs]
         fields.append(window.clocks.patterns if clocked else _NONE)
         part = Part(
             method=Method.CODED,
@@ -91,17 +99,14 @@ class Assembly:
             head=write_dtypes(window.codes) + blocks(encode_fields(fields)) + heading.notes,
             pieces=PiecesInMemory(pieces),
             worst_error=float(self.checked.worst_errors.max()),
-            extremes=self._extremes(),
         )
-        if self.budget.thorough and not self._decodes_as_checked(part):
-            raise GdpcStreamError("a window did not decode as it should, and was not stored: please report this")
-        return Assembled(part, bits, model_bits)
+        return Assembled(self, part, bits, model_bits)
 
     def _group(self, members: Ints, everything: ChannelSet, factors: Factors | None) -> tuple[bytes, Floats]:
         window = self.window
         checked = self.checked
         whole = checked.rounded.scheme
-        places = {j: index for index, j in enumerate(members.tolist())}
+        places = dict(zip(members.tolist(), range(len(members)), strict=True))
         alpha, beta, lagged = whole.model
         scheme = Scheme(
             whole.codes[members],
@@ -135,7 +140,7 @@ class Assembly:
         )
         return coded.to_bytes(), channels.bits[: len(members)]
 
-    def _decodes_as_checked(self, part: Part) -> bool:
+    def decodes_as_checked(self, part: Part) -> bool:
         integers, starts, lengths = self.checked.decoded
         try:
             reader = CodedReader(part)
@@ -147,7 +152,7 @@ class Assembly:
         except DamageError:
             return False
 
-    def _extremes(self) -> Extremes:
+    def extremes(self) -> Extremes:
         window = self.window
         decoded = self.checked.decoded
         cell_rows = _CELL_ROWS

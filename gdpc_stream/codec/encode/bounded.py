@@ -104,7 +104,7 @@ class BoundedCoder:
         """`fit` is None for a window with no series to model."""
         first = self._attempt(fit, initial, heading, {})
         if not self._budget.thorough or self._bounds.by_row or self.window.rows < smooth.FEWEST_ROWS:
-            return first.part
+            return first.finished()
         # Where most series are interpolated, the components need only give the preview.
         optional = fit is not None and fit.design.used and self._settings.components == "auto"
         spare = first.model_bits / self.window.series * optional
@@ -116,8 +116,8 @@ class BoundedCoder:
         savings = {j: first.series_bits[j] + spare - offer.bits for j, offer in offers.items()}
         offers = {j: offer for j, offer in offers.items() if savings[j] > 0}
         if sum(savings[j] for j in offers) <= _WORTH_A_TRY * first.series_bits[~self._exact].sum():
-            return first.part
-        return min(first.part, self._attempt(fit, initial, heading, offers).part, key=lambda part: part.size)
+            return first.finished()
+        return min(first, self._attempt(fit, initial, heading, offers), key=lambda found: found.draft.size).finished()
 
     def _smoothing_steps(self) -> Floats:
         """Whole numbers are rounded once more, which gives half a unit back."""
@@ -174,7 +174,7 @@ class BoundedCoder:
             quantizers.put(series, interpolated)
         scheme = Scheme(window.codes, quantizers, {}, model.reconstruction)
         rounded = round_window(window, scheme, self._few_values, {j: offer.corrections for j, offer in offers.items()})
-        checked = check(window, self._bounds, self._exact, rounded)
+        checked = check(window, self._bounds, self._exact, rounded, "interpolated" if offers else "decoded")
         if self._bounds.idempotent and not self._exact.all():
             self._keep_unsteady_values(checked)
         return checked

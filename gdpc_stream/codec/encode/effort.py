@@ -20,7 +20,7 @@ class Budget:
     seasons: int = 0
     term_rows: int = 512  # sampled to choose terms
     term_penalty: float = 0.003  # bits a row that a term must save, for the time it takes to decode
-    column_penalty: float = 0.001  # the share of a window that a component or lag must save, likewise
+    column_penalty: float = 0.003  # the share of a window that a component or lag must save, likewise
     group_work: int = (
         1 << 18
     )  # values in a group, at least: fewer make a read of one series quicker, and all else slower
@@ -29,7 +29,7 @@ class Budget:
     scale_rows: int = 160  # sampled to choose a channel's distribution
     scale_rounds: int = 0  # of fitting the weights of its scale
     fit_rows: int = 128  # sampled to fit loadings
-    subspace_iterations: int = 3
+    subspace_iterations: int = 2
     trial_series: int = 0  # coded on trial to compare models; with none, theory decides
     trial_rows: int = 0
     most_components: int = 1
@@ -59,7 +59,7 @@ BUDGETS: dict[Effort, Budget] = {
     "fast": Budget(),
     "default": Budget(
         stretches=((128, 2048), (40, 1 << 14)),
-        references=10,
+        references=7,
         lagged_references=4,
         own_lags=4,
         seasons=2,
@@ -67,14 +67,14 @@ BUDGETS: dict[Effort, Budget] = {
         term_penalty=0.004,
         group_work=1 << 18,
         refits=1,
-        refit_rows=4096,
-        scale_rows=1024,
+        refit_rows=2048,
+        scale_rows=640,
         scale_rounds=5,
         fit_rows=2048,
         subspace_iterations=3,
         trial_series=12,
-        trial_rows=1024,
-        most_components=24,
+        trial_rows=768,
+        most_components=16,
         thorough=True,
     ),
     "max": Budget(

@@ -222,7 +222,7 @@ class VarianceCoder:
             model, checked, lost = checked_at(best or step)
         if not lost <= self._share:
             return None
-        return Assembly(window, checked, model, self._budget, self._settings.k_max > 0).part(heading).part
+        return Assembly(window, checked, model, self._budget, self._settings.k_max > 0).part(heading).finished()
 
     def _quantize(self, attempt: _Attempt, fit: Fit, others: Quantizers) -> tuple[Model, Scheme, dict[int, Ints]]:
         window = self.window

@@ -186,7 +186,8 @@ class Window:
     def sorted_sample(self, series: Ints, most: int = _SAMPLE) -> Floats:
         """A row of evenly spread numbers for each series. NaN come last, and fill up the row of a short series."""
         lengths = self.lengths[series, None]
-        count = min(most, int(lengths.max(initial=0)))
+        longest = int(lengths.max(initial=0))
+        count = min(most, longest, max(longest // 8, most // 2))
         places = np.arange(count) * np.maximum(lengths // max(count, 1) - 1 | 1, 1)
         sample = self.numbers.take(self.values.starts[series, None] + places, mode="clip")
         if lengths.min(initial=count) < count:

@@ -43,7 +43,7 @@ class RowSets(NamedTuple):
         return encode_presence(rows, self.starts[1:], self.rows) if len(self.starts) > 2 else b""
 
     def counts(self) -> Ints:
-        return np.asarray(np.diff(self.starts)[self.patterns])
+        return np.asarray((self.starts[1:] - self.starts[:-1])[self.patterns])
 
     def __call__(self, series: int) -> Ints:
         pattern = self.patterns[series]
@@ -59,9 +59,9 @@ class Exceptions(NamedTuple):
         if not len(self.values):
             return [_NONE] * FIELDS
         values = self.values >> _spare_bits(codes, self.places)
-        starts = np.flatnonzero(np.r_[True, values[1:] != values[:-1]])
+        starts = np.append(True, values[1:] != values[:-1]).nonzero()[0]
         palette, entries = np.unique(values[starts], return_inverse=True)
-        return [self.places.patterns, palette, entries, np.diff(starts, append=len(values))]
+        return [self.places.patterns, palette, entries, np.append(starts[1:], len(values)) - starts]
 
     @classmethod
     def read(cls, fields: Fields, presence: bytes, codes: NDArray[np.uint8], lengths: Ints) -> Self:

@@ -94,7 +94,7 @@ class Quantizers(NamedTuple):
 
     def take(self, series: Ints | slice) -> Self:
         """A copy."""
-        return type(self)(*np.ascontiguousarray(np.array(self)[:, series]))
+        return type(self)(*np.array([own[series] for own in self]))
 
     def put(self, series: Ints | Flags, other: "Quantizers") -> None:
         for own, given in zip(self, other, strict=True):

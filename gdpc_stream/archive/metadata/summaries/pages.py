@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from gdpc_stream.archive.metadata.manifest import UNCHECKED, Entry
 from gdpc_stream.archive.metadata.summaries.cells import SummaryCells
+from gdpc_stream.codec.arrays import steps_of
 from gdpc_stream.errors import DamageError
 
 VERSION = 1
@@ -76,22 +77,22 @@ class SummaryPage:
 
     def pack(self) -> bytes:
         cells = self.cells
-        stamps = np.diff(np.stack([cells.first, cells.last], axis=1).ravel(), prepend=0)
+        stamps = steps_of(np.array([cells.first, cells.last]).T.ravel())
         by_series = cells.extremes.transpose(0, 2, 1)
-        classes = np.isnan(by_series) + 2 * np.isposinf(by_series) + 3 * np.isneginf(by_series)
+        classes = np.isnan(by_series) + 2 * (by_series == np.inf) + 3 * (by_series == -np.inf)
         exponents, multiples = _rounded_outwards(by_series)
         fields = [
-            np.diff(self.slots, prepend=0),
+            steps_of(self.slots),
             self.checksums.astype(np.uint32).view(np.int32),
             self.covered_bytes,
-            np.diff(self.starts),
+            self.starts[1:] - self.starts[:-1],
             cells.rows,
             stamps[:1],
             stamps[1::2],
             stamps[2::2],
             exponents,
             classes.ravel(),
-            np.diff(multiples[classes == 0], prepend=0),
+            steps_of(multiples[classes == 0]),
         ]
         deflater = zlib.compressobj(wbits=-15, strategy=zlib.Z_RLE)  # the planes are runs or noise, never repeats
         body = bytes([VERSION]) + deflater.compress(b"".join(map(_pack_field, fields))) + deflater.flush()
@@ -134,20 +135,19 @@ def _rounded_outwards(by_series: NDArray[np.float64]) -> tuple[NDArray[np.int64]
 
     The grids of powers of two nest, so rounding a page again, as it grows, does not widen it further each time.
     """
-    finite = np.where(np.isfinite(by_series), by_series, np.nan)
-    halves = np.sort(np.hstack(list(finite)), axis=1) / 2  # whose differences cannot overflow; NaN sorts last
-    last = np.maximum(np.count_nonzero(~np.isnan(halves), axis=1) - 1, 0)
-    least, low, high, greatest = (
-        halves[np.arange(len(halves)), rank] for rank in (0, last // 10, last - last // 10, last)
-    )
-    size = np.nan_to_num(np.maximum(np.abs(least), np.abs(greatest)))
+    finite = np.isfinite(by_series)
+    halves = np.concatenate(np.where(finite, by_series / 2, np.nan), axis=1)  # whose differences cannot overflow
+    halves.sort(axis=1)  # NaN last
+    last = np.maximum(finite.sum(axis=(0, 2)) - 1, 0)
+    ranks = np.array([0 * last, last // 10, last - last // 10, last])
+    least, low, high, greatest = halves[np.arange(len(halves)), ranks]
+    size = np.fmax(np.maximum(-least, greatest), 0)
     # The usual range leaves out a tenth at each end, so that one spike does not blur the rest.
-    choices = [high - low, greatest - least, size * 2.0**-STEP_BITS]
-    half_range = np.select([choice > 0 for choice in choices], choices, 0.0)
+    half_range = np.where(low < high, high - low, np.where(least < greatest, greatest - least, size * 2.0**-STEP_BITS))
     exponents = np.maximum(np.frexp(half_range)[1] - STEP_BITS, np.frexp(size)[1] + 1 - _MANTISSA_BITS)
     exponents = np.maximum(exponents, _LEAST_EXPONENT)
     step = np.ldexp(1.0, exponents)[:, None]
-    lows, highs = np.nan_to_num(finite)
+    lows, highs = np.where(finite, by_series, 0)
     below = np.floor(lows / step)
     above = np.ceil(highs / step)
     below -= below * step > lows  # a tiny quotient was rounded to 0
@@ -157,8 +157,8 @@ def _rounded_outwards(by_series: NDArray[np.float64]) -> tuple[NDArray[np.int64]
 
 def _pack_field(values: NDArray[Any]) -> bytes:
     """A count and a width, then the zigzag-coded integers as planes of bytes, least significant first."""
-    values = values.astype(np.int64)
-    zigzag = ((values << 1) ^ (values >> 63)).astype("<u8")
+    values = values.astype(np.int64, copy=False)
+    zigzag = ((values << 1) ^ (values >> 63)).astype("<i8", copy=False).view("<u8")
     width = (int(zigzag.max(initial=0)).bit_length() + 7) // 8 or 1
     planes: bytes = zigzag.view(np.uint8).reshape(-1, 8)[:, :width].T.tobytes()
     return struct.pack("<IB", len(values), width) + planes

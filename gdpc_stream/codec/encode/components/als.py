@@ -4,9 +4,12 @@ Without the penalty, trending data drive the loadings to huge values that cancel
 Arrays are series (or columns) by row; `loadings` has a column for each lag of each component.
 """
 
+import math
+
 import numpy as np
 
-from gdpc_stream.codec.arrays import Floats, Ints, Singles
+from gdpc_stream._jit import fitting_kernel, fitting_routine
+from gdpc_stream.codec.arrays import Floats, Ints, Singles, f32
 from gdpc_stream.codec.format2.model import lag_rows
 from gdpc_stream.models.banded import build_system, solve_banded
 
@@ -111,17 +114,41 @@ def alternate(
         allowed = _TOLERANCE / 4
 
 
+@fitting_kernel
+def _orthonormalise(rows: Singles) -> None:
+    """Gram-Schmidt, twice over for precision. A row that the earlier ones span becomes zeros."""
+    for index in range(len(rows)):
+        row = rows[index]
+        for _ in range(2):
+            before = _dot(row, row)
+            for earlier in range(index):
+                weight = f32(_dot(row, rows[earlier]))
+                for i in range(len(row)):
+                    row[i] -= weight * rows[earlier, i]
+            after = _dot(row, row)
+            scale = f32(1 / math.sqrt(after) if after > 1e-12 * before + 1e-60 else 0.0)
+            for i in range(len(row)):
+                row[i] *= scale
+
+
+@fitting_routine
+def _dot(one: Singles, other: Singles) -> float:
+    total = 0.0
+    for i in range(len(one)):
+        total += np.float64(one[i]) * other[i]
+    return total
+
+
 def principal_axes(data: Singles, count: int, iterations: int) -> Floats:
     """The leading principal directions, as columns, after so many iterations of ALS with no lags."""
     width = min(count + 2, *data.shape)
-    basis = (
-        data[:, np.linspace(0, data.shape[1] - 1, width).astype(np.int64)]
-        + np.eye(len(data), width, dtype=np.float32) / 64
-    )
+    basis = np.ascontiguousarray(data.T[np.arange(width) * (data.shape[1] - 1) // max(width - 1, 1)])
+    basis.ravel()[:: len(data) + 1][:width] += 1 / 64
+    _orthonormalise(basis)
     for _ in range(iterations - 1):
-        basis = data @ (np.linalg.qr(basis)[0].T @ data).T
-    basis = np.linalg.qr(basis)[0]
-    scores = (basis.T @ data).astype(np.float64)
+        basis = basis @ data @ data.T
+        _orthonormalise(basis)
+    scores = (basis @ data).astype(np.float64)
     axes = np.zeros((len(data), count))
-    axes[:, : min(count, width)] = (basis @ np.linalg.eigh(scores @ scores.T)[1][:, ::-1])[:, :count]
+    axes[:, : min(count, width)] = basis.T @ np.linalg.eigh(scores @ scores.T)[1][:, ::-1][:, :count]
     return axes * np.where(axes.sum(axis=0) < 0, -1, 1)

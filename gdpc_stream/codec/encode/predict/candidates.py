@@ -16,8 +16,8 @@ from gdpc_stream.codec.format2.lanes.prediction import Layout
 
 _SHORTLIST = 40  # of the most correlated channels, from which references are picked
 _OUTLIER = 4  # innovations count for at most this many times their mean size
-_SEASON_CHANNELS = 12
-_SEASON_ROWS = 5400
+_SEASON_CHANNELS = 8
+_SEASON_ROWS = 3000  # with a third as many lags, they just fit a Fourier transform of 4,096
 _FEWEST_ROWS = 16  # to estimate a correlation from
 
 
@@ -151,7 +151,7 @@ def _find_seasons(arranged: Arranged, shortest: int, count: int) -> list[int]:
     if not count or layout.steps < 4 * shortest:
         return []
     some = arranged.levels[:: -(-len(arranged.levels) // _SEASON_CHANNELS), layout.start : layout.start + layout.size]
-    in_time = some.reshape(len(some), layout.steps, layout.lanes).swapaxes(1, 2).reshape(some.shape)[:, :_SEASON_ROWS]
+    in_time = some.reshape(len(some), layout.steps, layout.lanes).swapaxes(1, 2).reshape(some.shape)[:, : _SEASON_ROWS]
     rows = in_time.shape[1]
     spectra = np.fft.rfft(innovations(in_time, None, rows), 1 << (4 * rows // 3).bit_length())
     echoes = np.maximum(np.fft.irfft(np.abs(spectra) ** 2)[:, : min(rows // 3, 3 * layout.steps // 4)], 0)

@@ -61,10 +61,10 @@ def decode_all(window: Window, rounded: Rounded, room: str) -> tuple[Channels, d
     return values, raw_bits
 
 
-def check(window: Window, bounds: Bounds, exact: Flags, rounded: Rounded) -> Checked:
+def check(window: Window, bounds: Bounds, exact: Flags, rounded: Rounded, room: str = "decoded") -> Checked:
     """Completes the quantizers in place: which have corrections, and which have moved a value."""
     quantizers = rounded.scheme.quantizers
-    decoded, raw_bits = decode_all(window, rounded, "decoded")
+    decoded, raw_bits = decode_all(window, rounded, room)
     moves = np.empty(window.series, np.int64)
     _largest_moves(window.numbers, as_numbers(decoded, window.codes), window.values, moves)
     worst = np.where(moves == _UNMOVED, 0, moves.view(np.float64))

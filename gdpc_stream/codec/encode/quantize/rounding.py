@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gdpc_stream._jit import kernel
-from gdpc_stream.codec.arrays import Channels, Flags, Floats, Ints, i64, nearest
+from gdpc_stream.codec.arrays import Channels, Flags, Floats, Ints, i64, nearest, steps_of
 from gdpc_stream.codec.encode.quantize.palettes import as_ranks
 from gdpc_stream.codec.encode.window import Window
 from gdpc_stream.codec.format2 import quantizers as q
@@ -114,7 +114,7 @@ def hold(integers: Ints, rows: Ints) -> None:
     if len(rows) in (0, len(integers)):
         integers[rows] = 0
         return
-    before = np.maximum.accumulate(np.where(np.diff(rows, prepend=-2) > 1, rows, 0)) - 1
+    before = np.maximum.accumulate(np.where(steps_of(rows, -2) > 1, rows, 0)) - 1
     leading = np.count_nonzero(before < 0)
     before[:leading] = leading
     integers[rows] = integers[before]

@@ -9,7 +9,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from gdpc_stream._jit import inlined, kernel
-from gdpc_stream.codec.arrays import Ints, i64, u64
+from gdpc_stream.codec.arrays import Ints, i64, steps_of, u64
 from gdpc_stream.codec.format2.adaptive.change_records import Changes
 from gdpc_stream.codec.format2.adaptive.integers import plus
 from gdpc_stream.codec.varints import Cursor, blocks, varints
@@ -25,8 +25,7 @@ def pack_changes(changes: Changes) -> bytes:
     ends = changes.lengths.cumsum()
     places = changes.rows[:count] + (ends - changes.lengths).repeat(changes.starts[1:] - changes.starts[:-1])
     runs = np.append(places[1:], ends[-1]) - places
-    jumps = changes.values[:count].copy()
-    jumps[1:] -= changes.values[: count - 1]
+    jumps = steps_of(changes.values[:count])
     return varints(count) + _pack(runs - 1) + _pack(jumps << 1 ^ jumps >> 63)
 
 

@@ -10,7 +10,7 @@ By rows, the readings are in order of row, and two series give each one's patter
 
 import numpy as np
 
-from gdpc_stream.codec.arrays import Channels, Ints
+from gdpc_stream.codec.arrays import Channels, Ints, starts_of, steps_of
 from gdpc_stream.codec.format2.adaptive.change_records import Changes
 from gdpc_stream.codec.format2.adaptive.changes import decode_changes, encode_changes, read_changes, write_changes
 from gdpc_stream.codec.varints import Cursor, varints
@@ -57,7 +57,7 @@ def _as_changes(rows: int, count: int, patterns: Ints, row_numbers: Ints) -> Cha
     length = rows + 2
     origins = np.arange(count + 1) * length  # with the series laid end to end
     places = patterns * length + row_numbers + 1
-    begins = np.diff(places, prepend=-1) > 1
+    begins = steps_of(places, -1) > 1
     ends = np.roll(begins, -1)
     by_stretch = 2 * np.bincount(patterns[begins], minlength=count) < np.bincount(patterns, minlength=count)
     stretched = by_stretch[patterns]
@@ -73,18 +73,18 @@ def _as_changes(rows: int, count: int, patterns: Ints, row_numbers: Ints) -> Cha
 def _decode_by_patterns(data: bytes, rows: int, patterns: int, most_readings: int) -> tuple[Ints, Ints]:
     """An entry with a negative value is a row, and one with a positive value is all rows up to the next entry."""
     changes, _, _ = read_changes(data, np.full(patterns, rows + 2), patterns, 2 * most_readings + patterns)
-    lengths = np.where(changes.values > 0, np.diff(changes.rows, append=0), changes.values < 0)
+    lengths = np.where(changes.values > 0, -steps_of(changes.rows[::-1])[::-1], changes.values < 0)
     inside = (changes.rows > 0) & (changes.rows <= rows) & (lengths > 0)
     if ((changes.values != 0) & ~inside).any():
         raise DamageError("a pattern reaches outside its rows")
-    before = np.concatenate([[0], lengths.cumsum()])
+    before = starts_of(lengths)
     _check_readings(before[-1], most_readings)
-    return before[changes.starts], np.arange(before[-1]) + np.repeat(changes.rows - 1 - before[:-1], lengths)
+    return before[changes.starts], np.arange(before[-1]) + (changes.rows - 1 - before[:-1]).repeat(lengths)
 
 
 def _encode_by_rows(patterns: Ints, row_numbers: Ints) -> bytes:
     order = np.argsort(row_numbers, kind="stable")
-    levels = np.concatenate([np.diff(row_numbers[order], prepend=0), patterns[order]])
+    levels = np.concatenate([steps_of(row_numbers[order]), patterns[order]])
     return varints(len(order)) + encode_changes(Channels.end_to_end(levels, np.arange(3) * len(order))).data
 
 
