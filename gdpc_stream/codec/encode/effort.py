@@ -21,9 +21,8 @@ class Budget:
     term_rows: int = 512  # sampled to choose terms
     term_penalty: float = 0.003  # bits a row that a term must save, for the time it takes to decode
     column_penalty: float = 0.003  # the share of a window that a component or lag must save, likewise
-    group_work: int = (
-        1 << 18
-    )  # values in a group, at least: fewer make a read of one series quicker, and all else slower
+    # Values in a group, at least. Fewer make a read of one series quicker, and all else slower.
+    group_work: int = 1 << 19
     refits: int = 0  # further passes of least squares, with outliers weighted down
     refit_rows: int = 0
     scale_rows: int = 160  # sampled to choose a channel's distribution
@@ -43,7 +42,7 @@ class Budget:
     def rows_to_search(self, rows: int) -> int:
         """Longer windows can afford more."""
         if self.thorough:
-            return max(self.term_rows, min(rows // 2, 1024), rows // 16)
+            return max(self.term_rows, min(rows // 2, 768), rows // 16)
         return min(self.term_rows, rows // 12 + 32)
 
     def rows_for_scale(self, rows: int) -> int:
@@ -85,6 +84,7 @@ BUDGETS: dict[Effort, Budget] = {
         seasons=4,
         term_rows=8192,
         term_penalty=0.0,
+        group_work=1 << 18,
         column_penalty=0.0,
         refits=2,
         refit_rows=1 << 20,

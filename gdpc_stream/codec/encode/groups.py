@@ -18,7 +18,7 @@ _MOST_WORK = 1 << 19  # to which series are joined for their likeness
 _MOST_SERIES = 32  # or so many, in a long window
 _OWN_GROUP_READINGS = 1 << 13  # from which the series of one clock are worth the lanes
 _NEIGHBOURS = 3  # of each series, that may draw it into their group
-_RUNS, _RUN_ROWS = 16, 16  # sampled to find them
+_RUNS, _RUN_ROWS = 12, 16  # sampled to find them
 _CHANCE = 5.5  # standard errors of a correlation: there are many pairs, and the changes of noise are not independent
 
 

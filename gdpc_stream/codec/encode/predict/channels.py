@@ -92,7 +92,7 @@ class ChannelSet:
         shares = some.changes / np.maximum(some.channels.lengths, 1)
         levels = some.differenced()
         bits = estimate_changes_bits(levels, ChannelSet.of(levels).changes if some.orders.any() else some.changes)
-        return np.asarray(bits + np.minimum(_CHANGE_PENALTY * shares**2 * some.changes, bits))
+        return np.asarray(bits + np.minimum(_CHANGE_PENALTY * shares * some.changes, bits))
 
 
 @dataclass(frozen=True)

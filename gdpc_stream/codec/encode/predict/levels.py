@@ -12,13 +12,13 @@ from gdpc_stream.codec.format2.lanes.prediction import (
     Layout,
     Offsets,
     fill_offsets,
-    full_steps,
     repeat_first,
     repeat_last,
 )
 from gdpc_stream.codec.format2.raw_bits import join_raw_bits, pack_bits
 from gdpc_stream.codec.scratch import scratch
 from gdpc_stream.codec.transposition import Shape, transpose
+from gdpc_stream.codec.vectors import full, load, store, to_float32, where
 
 LARGEST_INTEGER = 2**49  # that floats still round to exactly, with room for a model's sums
 _INTEGER_BITS = 27  # that go to the lanes, whose misses must fit an int32
@@ -80,18 +80,15 @@ def _arrange(out: Arranged) -> None:
             offsets[position] = np.nan
         for position in range(layout.start + layout.size, layout.length):
             levels[position] = 0
-        quick = 0 if shift else full_steps(layout)
-        transpose(row, own, Shape(layout.lanes, quick, layout.steps, layout.lanes))
-        for step in range(quick, layout.steps):
-            for lane in range(layout.lanes):
+        whole = 0 if shift else layout.rows // layout.steps
+        transpose(row, own, Shape(whole, layout.steps, layout.steps, layout.lanes))
+        for lane in range(whole, layout.lanes):
+            for step in range(layout.steps):
                 own[u64(step * layout.lanes + lane)] = row[u64(min(lane * layout.steps + step, len(row) - 1))] >> shift
-        gaps = 0
-        for position in range(layout.size):
-            levels[u64(layout.start + position)] = f32(own[position]) - offsets[position]
-            gaps += offsets[position] != offsets[position]
-        for position in range(layout.size if gaps else 0):  # a gap repeats the level before it
-            if offsets[position] != offsets[position]:
-                before = position - layout.lanes
-                levels[layout.start + position] = levels[layout.start + before] if before >= 0 else 0
+        last = full(f32(0))
+        for position in range(0, layout.size, layout.lanes):  # a gap repeats the level before it
+            found = to_float32(load(own, position)) - load(offsets, position)
+            last = where(found == found, found, last)
+            store(levels, layout.start + position, last)
         repeat_first(levels, layout)
         repeat_last(levels, layout)

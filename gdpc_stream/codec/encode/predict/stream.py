@@ -152,14 +152,15 @@ def _list_symbols(layout: Layout, scales: Ints, channel: _Channel, work: _Work, 
         parts = split(v.load(work.found.misses, at), choice)
         entries = v.gather(out.table, parts.entries + first_entry)
         escaped = present & (entries < 0)
-        if v.count(escaped):
+        if v.any_of(escaped):
             earlier = v.load(out.escapes, escapes - WIDTH)
             v.push(out.escapes, escapes + v.count(escaped), parts.symbols, escaped)
             v.store(out.escapes, escapes - WIDTH, earlier)
             escapes += v.count(escaped)
         entries = (entries & 0x7FFFFFFF) | (choice.raw_bits << _RAW_BITS_SHIFT)
         v.store(out.entries[channel.number], at, v.where(present, entries, _NOTHING))
-        v.store(out.low_bits[channel.number], at, parts.low_bits)
+        if v.any_of(choice.raw_bits > 0):
+            v.store(out.low_bits[channel.number], at, parts.low_bits)
     return escapes
 
 
@@ -214,11 +215,11 @@ def _code_backwards(symbols: _Symbols, layout: Layout, words: NDArray[np.uint16]
         for at in range(layout.size - layout.lanes, -1, -layout.lanes):
             entries = v.where(in_use, v.load(symbols.entries[channel], at), _NOTHING)
             raw_bits = entries >> _RAW_BITS_SHIFT
-            if v.count(raw_bits > 0):
+            if v.any_of(raw_bits > 0):
                 bits = v.load(symbols.low_bits[channel], at)
                 last = v.where(raw_bits > model.RAW_BITS_AT_ONCE, model.RAW_BITS_AT_ONCE, raw_bits)
                 states, position = _add_raw_bits(states, bits, last, words, position)
-                if v.count(raw_bits > last):
+                if v.any_of(raw_bits > last):
                     states, position = _add_raw_bits(states, bits >> last, raw_bits - last, words, position)
             frequencies = (entries >> 12) & 8191
             states, position = _shed(states, states >> (_STATE_BITS - PRECISION) >= frequencies, words, position)

@@ -12,7 +12,7 @@ from gdpc_stream.codec.format2.adaptive.integers import minus
 _CANDIDATES = 64  # changing series, counted backwards
 _SAMPLE = (96, 4096)  # the least and most changes of a candidate to look at
 _MIN_GAIN = 24 * BIT  # pays for naming the reference and learning its contexts
-_MIN_GAIN_PER_ENTRY = BIT // 16  # of the reference, each of which takes a symbol's time
+_MIN_GAIN_PER_ENTRY = BIT // 4  # of the reference, each of which takes a symbol's time
 _CHANCE = 8 * BIT  # about what the luckiest of some unrelated candidates shows in a sample
 _MAX_BUSIER = 16  # times as many changes as the series has
 

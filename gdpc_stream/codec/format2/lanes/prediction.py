@@ -90,12 +90,6 @@ def fill_offsets(offsets: Offsets, channel: int, shift: int, layout: Layout, out
 
 
 @inlined
-def full_steps(layout: Layout) -> int:
-    """Those at which even the last lane has a row."""
-    return max(layout.steps - (layout.size - layout.rows), 0)
-
-
-@inlined
 def _position_of(row: int, layout: Layout) -> int:
     lane = u64(row) // u64(layout.steps)
     return (u64(row) - lane * u64(layout.steps)) * u64(layout.lanes) + lane
@@ -104,8 +98,9 @@ def _position_of(row: int, layout: Layout) -> int:
 @inlined
 def repeat_first(levels: Singles, layout: Layout) -> None:
     """Copy the first step to those before it."""
-    for position in range(layout.start - 1, layout.start - 1 - STEPS_BEFORE * layout.lanes, -1):
-        levels[u64(position)] = levels[u64(position + layout.lanes)]
+    first = load(levels, layout.start)
+    for step in range(STEPS_BEFORE, -1, -1):  # with few lanes, each store spills into the next
+        store(levels, layout.start - step * layout.lanes, first)
 
 
 @inlined
