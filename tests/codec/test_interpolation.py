@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
+from gdpc_stream.codec.arrays import Channels
 from gdpc_stream.codec.chunk import Chunk
 from gdpc_stream.codec.encode.quantize import smooth
-from gdpc_stream.codec.format2.interpolation import MAX_OCTAVES, MAX_PAIRS, Interpolation, interpolated
+from gdpc_stream.codec.format2.interpolation import MAX_OCTAVES, MAX_PAIRS, Interpolation, interpolate_in_place
 from gdpc_stream.codec.format2.quantizers import INTERPOLATION
 from tests.codec.panels import slow_waves, with_cells
 from tests.promises import assert_promise, decode, encode, size
@@ -56,11 +57,11 @@ def test_a_sealed_window_that_goes_on_is_not_moved_twice():
 @pytest.mark.parametrize("pairs", range(1, MAX_PAIRS + 1))
 def test_any_length_decodes_to_the_values_that_were_corrected(pairs, whole_octaves):
     how = Interpolation(pairs, whole_octaves)
-    assert Interpolation.from_code(how.code) == how
     for rows in range(1, 70):
         given = with_cells(5 * WALKS[:rows, 0], 0.1, np.nan)
         values = np.empty(rows)
         corrections = np.empty(rows, np.int64)
         smooth._correct(given, how, np.inf, values, corrections)
-        assert interpolated(corrections, how).tobytes() == values.tobytes()
+        interpolate_in_place(Channels.end_to_end(corrections, [0, rows]), np.array([how.code]))
+        assert corrections.tobytes() == values.tobytes()
         assert not (np.abs(values - given) > 0.5).any()

@@ -148,7 +148,7 @@ def read_entries(data, lengths):
         features.update([f"method {series.method}", f"differenced {series.differenced}"])
 
     total = sum(series.further + 1 for series in with_rows)
-    model = Model(stream, 2 ** min(max(total.bit_length() + 2, 9), 14))
+    model = Model(stream, 2 ** min(max(total.bit_length() + 2, 9), 15))
     busy = Counter()
     for j, series in enumerate(everyone):
         if series.further:

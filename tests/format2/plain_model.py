@@ -3,15 +3,19 @@
 from collections import defaultdict
 from itertools import accumulate
 
+import numpy as np
+
 from tests.plain_bytes import wrap
 
 F = 0x9E3779B1
 ALL_SYMBOLS = range(16)
+SHARED = 32751
+CONSTANT, PLAIN, RELATIVE, RAW = range(4)
 MAGNITUDE_SPANS = {4: (4, 2), 5: (8, 3), 6: (16, 4), 7: (32, 5)}
 
 
 def hashed(*numbers):
-    return sum(number * F ** (place + 1) for place, number in enumerate(numbers)) % 2**32 >> 18
+    return sum(number * F ** (place + 1) for place, number in enumerate(numbers)) % 2**32 >> 17
 
 
 def size(x):
@@ -22,8 +26,16 @@ def class_of(x):
     return 2 * (abs(x) if abs(x) <= 3 else size(x) + 1) - (x > 0)
 
 
-def wrap32(number):
-    return (number + 2**31) % 2**32 - 2**31
+def limit(number):
+    return min(max(number, -32768), 32767)
+
+
+def shares_of(scores):
+    powers = np.array([(score << 13) + (127 << 23) for score in scores], np.uint32).view(np.float32)
+    total = powers
+    while len(total) > 1:
+        total = total[: len(total) // 2] + total[len(total) // 2 :]
+    return [int(share) for share in powers * (np.float32(SHARED) / total)]
 
 
 class Stream:
@@ -71,23 +83,22 @@ class Model:
 
     def symbol(self, contexts, possible=ALL_SYMBOLS, least_damping=0):
         slots = [context % self.slots for context in contexts]
-        totals = map(sum, zip(*(self.weights[slot] for slot in slots), strict=True))
-        zs = [min(max(wrap32(total), -10 * 2**24), 14 * 2**24) for total in totals]
-        frequencies = [(2**24 + z % 2**24) >> (14 - (z >> 24)) if s in possible else 0 for s, z in enumerate(zs)]
-        sums = list(accumulate(frequencies))
-        end = [(total << (31 - sums[15].bit_length())) >> 15 for total in sums]
-        shares = [high - low for low, high in zip([0, *end], end, strict=False)]
+        weights = zip(*(self.weights[slot] for slot in slots), strict=True)
+        scores = [limit(limit(a + b) + limit(c + d)) for a, b, c, d in weights]
+        shares = shares_of([score if s in possible else -32768 for s, score in enumerate(scores)])
+        end = list(accumulate(share + 1 for share in shares))
 
-        place = self.stream.peek(end[15] + 16)
-        symbol = next(s for s in ALL_SYMBOLS if place <= end[s] + s)
+        place = self.stream.peek(2**15)
+        symbol = next(s for s in ALL_SYMBOLS if place < end[s])
         assert symbol in possible
-        self.stream.take(end[symbol] - shares[symbol] + symbol, shares[symbol] + 1)
+        self.stream.take(end[symbol] - shares[symbol] - 1, shares[symbol] + 1)
 
-        errors = [(t == symbol) * end[15] - shares[t] for t in ALL_SYMBOLS]
+        errors = [((t == symbol) * SHARED - shares[t]) >> max(self.damping, least_damping) for t in ALL_SYMBOLS]
+        chance = self.stream.width >> 12 & 15
         for slot in slots:
-            rate = (3600 // (self.uses[slot] + 20) + 20) >> max(self.damping, least_damping)
-            # Only their sum is used, and that is wrapped.
-            self.weights[slot] = [w + rate * error for w, error in zip(self.weights[slot], errors, strict=True)]
+            rate = 900_000 // (self.uses[slot] + 56) + 1800
+            steps = [((error * rate >> 16) + chance) >> 4 for error in errors]
+            self.weights[slot] = [limit(w + step) for w, step in zip(self.weights[slot], steps, strict=True)]
             self.uses[slot] = min(self.uses[slot] + 1, 1023)
         return symbol
 
@@ -131,13 +142,19 @@ def read_sequence(model, f, length, relative=0):
     return values
 
 
+def read_field(model, f, length, mode):
+    if mode == CONSTANT:
+        return read_sequence(model, f, min(length, 1)) * length
+    if mode == RAW:
+        least, width = read_sequence(model, f, 2)
+        return [wrap(least + model.stream.raw(width)) for _ in range(length)]
+    return read_sequence(model, f, length, int(mode == RELATIVE))
+
+
 def read_field_list(stream, count):
     model = Model(stream, 512)
     lengths, modes = read_sequence(model, -1, count), read_sequence(model, -2, count)
-    return [
-        read_sequence(model, f, length, int(mode == 2)) if mode else read_sequence(model, f, min(length, 1)) * length
-        for f, (length, mode) in enumerate(zip(lengths, modes, strict=True))
-    ]
+    return [read_field(model, f, lengths[f], modes[f]) for f in range(count)]
 
 
 def read_fields(data, count):

@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from gdpc_stream.codec.arrays import Channels
 from gdpc_stream.codec.format2.adaptive.changes import encode_changes, write_changes
 from gdpc_stream.codec.format2.adaptive.fields import encode_fields
 from gdpc_stream.codec.format2.adaptive.planner import plan_levels
@@ -27,10 +28,19 @@ def test_fields():
     assert read_fields(encode_fields(fields), len(fields)) == fields
 
 
+def test_raw_fields():
+    fields = [[LOWEST, HIGHEST, LOWEST // 2] * 20, (np.arange(50) * 37 % 101 - 500).tolist()]
+    assert encode_fields(fields, fast=True) != encode_fields(fields)
+    assert read_fields(encode_fields(fields, fast=True), len(fields)) == fields
+
+
 def test_changes(features):
     series = [*assorted(400).values(), [], [3], np.arange(9000) // 2500]
     levels, starts = end_to_end(series)
-    for data in (b"\0" + write_changes(*plan_levels(levels, starts)), encode_changes(levels, starts, fast=True)):
+    for data in (
+        b"\0" + write_changes(*plan_levels(Channels.end_to_end(levels, starts))).data,
+        encode_changes(Channels.end_to_end(levels, starts), fast=True).data,
+    ):
         assert plain.read_changes(data, np.diff(starts).tolist()) == [list(one) for one in series]
     assert set(features) >= {*(f"method {method}" for method in range(6)), "differenced 1", "changes in form 1"}
 

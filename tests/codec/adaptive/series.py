@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from gdpc_stream.codec.arrays import Channels
+from gdpc_stream.codec.format2.adaptive.planner import estimate_changes_bits
+
 LOWEST, HIGHEST = -(2**63), 2**63 - 1
 
 
@@ -34,3 +37,11 @@ def assorted(rows, seed=0):
 def end_to_end(series):
     series = [np.asarray(one, np.int64) for one in series]
     return np.concatenate([np.empty(0, np.int64), *series]), np.cumsum([0, *map(len, series)])
+
+
+def channels(series):
+    return Channels.end_to_end(*end_to_end(series))
+
+
+def estimated_bits(series):
+    return estimate_changes_bits(channels(series), np.array([np.count_nonzero(np.diff(one)) for one in series]))

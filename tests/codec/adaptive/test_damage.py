@@ -5,6 +5,7 @@ import contextlib
 import numpy as np
 import pytest
 
+from gdpc_stream.codec.arrays import Channels
 from gdpc_stream.codec.format2.adaptive import words
 from gdpc_stream.codec.format2.adaptive.change_records import COPY, METHOD, REFERENCE, VALUE_DIGITS
 from gdpc_stream.codec.format2.adaptive.changes import decode_changes, encode_changes, read_changes, write_changes
@@ -43,9 +44,10 @@ def turns():
 
 
 CASES = {
-    "changes": (lambda: encode_changes(LEVELS, STARTS), read_levels),
-    "packed": (lambda: encode_changes(LEVELS, STARTS, fast=True), read_levels),
+    "changes": (lambda: encode_changes(Channels.end_to_end(LEVELS, STARTS)).data, read_levels),
+    "packed": (lambda: encode_changes(Channels.end_to_end(LEVELS, STARTS), fast=True).data, read_levels),
     "fields": (lambda: encode_fields([[1, 2, 3], [], [10**12, -5]]), lambda data: read_field_list(data, 3, 50)),
+    "raw fields": (lambda: encode_fields([np.arange(40) * 37 % 101], True), lambda data: read_field_list(data, 1, 50)),
     "gaps": (lambda: patterns(range(30), [3, 50, 119], range(100, 120)), read_patterns),
     "turns": (turns, read_patterns),
     "few words": (lambda: words.encode_words(["running", "running late", "not running"]), words.decode_words),
@@ -95,10 +97,10 @@ def test_cut_and_random_bytes(name):
 @pytest.mark.parametrize(("column", "value"), [(METHOD, COPY + 1), (VALUE_DIGITS, 5), (REFERENCE, 1)])
 def test_an_impossible_plan(column, value):
     levels, starts = end_to_end([[1, 2], [1, 5, 5, 5, 5, 5, 5, 2]])
-    changes, plans = plan_levels(levels, starts)
+    changes, plans = plan_levels(Channels.end_to_end(levels, starts))
     plans[1, column] = value
     with pytest.raises(DamageError, match="impossible plan"):
-        read_changes(write_changes(changes, plans), changes.lengths, 2, len(levels))
+        read_changes(write_changes(changes, plans).data, changes.lengths, 2, len(levels))
 
 
 def test_a_few_bytes_cannot_ask_for_much_memory(monkeypatch):

@@ -7,14 +7,21 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gdpc_stream.codec.arrays import Channels
 from gdpc_stream.codec.format2.adaptive import change_records, range_coder
-from gdpc_stream.codec.format2.adaptive.changes import decode_changes, decode_entries, encode_changes, expand, write_changes
+from gdpc_stream.codec.format2.adaptive.changes import (
+    decode_changes,
+    decode_entries,
+    encode_changes,
+    expand,
+    write_changes,
+)
 from gdpc_stream.codec.format2.adaptive.fields import encode_fields, read_field_list, write_fields
 from gdpc_stream.codec.format2.adaptive.packed_changes import pack_changes
-from gdpc_stream.codec.format2.adaptive.planner import estimate_changes_bits, plan_levels
+from gdpc_stream.codec.format2.adaptive.planner import list_changes, plan_levels
 from gdpc_stream.codec.format2.adaptive.presence import decode_presence, encode_presence
 from gdpc_stream.codec.format2.adaptive.words import decode_words, encode_words
-from tests.codec.adaptive.series import HIGHEST, LOWEST, assorted, end_to_end
+from tests.codec.adaptive.series import HIGHEST, LOWEST, assorted, channels, end_to_end, estimated_bits
 from tests.processes import call_in_process
 
 quick = settings(deadline=None, max_examples=60)
@@ -24,9 +31,10 @@ runs = st.lists(st.tuples(numbers, st.integers(1, 5) | st.integers(1, 3000)), ma
 
 def recovered(series):
     """In both forms."""
+    series = list(series)
     levels, starts = end_to_end(series)
-    forms = [b"\0" + write_changes(*plan_levels(levels, starts))] + [
-        b"\1" + pack_changes(levels, np.diff(levels) != 0) for _ in levels[:1]
+    forms = [b"\0" + write_changes(*plan_levels(Channels.end_to_end(levels, starts))).data] + [
+        b"\1" + pack_changes(list_changes(channels(series))) for _ in levels[:1]
     ]
     outs = np.full((len(forms), len(levels)), 77)
     for data, out in zip(forms, outs, strict=True):
@@ -42,12 +50,13 @@ def recovered_patterns(rows, patterns):
 
 
 @quick
-@given(st.lists(st.lists(numbers, max_size=20), max_size=6))
-def test_fields(fields):
-    listed = read_field_list(encode_fields(fields), len(fields), sum(map(len, fields)))
+@given(st.lists(st.lists(numbers, max_size=20), max_size=6), st.sampled_from([1, 32]), st.booleans())
+def test_fields(fields, repeats, fast):
+    fields = [field * repeats for field in fields]
+    listed = read_field_list(encode_fields(fields, fast), len(fields), sum(map(len, fields)))
     assert [listed.numbers[start:stop].tolist() for start, stop in pairwise(listed.starts)] == fields
-    assert listed.lows == [min(field, default=0) for field in fields]
-    assert listed.highs == [max(field, default=0) for field in fields]
+    assert listed.lows == [min(field, default=HIGHEST) for field in fields]
+    assert listed.highs == [max(field, default=LOWEST) for field in fields]
 
 
 @quick
@@ -64,7 +73,7 @@ def test_a_ramp_that_starts_at_its_own_step():
 
 def test_every_way_of_coding_a_series():
     series = assorted(4000)
-    _, plans = plan_levels(*end_to_end(series.values()))
+    _, plans = plan_levels(channels(series.values()))
     assert set(plans[:, change_records.METHOD]) == set(range(change_records.COPY + 1))
     assert plans.any(axis=0).all()
     assert recovered(series.values())
@@ -80,7 +89,7 @@ def test_a_million_rows_that_wear_the_model_in():
 def test_decoding_stops_after_the_first_series(count, fast):
     levels, starts = end_to_end(assorted(300).values())
     out = np.full_like(levels, 77)
-    data = encode_changes(levels, starts, fast)
+    data = encode_changes(Channels.end_to_end(levels, starts), fast).data
     assert data[0] == fast
     changes, orders, _ = decode_entries(data, np.diff(starts), count)
     expand(changes, np.arange(count), orders, starts, out)
@@ -91,7 +100,7 @@ def test_decoding_stops_after_the_first_series(count, fast):
 def test_an_output_that_is_too_short_is_refused():
     levels, starts = end_to_end([[1, 2, 3]])
     with pytest.raises(ValueError, match="3 levels do not fit in an array of 2"):
-        decode_changes(encode_changes(levels, starts), starts, levels[:2])
+        decode_changes(encode_changes(Channels.end_to_end(levels, starts)).data, starts, levels[:2])
 
 
 def test_a_stream_outgrows_its_first_room():
@@ -126,9 +135,9 @@ def test_no_words():
 
 
 def small_streams():
-    levels, starts = end_to_end(assorted(120).values())
-    assert recovered(assorted(120).values())
-    return [encode_changes(levels, starts).hex(), estimate_changes_bits(levels, starts).tolist()]
+    series = assorted(120).values()
+    assert recovered(series)
+    return [encode_changes(channels(series)).data.hex(), estimated_bits(series).tolist()]
 
 
 @pytest.mark.slow

@@ -6,23 +6,24 @@ from math import log2
 import numpy as np
 import pytest
 
+from gdpc_stream.codec.arrays import Channels
 from gdpc_stream.codec.format2.adaptive.change_records import DIRECT, REFERENCE, SeriesPlan
 from gdpc_stream.codec.format2.adaptive.changes import encode_changes, write_changes
 from gdpc_stream.codec.format2.adaptive.fields import encode_fields
-from gdpc_stream.codec.format2.adaptive.planner import estimate_changes_bits, plan_levels
+from gdpc_stream.codec.format2.adaptive.planner import plan_levels
 from gdpc_stream.codec.format2.adaptive.presence import encode_presence
 from gdpc_stream.codec.format2.adaptive.words import encode_words
-from tests.codec.adaptive.series import assorted, end_to_end, held
+from tests.codec.adaptive.series import assorted, channels, end_to_end, estimated_bits, held
 
 ROWS = 50_000
 
 
 def bits(*series):
-    return 8 * len(encode_changes(*end_to_end(series)))
+    return 8 * len(encode_changes(channels(series)).data)
 
 
 def modelled_bits(*series):
-    return 8 * len(write_changes(*plan_levels(*end_to_end(series))))
+    return 8 * len(write_changes(*plan_levels(channels(series))).data)
 
 
 def entropy(*chances):
@@ -66,7 +67,7 @@ def test_a_long_schedule_that_repeats_is_paid_for_once():
 @pytest.mark.parametrize("name", ["walk", "relay", "sizes", "returning", "noise"])
 def test_the_estimate_is_near(name):
     series = assorted(ROWS)[name]
-    assert 0.7 < estimate_changes_bits(*end_to_end([series]))[0] / bits(series) < 1.4
+    assert 0.7 < estimated_bits([series])[0] / bits(series) < 1.4
 
 
 def test_tiny_fields_are_tiny():
@@ -95,7 +96,7 @@ def test_serial_numbers_take_a_fraction_of_what_xz_needs():
 def test_short_series_learn_from_each_other_what_their_references_mean():
     first = np.random.default_rng(0).integers(4, size=50)
     levels, starts = end_to_end((first + j) % 4 for j in range(400))
-    changes, plans = plan_levels(levels, starts)
+    changes, plans = plan_levels(Channels.end_to_end(levels, starts))
     plans[:] = SeriesPlan(0, DIRECT, base=0, reference=1, run_digits=0, value_digits=0, damping=0)
     plans[0, REFERENCE] = 0
-    assert 8 * len(write_changes(changes, plans)) < 0.2 * len(levels)  # of the 2 bits that each would take alone
+    assert 8 * len(write_changes(changes, plans).data) < 0.2 * len(levels)  # of the 2 bits that each would take alone

@@ -151,7 +151,7 @@ def _find_seasons(arranged: Arranged, shortest: int, count: int) -> list[int]:
     if not count or layout.steps < 4 * shortest:
         return []
     some = arranged.levels[:: -(-len(arranged.levels) // _SEASON_CHANNELS), layout.start : layout.start + layout.size]
-    in_time = some.reshape(len(some), layout.steps, layout.lanes).swapaxes(1, 2).reshape(some.shape)[:, : _SEASON_ROWS]
+    in_time = some.reshape(len(some), layout.steps, layout.lanes).swapaxes(1, 2).reshape(some.shape)[:, :_SEASON_ROWS]
     rows = in_time.shape[1]
     spectra = np.fft.rfft(innovations(in_time, None, rows), 1 << (4 * rows // 3).bit_length())
     echoes = np.maximum(np.fft.irfft(np.abs(spectra) ** 2)[:, : min(rows // 3, 3 * layout.steps // 4)], 0)
