@@ -59,9 +59,10 @@ def test_any_length_decodes_to_the_values_that_were_corrected(pairs, whole_octav
     how = Interpolation(pairs, whole_octaves)
     for rows in range(1, 70):
         given = with_cells(5 * WALKS[:rows, 0], 0.1, np.nan)
-        values = np.empty(rows)
+        room = np.empty((3, rows))
+        values = room[0]
         corrections = np.empty(rows, np.int64)
-        smooth._correct(given, how, np.inf, values, corrections)
+        smooth._correct(given, how, np.inf, room, corrections)
         interpolate_in_place(Channels.end_to_end(corrections, [0, rows]), np.array([how.code]))
         assert corrections.tobytes() == values.tobytes()
         assert not (np.abs(values - given) > 0.5).any()

@@ -10,11 +10,15 @@ from types import SimpleNamespace
 from numpy import float32 as f32
 
 from tests.format2.plain_adaptive import features, read_changes
-from tests.format2.plain_model import read_fields, wrap32
+from tests.format2.plain_model import read_fields
 from tests.plain_bytes import Bytes, wrap
 
 DISTRIBUTIONS = (40, 1.42), (10, 1.34), (6, 1.27), (4, 1.2), (2, 1.0), (8, 8.6), (3, 2.85), (1, 0.62)
 PARAMETERS = ("shift", "distribution", "typical", "first", "gain")
+
+
+def wrap32(number):
+    return (number + 2**31) % 2**32 - 2**31
 
 
 def unpack_bits(data, widths):

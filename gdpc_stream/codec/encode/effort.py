@@ -72,7 +72,7 @@ BUDGETS: dict[Effort, Budget] = {
         fit_rows=2048,
         subspace_iterations=3,
         trial_series=12,
-        trial_rows=768,
+        trial_rows=1024,
         most_components=16,
         thorough=True,
     ),

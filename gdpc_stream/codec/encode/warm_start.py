@@ -10,13 +10,14 @@ from gdpc_stream.codec.arrays import Floats, Ints
 from gdpc_stream.codec.encode.components.design import Design
 from gdpc_stream.codec.format2.adaptive.fields import encode_fields
 from gdpc_stream.codec.format2.coded import CodedReader
-from gdpc_stream.codec.format2.fields import Fields
+from gdpc_stream.codec.format2.fields import Fields, Limits
 from gdpc_stream.codec.varints import Cursor, varints
 
 NO_RANGES = np.empty((0, 3), np.int64)
 _NOTCHES = 64  # of the step, to the octave
 _MIDDLE_NOTCH = 1 << 12
 _MOST_COARSENESS = 4
+_RANGE_LIMITS = Limits.of(*[(-(2**62), 2**62)] * 3)
 
 
 class FitNotes(NamedTuple):
@@ -42,7 +43,7 @@ class FitNotes(NamedTuple):
         ranges = NO_RANGES
         if rest := cursor.rest():
             series = len(reader.codes)
-            ranges = Fields(rest, 3, 3 * series).table("ranges", series, [(-(2**62), 2**62)] * 3).T
+            ranges = Fields(rest, 3, 3 * series).table("ranges", series, _RANGE_LIMITS).T
         coarseness = min(choices >> 3, 2 * _MOST_COARSENESS) - _MOST_COARSENESS
         return cls(bool(choices & 1), bool(choices & 2), bool(choices & 4), coarseness, step, ranges)
 

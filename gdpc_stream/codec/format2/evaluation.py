@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from gdpc_stream._jit import inlined, kernel, routine
-from gdpc_stream.codec.arrays import Channels, Ints, as_float, bits_of_float, i64, to_float, u64
+from gdpc_stream.codec.arrays import Channels, Ints, as_float, bits_of_float, f32, i64, to_float, u64
 from gdpc_stream.codec.format2 import quantizers as q
 from gdpc_stream.codec.format2.model import Reconstruction, add_model
 from gdpc_stream.codec.format2.quantizers import Formulas
@@ -78,7 +78,7 @@ def apply_formula(formula: np.void, integers: Ints, out: Ints) -> None:
 @routine
 def round_to_singles(values: Ints) -> None:
     for t in range(len(values)):
-        values[t] = bits_of_float(np.float32(as_float(values[t])))
+        values[t] = bits_of_float(f32(as_float(values[t])))
 
 
 @inlined

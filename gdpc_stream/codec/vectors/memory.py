@@ -96,7 +96,7 @@ def _permuted(context: Any, builder: Any, half: Any, orders: NDArray[np.int32], 
     """Half a vector in the order that the table has for its mask, and the count of that mask."""
     bits = builder.zext(builder.bitcast(mask, ir.IntType(_HALF)), I64)
     constant = cgutils.make_bytearray(orders.tobytes())
-    table = context.insert_unique_const(builder.module, f"orders.{zlib.crc32(orders)}", constant)
+    table = context.insert_unique_const(builder.module, f"orders.{zlib.crc32(orders.tobytes())}", constant)
     table.align = 32
     order = builder.load(builder.gep(builder.bitcast(table, half.type.as_pointer()), [bits]))
     if _has(context, "avx2"):  # LLVM does not always find it

@@ -181,4 +181,5 @@ def _rehearse() -> None:
     """A reader's kernels. They are the slowest to compile, and `planner` rehearses its own."""
     changes = Changes(np.array([2]), np.array([0, 2]), np.arange(2), np.arange(2))
     data = write_changes(changes, np.zeros((1, len(SeriesPlan._fields)), np.int64)).data
-    decode_changes(_MODELLED + data, changes.starts, changes.values)
+    for form in (_MODELLED + data, _PACKED + pack_changes(changes)):
+        decode_changes(form, changes.starts, changes.values)

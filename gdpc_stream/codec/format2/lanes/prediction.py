@@ -113,7 +113,7 @@ def repeat_last(levels: Singles, layout: Layout) -> None:
 @inlined
 def _add_term(sums: Vector, levels: Singles, place: int, back: int, coefficient: float) -> Vector:
     """`back` is 0 for a level, and for a change the way to the step before."""
-    values = load(levels, place) - load(levels, place - back) if back else load(levels, place)
+    values: Vector = load(levels, place) - load(levels, place - back) if back else load(levels, place)
     return sums + values * coefficient
 
 
