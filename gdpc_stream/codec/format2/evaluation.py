@@ -10,11 +10,13 @@ from gdpc_stream.codec.format2 import quantizers as q
 from gdpc_stream.codec.format2.model import Reconstruction, add_model
 from gdpc_stream.codec.format2.quantizers import Formulas
 from gdpc_stream.codec.scratch import scratch
+from gdpc_stream.codec.transposition import Shape, transpose
 from gdpc_stream.codec.vectors import WIDTH, full, store
 
-_TILE_CELLS = 1 << 14  # stay in a core's own cache
-_TILE_ROWS = (64, 512)  # the least and the most
-_LINE = 8  # cells of a cache line
+# A tile stays in a core's own cache. With fewer rows, the processor would not fetch the entries ahead.
+_TILE_ROWS = 1024
+_TILE_SERIES = 64
+_SPACING = _TILE_ROWS + 8  # or a tile's series would all fall into a few sets of the cache
 _NO_ROWS = np.empty(0, np.int64)
 
 
@@ -103,32 +105,35 @@ def _hold(given: Entries, series: int, first_row: int, work: _Work, out: Ints) -
 
 
 @routine
-def _scatter(tile: Ints, spacing: int, starts: Ints, rows: int, flat: Ints, stride: int) -> None:
+def _scatter(tile: Ints, starts: Ints, rows: int, flat: Ints, stride: int) -> None:
+    adjacent = 0
+    for index in range(len(starts)):
+        adjacent += starts[index] == starts[0] + index
+    if adjacent == len(starts):
+        transpose(tile, flat[starts[0] :], Shape(len(starts), rows, i64(_SPACING), stride))
+        return
     for t in range(rows):
         for index in range(len(starts)):
-            flat[u64(starts[index] + t * stride)] = tile[u64(index * spacing + t)]
+            flat[u64(starts[index] + t * stride)] = tile[u64(index * _SPACING + t)]
 
 
 @kernel
 def _evaluate(given: Entries, series: Ints, formulas: Formulas, model: Reconstruction, work: _Work, out: Cells) -> None:
     """`out` has a start for each of `series`. If their cells are not consecutive, they come by way of a tile."""
-    rows = 0
     for j in series:
         start = work.entries[j] = given.starts[j]
-        rows = max(rows, given.lengths[j])
         if given.counts[j] < given.lengths[j]:
             apply_formula(formulas[j], given.integers[start : start + given.counts[j]], work.listed[start:])
     tiled = out.stride != 1
-    height = min(max(_TILE_CELLS // len(series) & -_LINE, _TILE_ROWS[0]), _TILE_ROWS[1]) if tiled else 1 << 11
-    width = _TILE_CELLS // height if tiled else 1
-    spacing = height + _LINE  # or its series would all fall into a few sets of the cache
+    width = _TILE_SERIES if tiled else 1
     for left in range(0, len(series), width):
         starts = out.starts[left : left + width]
-        for first in range(0, rows if tiled else given.lengths[series[left]], height):
-            count = min(height, given.lengths[series[left]] - first)
+        rows = given.lengths[series[left]]
+        for first in range(0, rows, _TILE_ROWS):
+            count = min(_TILE_ROWS, rows - first)
             for index in range(len(starts)):
                 j = series[left + index]
-                values = work.tile[index * spacing :][:count] if tiled else out.flat[starts[0] + first :][:count]
+                values = work.tile[index * _SPACING :][:count] if tiled else out.flat[starts[0] + first :][:count]
                 if given.counts[j] < given.lengths[j]:
                     _hold(given, j, first, work, values)
                 else:
@@ -138,13 +143,13 @@ def _evaluate(given: Entries, series: Ints, formulas: Formulas, model: Reconstru
                 if formulas[j]["single"]:
                     round_to_singles(values)
             if tiled:
-                _scatter(work.tile, spacing, starts, count, out.flat[first * out.stride :], out.stride)
+                _scatter(work.tile, starts, count, out.flat[first * out.stride :], out.stride)
 
 
 def evaluate(given: Entries, series: Ints, formulas: Formulas, model: Reconstruction, out: Cells) -> None:
     """The listed series, each of which has a formula. With a stride, they are of one length."""
     if len(series):
-        tile = 2 * _TILE_CELLS
+        tile = _TILE_SERIES * _SPACING
         room = scratch("evaluation", (tile + len(given.starts) + len(given.rows),), np.int64)
         work = _Work(room[:tile], room[tile + len(given.starts) :], room[tile:])
         _evaluate(given, series, formulas, model, work, out._replace(starts=out.starts[series]))
