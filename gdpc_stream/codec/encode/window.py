@@ -13,7 +13,7 @@ from gdpc_stream.codec.arrays import Channels, Flags, Floats, Ints, starts_of, u
 from gdpc_stream.codec.format2.exceptions import RowSets
 from gdpc_stream.codec.format2.numbers import widened
 from gdpc_stream.codec.format2.quantizers import Quantizers
-from gdpc_stream.codec.scratch import aligned
+from gdpc_stream.codec.scratch import recycled
 from gdpc_stream.codec.settings import SLACK, Fidelity, tighten
 from gdpc_stream.codec.transposition import copy_transposed
 from gdpc_stream.panel import FLOAT32, TEXT, UINT64, AnyPanel, Panel, SparsePanel, Words
@@ -130,7 +130,7 @@ class Window:
             lengths[clocked] = rest[1].counts()
         starts = np.empty(len(codes), np.int64)
         starts[order] = starts_of(lengths[order])[:-1]
-        values = Channels(aligned((int(lengths.sum()),), np.int64), starts, lengths)
+        values = Channels(recycled("window", (int(lengths.sum()),), np.int64), starts, lengths)
 
         if dense.mixed:
             for index, j in enumerate(np.flatnonzero(~clocked).tolist()):

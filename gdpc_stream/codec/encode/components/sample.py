@@ -11,7 +11,7 @@ from gdpc_stream.codec.arrays import Floats, Ints, Singles
 from gdpc_stream.codec.encode.components.als import f_step, row_squares
 from gdpc_stream.codec.encode.window import Window
 from gdpc_stream.codec.format2.model import lag_rows
-from gdpc_stream.codec.scratch import aligned
+from gdpc_stream.codec.scratch import recycled
 from gdpc_stream.models.scales import bisquare_weights, m_scales
 
 _CRITERION_SERIES = 128
@@ -76,7 +76,7 @@ class Sample:
         self.steps = np.fmin(np.fmax(steps / self.spans, 2.0**-22), 2.0**20)
         self.centres = low + high
         self.deviations = np.empty(len(numbers))
-        self.levels: Singles = aligned(numbers.shape, np.float32)
+        self.levels: Singles = recycled("sample", numbers.shape, np.float32)
         _standardise(numbers, self.centres, self.spans, self.levels, self.deviations)
         self._stride = -(-window.rows // fit_rows) | 1
         self._views: dict[tuple[bool, bool], SampleView] = {}

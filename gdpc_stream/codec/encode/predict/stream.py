@@ -251,11 +251,11 @@ def encode_lanes(arranged: Arranged, terms: Terms, budget: Budget) -> CodedLanes
     work = _Room(Misses.for_length(layout.length), rows, sample)
     entries, low_bits = scratch("symbols", (2, *shape), np.int32)
     # Few pages of the escapes and the words are ever touched.
-    room = np.empty(WIDTH + entries.size, np.int32)
+    room = scratch("escapes", (WIDTH + entries.size,), np.int32)
     symbols = _Symbols(entries, low_bits, room, encoding_table(), np.empty(shape[0]))
     escapes = room[WIDTH : _describe(arranged, terms, scales, work, symbols)].astype(np.int64)
 
-    words = np.empty(_MOST_WORDS * entries.size + WIDTH, np.uint16)
+    words = scratch("words", (_MOST_WORDS * entries.size + WIDTH,), np.uint16)
     states = np.empty(WIDTH, np.int32)
     start = _code_backwards(symbols, layout, words, states)
     stream = states[: layout.lanes].astype("<i4").tobytes() + words[start:].astype("<u2", copy=False).tobytes()
