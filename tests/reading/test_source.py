@@ -13,7 +13,7 @@ from gdpc_stream.codec.chunk import Chunk
 from tests.archive.support import assert_same, frame, stored
 from tests.reading.support import Counting, irregular
 
-WIDE = frame(1024, 512)
+WIDE = frame(1024, 1024)
 KEY = "values/c.0.0"
 
 

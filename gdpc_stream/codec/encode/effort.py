@@ -42,7 +42,7 @@ class Budget:
     def rows_to_search(self, rows: int) -> int:
         """Longer windows can afford more."""
         if self.thorough:
-            return max(self.term_rows, min(rows // 2, 768), rows // 16)
+            return max(self.term_rows, min(rows // 2, 1024), rows // 16)
         return min(self.term_rows, rows // 12 + 32)
 
     def rows_for_scale(self, rows: int) -> int:
@@ -64,7 +64,7 @@ BUDGETS: dict[Effort, Budget] = {
         seasons=2,
         term_rows=320,
         term_penalty=0.004,
-        group_work=1 << 18,
+        group_work=1 << 17,
         refits=1,
         refit_rows=2048,
         scale_rows=640,
@@ -84,7 +84,7 @@ BUDGETS: dict[Effort, Budget] = {
         seasons=4,
         term_rows=8192,
         term_penalty=0.0,
-        group_work=1 << 18,
+        group_work=1 << 17,
         column_penalty=0.0,
         refits=2,
         refit_rows=1 << 20,
