@@ -9,5 +9,5 @@ Under `changes` lie `change_model` and `packed_changes`; under those and `fields
 and codes by them with `range_coder`. One kernel serves for encoding and decoding, so the two cannot disagree.
 `planner`, with `methods`, `references` and `costs`, makes the encoder's choices; a reader loads none.
 
-Nothing here knows of windows or quantizers. May import `codec.arrays`, `codec.vectors` and `codec.varints`.
+Nothing here knows of windows or quantizers. May import only the helpers at the top of `codec`.
 """

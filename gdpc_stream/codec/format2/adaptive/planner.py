@@ -10,6 +10,7 @@ from gdpc_stream.codec.format2.adaptive.costs import BIT, MAX_SAMPLE
 from gdpc_stream.codec.format2.adaptive.integers import minus, size_of
 from gdpc_stream.codec.format2.adaptive.methods import choose_methods
 from gdpc_stream.codec.format2.adaptive.references import choose_references
+from gdpc_stream.codec.scratch import recycled
 from gdpc_stream.codec.vectors import WIDTH, is_steady
 
 _DENSE_PERCENT = 45  # of the rows: with more changes, a symbol for each row is less than two for each change
@@ -55,9 +56,9 @@ def plan_changes(changes: Changes) -> Ints:
 
 
 def _listed(levels: Channels, plans: Ints) -> Changes:
-    room = int(levels.lengths.sum()) + 1  # of which only the part that is used takes memory
-    starts = np.zeros(len(levels.starts) + 1, np.int64)
-    changes = Changes(levels.lengths, starts, np.empty(room, np.int64), np.empty(room, np.int64))
+    # Only the part that is used takes memory. A plain list and a planned one may be in use together.
+    room = recycled("planned changes" if len(plans) else "changes", (2, int(levels.lengths.sum()) + 1), np.int64)
+    changes = Changes(levels.lengths, np.zeros(len(levels.starts) + 1, np.int64), *room)
     _list_all(levels, changes, plans)
     return changes
 
