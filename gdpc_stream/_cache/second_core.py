@@ -1,7 +1,6 @@
 """On the very first run, a second process compiles the largest kernels while this one compiles the rest."""
 
 import atexit
-import os
 import pickle
 import subprocess
 import sys
@@ -9,6 +8,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+
+from gdpc_stream._threads import default_threads
 
 # Those of the modules imported so far, so a reader never compiles the encoder. The second process starts from the end,
 # since the stages that are imported last are also needed last.
@@ -25,7 +26,7 @@ for rehearse in pickle.load(sys.stdin.buffer):
 @cache
 def start() -> None:
     is_python = Path(sys.executable or "").name.lower().startswith("python")  # not so in a frozen or embedded program
-    if not rehearsals or not is_python or (os.cpu_count() or 1) < 2:
+    if not rehearsals or not is_python or default_threads() < 2:
         return
     with suppress(OSError):
         child = subprocess.Popen(

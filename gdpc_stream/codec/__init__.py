@@ -6,6 +6,7 @@
     encode/     the encoder's choices
     stamps      a window's times
     zarr_codec, numcodecs_codec, stamps_zarr    the same as codecs of Zarr, by way of `tiles`
+    arrays, vectors/, transposition, scratch    what the kernels of all these are built from
 
 It imports `panel` and `models`, and knows nothing of files or archives.
 """

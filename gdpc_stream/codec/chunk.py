@@ -97,7 +97,7 @@ class Chunk:
     ) -> Any:
         """All rows of the series at these ascending positions, or of all: a SparsePanel if `sparse`, else a Panel.
 
-        `out`, of shape (rows, series), gets the values too, cast to its dtype. Column-major order is quickest.
+        `out`, of shape (rows, series), gets the values too, cast to its dtype.
         """
         wanted = np.arange(self.series) if series is None else np.asarray(series, np.intp)
         alone = len(self.parts) == 1 and self.parts[0].coded_rows == self.rows

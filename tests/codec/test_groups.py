@@ -8,7 +8,7 @@ from gdpc_stream.errors import DamageError
 from tests.promises import assert_promise, encode, factor_panel, size
 
 ROWS = 4096
-VALUES = factor_panel(ROWS, 160, noise=0.5)
+VALUES = factor_panel(ROWS, 240, noise=0.5)
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +44,7 @@ def test_damage_to_one_group_leaves_the_others_readable(data):
 
 @pytest.mark.parametrize("order", ["C", "F"])
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
-@pytest.mark.parametrize("series", [[7], list(range(0, 160, 9)), list(range(160))], ids=len)
+@pytest.mark.parametrize("series", [[7], list(range(0, 240, 9)), list(range(240))], ids=len)
 def test_any_series_decode_into_any_array(data, series, dtype, order):
     chunk = Chunk.parse(data)
     out = np.empty((ROWS, len(series)), dtype, order)
@@ -61,3 +61,16 @@ def test_series_that_predict_one_another_share_a_group_however_far_apart():
     assert len(chunk.group_of([0])) < 80
     assert all(series + 80 in chunk.group_of([series]) for series in range(80))
     assert chunk.size < 1.02 * size(np.dstack([walks, twins]).reshape(ROWS, -1), abs_error=0.01)
+
+
+@pytest.mark.parametrize("effort", ["default", "fast"])
+def test_busy_and_idle_series_decode_into_a_view_and_nowhere_else(effort):
+    values = factor_panel(2500, 70, noise=0.5)
+    values[:, ::3] = values[::500, ::3].repeat(500, axis=0)
+    chunk = Chunk.parse(encode(values, abs_error=0.01, effort=effort)[0])
+    for columns in (slice(4, 74), slice(4, 144, 2)):
+        larger = np.full((2510, 150), 77.0)
+        chunk.decode(out=larger[5:-5, columns])
+        assert_promise(values, larger[5:-5, columns], abs_error=0.01)
+        larger[5:-5, columns] = 77
+        assert (larger == 77).all()
