@@ -42,7 +42,6 @@ class _Record(NamedTuple):
     first: int
     unit: int
     steps: bytes
-    end: int  # in the bytes
 
 
 def encode_stamps(ticks: ArrayLike) -> bytes:
@@ -70,14 +69,6 @@ def decode_stamps(data: bytes, count: int, *, at_most: bool = False) -> Ticks:
     if len(ticks) < count and not at_most:
         raise DamageError(f"it holds {len(ticks)} stamps, not {count}")
     return ticks[:count]
-
-
-def stamps_size(data: bytes, count: int) -> int:
-    """The length of the records that hold the first `count` stamps: where the next record belongs."""
-    records = list(_records(data, count))
-    if sum(record.stamps for record in records) != count:
-        raise DamageError(f"no record of it ends after {count} stamps")
-    return records[-1].end if records else 0
 
 
 def is_format1_stamps(data: bytes) -> bool:
@@ -125,7 +116,7 @@ def _records(data: bytes, count: int) -> Iterator[_Record]:
         if not 0 < stamps <= _MAX_RECORD or form > (_CODED if stamps > 1 else _REGULAR):
             raise DamageError(f"a record makes no sense, after {found} stamps")
         found += stamps
-        yield _Record(stamps, form, first, unit, steps, cursor.position)
+        yield _Record(stamps, form, first, unit, steps)
 
 
 def _decode_record(record: _Record) -> Ticks:

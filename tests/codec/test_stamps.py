@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numcodecs import Blosc
 
-from gdpc_stream.codec.stamps import STAMPS_CODEC_NAME, decode_stamps, encode_stamps, is_format1_stamps, stamps_size
+from gdpc_stream.codec.stamps import STAMPS_CODEC_NAME, decode_stamps, encode_stamps, is_format1_stamps
 from gdpc_stream.errors import ArchiveError, DamageError
 
 START = 1_767_225_600 * 10**9
@@ -40,7 +40,6 @@ def test_records_concatenate_and_a_torn_tail_is_ignored(pieces, tail):
     ticks = [tick for piece in pieces for tick in piece]
     assert decode_stamps(data + tail, len(ticks)).tolist() == ticks
     assert decode_stamps(data, len(ticks) // 2).tolist() == ticks[: len(ticks) // 2]
-    assert stamps_size(data + tail, len(ticks)) == len(data)
     assert not is_format1_stamps(data)
 
 
@@ -75,12 +74,6 @@ def test_every_truncation_and_every_flipped_bit_is_refused():
 def test_nonsense_behind_a_valid_checksum_is_refused(head):
     with pytest.raises(DamageError, match="makes no sense"):
         decode_stamps(checked(head + bytes(8 + (head != b"\x00"))), 1)
-
-
-def test_a_log_is_only_cut_between_records():
-    records, _ = log()
-    with pytest.raises(DamageError, match="no record of it ends after 12 stamps"):
-        stamps_size(b"".join(records), 12)
 
 
 @pytest.fixture
