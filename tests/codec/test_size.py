@@ -166,3 +166,11 @@ def test_a_count_that_wraps_is_nearly_free():
     minutes = (100 + steps.cumsum()) % 1440
     values = np.column_stack([minutes, minutes // 600])
     assert 8 * size(values) / values.size < 0.05
+
+
+@pytest.mark.parametrize("effort", ["default", "max"])
+def test_components_far_smaller_than_the_first_are_found_under_a_fine_bound(effort):
+    factors = np.random.default_rng(0).normal(size=(2000, 12)).cumsum(axis=0) * 0.4 ** np.arange(12)
+    values = factors @ np.cos(np.outer(np.arange(12), np.linspace(0, np.pi, 100)))
+    told = size(values, abs_error=1e-3, effort=effort, components=12)
+    assert size(values, abs_error=1e-3, effort=effort) < 1.1 * told

@@ -55,12 +55,14 @@ class ColdStart:
         self._view = sample.view(changes)
         self._axes = principal_axes(self._view.data, most, iterations)
         self.iterations = iterations
-        scores = (self._axes.T.astype(np.float32) @ self._view.data).astype(np.float64)
-        self._loadings = beta_step(self._view.data, scores)[0]
-        # Each series' squared error with no component, with one, and so on: the scores are uncorrelated.
-        totals = row_squares(self._view.data)[:, None]
+        data = self._view.data
+        scores = self._axes.T.astype(np.float32) @ data
+        self._loadings = beta_step(data, scores.astype(np.float64))[0]
+        # Each series' squared error with no component, with one, and so on: the scores are uncorrelated. The sums
+        # start from the small end, since what is left of a float32 total would be lost in its rounding.
+        left = row_squares(data - self._loadings.astype(np.float32) @ scores) + 1e-12 * row_squares(data)
         explained = self._loadings**2 * row_squares(scores)
-        self._errors = np.maximum(np.hstack([totals, totals - np.cumsum(explained, axis=1)]), 1e-7 * totals)
+        self._errors = np.column_stack([explained, left])[:, ::-1].cumsum(axis=1)[:, ::-1]
 
     def static(self, count: int) -> Fit:
         design = Design(lags=(0,) * count, changes=self._view.changes)
@@ -81,7 +83,7 @@ class ColdStart:
         errors = self._errors[:, : most + 2]
         floors = self._view.floors[:, None] * self._view.data.shape[1]
         sizes = -np.diff(errors.sum(axis=0)) + floors.mean()
-        inside = np.flatnonzero((errors[:, 1 : most + 1] < 0.5 * floors).mean(axis=0) > 0.75)
+        inside = np.flatnonzero((errors[:, 1 : most + 1] < 0.5 * floors).mean(axis=0) > 0.9)
         return [1 + int(np.argmax(sizes[:-1] / sizes[1:])) if len(sizes) > 1 else 1, *(1 + inside[:1]).tolist()]
 
     def _lagged_component(self, scores: Singles, unseen: float, k_max: int, patience: int) -> tuple[int, Floats]:
