@@ -41,8 +41,7 @@ def recycled(name: str, shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any
     pool = _spare.pop(name, None)
     if pool is None or len(pool) < size:
         pool = _aligned((size + size // 8,), np.uint8)
-    owner = np.frombuffer(
-        pool.data, np.uint8, size
-    )  # through a buffer, so that views refer to this and not to the pool
+    # Through a buffer, so that views refer to this and not to the pool.
+    owner = np.frombuffer(pool.data, np.uint8, size)
     weakref.finalize(owner, _spare.setdefault, name, pool)
     return owner.view(dtype).reshape(shape)

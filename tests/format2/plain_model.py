@@ -94,10 +94,10 @@ class Model:
         self.stream.take(end[symbol] - shares[symbol] - 1, shares[symbol] + 1)
 
         errors = [((t == symbol) * SHARED - shares[t]) >> max(self.damping, least_damping) for t in ALL_SYMBOLS]
-        chance = self.stream.width >> 12 & 15
+        dither = self.stream.width >> 12 & 15
         for slot in slots:
             rate = 900_000 // (self.uses[slot] + 56) + 1800
-            steps = [((error * rate >> 16) + chance) >> 4 for error in errors]
+            steps = [((error * rate >> 16) + dither) >> 4 for error in errors]
             self.weights[slot] = [limit(w + step) for w, step in zip(self.weights[slot], steps, strict=True)]
             self.uses[slot] = min(self.uses[slot] + 1, 1023)
         return symbol

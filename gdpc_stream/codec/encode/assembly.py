@@ -106,7 +106,7 @@ class Assembly:
         window = self.window
         checked = self.checked
         whole = checked.rounded.scheme
-        places = dict(zip(members.tolist(), range(len(members)), strict=True))
+        places = {j: index for index, j in enumerate(members.tolist())}
         alpha, beta, lagged = whole.model
         scheme = Scheme(
             whole.codes[members],

@@ -174,7 +174,7 @@ class BoundedCoder:
             quantizers.put(series, interpolated)
         scheme = Scheme(window.codes, quantizers, {}, model.reconstruction)
         rounded = round_window(window, scheme, self._few_values, {j: offer.corrections for j, offer in offers.items()})
-        checked = check(window, self._bounds, self._exact, rounded, "interpolated" if offers else "decoded")
+        checked = check(window, self._bounds, self._exact, rounded)
         if self._bounds.idempotent and not self._exact.all():
             self._keep_unsteady_values(checked)
         return checked
@@ -184,7 +184,7 @@ class BoundedCoder:
         once = checked.decoded
         again = replace(self.window, values=once).with_numbers(as_numbers(once, self.window.codes))
         scheme = Scheme(again.codes, self._quantizers.take(slice(None)), {}, without_model(again.series))
-        twice, _ = decode_all(again, round_window(again, scheme, np.zeros_like(self._exact), {}, "again"), "twice")
+        twice, _ = decode_all(again, round_window(again, scheme, np.zeros_like(self._exact), {}, "again"))
         for j in np.flatnonzero(~self._exact).tolist():
             if len(unsteady := np.flatnonzero(twice(j) != once(j))):
                 add_exceptions(self.window, checked, j, np.union1d(unsteady, checked.exception_rows.get(j, unsteady)))

@@ -35,7 +35,7 @@ class NumberSurvey(NamedTuple):
 def _survey(floats: Channels, out: NumberSurvey) -> None:
     for j in range(len(floats.starts)):
         bits = floats.integers[floats.starts[j] : floats.starts[j] + floats.lengths[j]]
-        out.low[j], out.high[j], out.gaps[j] = finite_extremes(bits.view(np.float64))
+        out.low[j], out.high[j], out.gaps[j] = _finite_extremes(bits.view(np.float64))
         repeats = 0
         for t in range(1, len(bits)):
             repeats += bits[u64(t)] == bits[u64(t - 1)]
@@ -43,7 +43,7 @@ def _survey(floats: Channels, out: NumberSurvey) -> None:
 
 
 @routine
-def finite_extremes(numbers: Floats) -> tuple[float, float, int]:
+def _finite_extremes(numbers: Floats) -> tuple[float, float, int]:
     """Also the count of the numbers that are not finite. Those are rare, so a first pass only looks out for them."""
     lows = v.full(np.inf)
     highs = v.full(-np.inf)

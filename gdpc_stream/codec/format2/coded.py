@@ -255,8 +255,9 @@ def _flat(cells: NDArray[Any]) -> Cells | None:
 def _panel(cells: NDArray[Any], codes: NDArray[np.uint8], words: Any, out: NDArray[Any] | None) -> Panel:
     if len(codes) == 0 or (codes != codes[0]).any():
         return Panel(cells.T, codes, words)
-    in_place = out is not None and out.dtype == DTYPES[codes[0]]
-    return Panel(out if out is not None and in_place else from_bits(cells.T, codes[0]), codes, words)
+    if out is None or out.dtype != DTYPES[codes[0]]:
+        return Panel(from_bits(cells.T, codes[0]), codes, words)
+    return Panel(out, codes, words)
 
 
 def _words_by_column(decoded: DecodedGroup, share: _Share) -> dict[int, tuple[str, ...]]:

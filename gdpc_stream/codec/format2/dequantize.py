@@ -49,24 +49,27 @@ def dequantize(channels: Entries, scheme: Scheme, series: Ints, raw_bits: RawBit
         return
     evaluate(channels, series[kinds >= 0], formulas, scheme.model, out)
     if len(some := series[kinds == q.INTERPOLATED]):
-        steps = _room_for(channels, some)
+        steps = room_for(some, channels.lengths)
         only_n = _AS_THEY_ARE.repeat(len(formulas))
         only_n[["base", "size"]] = formulas[["base", "size"]]
         evaluate(channels, some, only_n, scheme.model, Cells(steps.integers, steps.starts))
         interpolate_in_place(steps.take(some), scheme.quantizers.transform[some] - q.INTERPOLATION)
         evaluate(Entries.of(steps), some, formulas, scheme.model, out)
     if len(some := series[kinds == q.NO_FORMULA]):
-        values = Channels(out.flat, out.starts, channels.lengths) if out.stride == 1 else _room_for(channels, some)
+        values = (
+            Channels(out.flat, out.starts, channels.lengths) if out.stride == 1 else room_for(some, channels.lengths)
+        )
         _fill_in_steps(channels, scheme, some, raw_bits, values)
         if out.stride != 1:
             evaluate(Entries.of(values), some, _AS_THEY_ARE.repeat(len(formulas)), scheme.model, out)
 
 
-def _room_for(channels: Entries, series: Ints) -> Channels:
-    lengths = np.zeros_like(channels.lengths)
-    lengths[series] = channels.lengths[series]
-    starts = starts_of(lengths)
-    return Channels(scratch("between stages", (int(starts[-1]),), np.int64), starts[:-1], lengths)
+def room_for(series: Ints, lengths: Ints, name: str = "between stages") -> Channels:
+    """Scratch memory, in which only the listed series have their lengths."""
+    taken = np.zeros_like(lengths)
+    taken[series] = lengths[series]
+    starts = starts_of(taken)
+    return Channels(scratch(name, (int(starts[-1]),), np.int64), starts[:-1], taken)
 
 
 def _fill_in_steps(channels: Entries, scheme: Scheme, series: Ints, raw_bits: RawBits, out: Channels) -> None:

@@ -56,7 +56,7 @@ class _Work(NamedTuple):
 
 
 @routine
-def apply_formula(formula: np.void, integers: Ints, out: Ints) -> None:
+def _apply_formula(formula: np.void, integers: Ints, out: Ints) -> None:
     base = u64(formula["base"])
     size = u64(formula["size"])
     step = formula["step"]
@@ -78,7 +78,7 @@ def apply_formula(formula: np.void, integers: Ints, out: Ints) -> None:
 
 
 @routine
-def round_to_singles(values: Ints) -> None:
+def _round_to_singles(values: Ints) -> None:
     for t in range(len(values)):
         values[t] = bits_of_float(f32(as_float(values[t])))
 
@@ -123,7 +123,7 @@ def _evaluate(given: Entries, series: Ints, formulas: Formulas, model: Reconstru
     for j in series:
         start = work.entries[j] = given.starts[j]
         if given.counts[j] < given.lengths[j]:
-            apply_formula(formulas[j], given.integers[start : start + given.counts[j]], work.listed[start:])
+            _apply_formula(formulas[j], given.integers[start : start + given.counts[j]], work.listed[start:])
     tiled = out.stride != 1
     width = _TILE_SERIES if tiled else 1
     for left in range(0, len(series), width):
@@ -137,11 +137,11 @@ def _evaluate(given: Entries, series: Ints, formulas: Formulas, model: Reconstru
                 if given.counts[j] < given.lengths[j]:
                     _hold(given, j, first, work, values)
                 else:
-                    apply_formula(formulas[j], given.integers[given.starts[j] + first :][:count], values)
+                    _apply_formula(formulas[j], given.integers[given.starts[j] + first :][:count], values)
                 if formulas[j]["subtracted"]:
                     add_model(model, j, first, values.view(np.float64))
                 if formulas[j]["single"]:
-                    round_to_singles(values)
+                    _round_to_singles(values)
             if tiled:
                 _scatter(work.tile, starts, count, out.flat[first * out.stride :], out.stride)
 

@@ -13,7 +13,7 @@ from gdpc_stream.codec.arrays import Channels, Floats, Ints, Singles, starts_of
 from gdpc_stream.codec.format2 import exceptions, quantizers
 from gdpc_stream.codec.format2.adaptive.words import decode_words
 from gdpc_stream.codec.format2.channels import read_channels
-from gdpc_stream.codec.format2.dequantize import Scheme, dequantize
+from gdpc_stream.codec.format2.dequantize import Scheme, dequantize, room_for
 from gdpc_stream.codec.format2.evaluation import Cells
 from gdpc_stream.codec.format2.exceptions import Exceptions, RowSets
 from gdpc_stream.codec.format2.fields import Fields, require
@@ -21,7 +21,6 @@ from gdpc_stream.codec.format2.lanes.prediction import Layout, Offsets
 from gdpc_stream.codec.format2.model import Loadings, Reconstruction, Structure
 from gdpc_stream.codec.format2.raw import check_states
 from gdpc_stream.codec.format2.raw_bits import split_raw_bits, unpack_bits
-from gdpc_stream.codec.scratch import scratch
 from gdpc_stream.codec.varints import Cursor, blocks
 from gdpc_stream.panel import TEXT
 
@@ -116,10 +115,7 @@ class GroupReader:
 
     def decode(self, series: Ints) -> DecodedGroup:
         """The listed series, by their positions in the group, into scratch memory."""
-        lengths = np.zeros_like(self._lengths)
-        lengths[series] = self._lengths[series]
-        starts = starts_of(lengths)
-        values = Channels(scratch("values", (int(starts[-1]),), np.int64), starts[:-1], self._lengths)
+        values = room_for(series, self._lengths, "values")
         bits, word_counts = self.decode_into(series, Cells(values.integers, values.starts))
         return DecodedGroup(values, self._words(word_counts, values, series), bits)
 

@@ -24,9 +24,9 @@ _WORTH_A_TRY = 0.1  # unless those just under it hold this share of all changes:
 _CHANGE_PENALTY = 1.0  # bits that the adaptive coder must save on a change, where every row has one: it is far slower
 _REFERENCE_WORTH = 0.1  # the share of its cost alone that a channel's first reference is taken to save
 _WORTH_A_CHANGE = 0.003  # the share of all bits that must be saved to code the lanes again
-_RESTLESS = 0.6  # the share of rows with a change
-_SCREENED = 24
-_FAR_WORSE = 1.05
+_BUSY = 0.6  # the share of rows with a change, from which the lanes nearly always win
+_SCREENED = 24  # channels that are sampled to see whether they do
+_FAR_WORSE = 1.05  # times their bits in the lanes
 _LANES_BITS = 300  # about what the lanes' header and states cost, however few channels they take
 
 
@@ -117,8 +117,8 @@ def _worth_keeping(given: ChannelSet, laned: Ints, lanes: CodedLanes) -> Flags:
     """Which channels should stay in the lanes."""
     bits = lanes.bits
     terms = lanes.terms
-    # Where a sample of the restless ones all do far worse on their own, the others need no estimate.
-    doubtful = given.changes[laned] < _RESTLESS * given.channels.lengths[laned]
+    # Where a sample of the busy ones all do far worse on their own, the others need no estimate.
+    doubtful = given.changes[laned] < _BUSY * given.channels.lengths[laned]
     doubtful[:: len(laned) // _SCREENED + 1] = True
     if not doubtful.all() and (given.adaptive_bits(laned[doubtful]) > _FAR_WORSE * bits[doubtful]).all():
         return np.ones(len(laned), np.bool_)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gdpc_stream._jit import fitting_routine
-from gdpc_stream.codec.arrays import Floats, Ints
+from gdpc_stream.codec.arrays import Floats, Ints, as_float, bits_of_float
 
 TERM_BITS = 12.0  # about what a term costs to store
 _DIGIT_BITS = 1.5  # and each further binary digit of its coefficient, with its exponent
@@ -104,7 +104,7 @@ def _rounded(ideal: float, centre: float, stiffness: float) -> float:
     if centre and stiffness * (ideal - centre) ** 2 < lowest:
         best = centre
         lowest = stiffness * (ideal - centre) ** 2
-    step = np.int64(np.float64(abs(ideal - centre) + _FINEST_STEP).view(np.int64) >> 52 << 52).view(np.float64)
+    step = as_float(bits_of_float(abs(ideal - centre) + _FINEST_STEP) >> 52 << 52)
     digits = 1
     while _DIGIT_BITS * digits < lowest and step >= _FINEST_STEP:
         value = centre + np.rint((ideal - centre) / step) * step

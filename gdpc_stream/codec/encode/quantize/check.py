@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gdpc_stream._jit import kernel
-from gdpc_stream.codec.arrays import Channels, Flags, Floats, Ints, i64
+from gdpc_stream.codec.arrays import Channels, Flags, Floats, Ints, bits_of_float, i64
 from gdpc_stream.codec.encode.quantize.rounding import Rounded, hold
 from gdpc_stream.codec.encode.window import Bounds, Window, as_numbers
 from gdpc_stream.codec.format2 import quantizers as q
@@ -13,7 +13,7 @@ from gdpc_stream.codec.format2.dequantize import dequantize, places_of
 from gdpc_stream.codec.format2.evaluation import Cells, Entries
 from gdpc_stream.codec.format2.numbers import from_ordinals
 from gdpc_stream.codec.format2.raw_bits import pack_bits
-from gdpc_stream.codec.scratch import scratch
+from gdpc_stream.codec.scratch import recycled
 from gdpc_stream.panel import UINT64
 
 _MOST_ULPS = (1 << 44, 1 << 24)  # of a float64 and a float32, beyond which an exception is cheaper than a correction
@@ -23,7 +23,7 @@ _UNMOVED = -1
 @dataclass(frozen=True)
 class Checked:
     rounded: Rounded
-    decoded: Channels  # exceptions included; in this thread's scratch memory
+    decoded: Channels  # exceptions included
     exception_rows: dict[int, Ints]
     raw_bits: dict[int, bytes]
     worst_errors: Floats
@@ -37,15 +37,15 @@ def _largest_moves(given: Floats, decoded: Floats, places: Channels, out: Ints) 
         after = decoded[places.starts[j] : places.starts[j] + places.lengths[j]]
         worst = moved = i64(0)
         for t in range(len(before)):
-            worst = max(worst, i64(np.float64(abs(after[t] - before[t])).view(np.int64)))
-            moved |= i64(np.float64(before[t]).view(np.int64) ^ np.float64(after[t]).view(np.int64))
+            worst = max(worst, bits_of_float(abs(after[t] - before[t])))
+            moved |= bits_of_float(before[t]) ^ bits_of_float(after[t])
         out[j] = worst if worst or moved else _UNMOVED
 
 
-def decode_all(window: Window, rounded: Rounded, room: str) -> tuple[Channels, dict[int, bytes]]:
+def decode_all(window: Window, rounded: Rounded) -> tuple[Channels, dict[int, bytes]]:
     """The values without exceptions, and the raw bits that bring those with such corrections to their originals."""
     everything = np.arange(window.series)
-    values = Channels(scratch(room, window.numbers.shape, np.int64), window.values.starts, window.lengths)
+    values = Channels(recycled("decoded", window.numbers.shape, np.int64), window.values.starts, window.lengths)
     raw_bits = {}
 
     def corrections(series: int, places: Ints, widths: Ints) -> Ints:
@@ -61,10 +61,10 @@ def decode_all(window: Window, rounded: Rounded, room: str) -> tuple[Channels, d
     return values, raw_bits
 
 
-def check(window: Window, bounds: Bounds, exact: Flags, rounded: Rounded, room: str = "decoded") -> Checked:
+def check(window: Window, bounds: Bounds, exact: Flags, rounded: Rounded) -> Checked:
     """Completes the quantizers in place: which have corrections, and which have moved a value."""
     quantizers = rounded.scheme.quantizers
-    decoded, raw_bits = decode_all(window, rounded, room)
+    decoded, raw_bits = decode_all(window, rounded)
     moves = np.empty(window.series, np.int64)
     _largest_moves(window.numbers, as_numbers(decoded, window.codes), window.values, moves)
     worst = np.where(moves == _UNMOVED, 0, moves.view(np.float64))

@@ -74,6 +74,7 @@ def round_window(
     """`given` has the integers of the series that have been rounded another way. `few_values` may get palettes."""
     quantizers = scheme.quantizers
     integers = scratch(room, window.numbers.shape, np.int64)
+    # A copy has no grid yet, and so gets that of the quantizers as they are completed below.
     rounded = Rounded(replace(scheme), Channels(integers, window.values.starts, window.lengths))
     grid = scheme.grid
     centres = grid.centres

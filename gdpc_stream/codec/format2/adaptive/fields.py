@@ -114,7 +114,7 @@ def _extremes(values: Ints) -> tuple[int, int]:
 def _code_raw_values(coder: Coder, field: int, values: Ints) -> None:
     """The least value and the count of bits, and then each value's distance from the least."""
     low, high = _extremes(values)
-    first = values[0]
+    first = values[0]  # the two numbers borrow the first two places, which spares an array
     second = values[1]
     values[0] = low
     values[1] = bit_length(minus(high, low))

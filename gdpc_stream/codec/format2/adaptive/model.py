@@ -82,12 +82,12 @@ def _shares(coder: Coder, slots: Contexts, possible: tuple[int, int]) -> Vector:
 
 @inlined
 def _learn(coder: Coder, slots: Contexts, errors: Vector) -> None:
-    """Most steps are less than a weight's last bit, so they are rounded up or down by chance."""
-    chance = v.full(np.int16(noise(coder.stream) & ((1 << _FINE_BITS) - 1)))
+    """Most steps are less than a weight's last bit, so they are dithered."""
+    dither = v.full(np.int16(noise(coder.stream) & ((1 << _FINE_BITS) - 1)))
     for slot in slots:
         uses = i64(coder.memory[u64(coder.slots * SYMBOLS + slot)])
         coder.memory[u64(coder.slots * SYMBOLS + slot)] = min(uses + 1, _MAX_USES)
-        steps = (v.high_products(errors, v.full(_RATES[u64(uses)])) + chance) >> _FINE_BITS
+        steps = (v.high_products(errors, v.full(_RATES[u64(uses)])) + dither) >> _FINE_BITS
         v.store(coder.memory, slot * SYMBOLS, v.add_saturated(v.load(coder.memory, slot * SYMBOLS), steps))
 
 

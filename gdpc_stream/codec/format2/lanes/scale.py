@@ -139,7 +139,7 @@ class Choice(NamedTuple):
 
 @inlined
 def choose_table(scale: Vector, fractions: Vector) -> Choice:
-    index = clipped(bits_of(scale) >> 22, _FIRST_SCALE_BITS, _LAST_SCALE_BITS) - _FIRST_SCALE_BITS
+    index = _clipped(bits_of(scale) >> 22, _FIRST_SCALE_BITS, _LAST_SCALE_BITS) - _FIRST_SCALE_BITS
     raw_bits = (where(index > SCALES - 2, index, SCALES - 2) - (SCALES - 2)) >> 1
     fractions = where(index < FINE_SCALES, fractions, 0)
     mirror = fractions >> 31
@@ -152,6 +152,6 @@ def mirrored(numbers: Vector, mirror: Vector) -> Vector:
 
 
 @inlined
-def clipped(numbers: Vector, low: int, high: int) -> Vector:
+def _clipped(numbers: Vector, low: int, high: int) -> Vector:
     numbers = where(numbers > low, numbers, low)
     return where(numbers < high, numbers, high)
