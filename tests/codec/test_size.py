@@ -147,6 +147,12 @@ def test_a_bound_is_never_larger_than_lossless(name, fidelity):
     assert size(PANELS[name], **fidelity) <= size(PANELS[name])
 
 
+@pytest.mark.parametrize("effort", ["fast", "default", "max"])
+def test_a_bound_far_finer_than_a_converters_steps_is_no_larger_than_lossless(effort):
+    values = (TICKS * (10 / 4093)).astype(np.float32).astype(np.float64)
+    assert size(values, abs_error=1e-9, effort=effort) <= size(values, effort=effort)
+
+
 def test_large_counters_cost_what_their_increments_cost():
     increments = np.random.default_rng(0).integers(-2, 3, (8000, 4))
     assert size((10**6 + increments).cumsum(axis=0)) < 1.15 * size(increments)

@@ -33,6 +33,7 @@ class Budget:
     trial_rows: int = 0
     most_components: int = 1
     patience: int = 0  # setbacks that the search takes before it gives a direction up
+    sure_saving: float = 0.025  # the share of its size that a bound must seem to save, or lossless coding is tried too
     thorough: bool = False  # try lags, palettes, interpolation and both coders; decode each window as a last check
 
     def layout(self, rows: int, channels: int) -> Layout:
@@ -74,6 +75,7 @@ BUDGETS: dict[Effort, Budget] = {
         trial_series=12,
         trial_rows=1024,
         most_components=16,
+        sure_saving=0.06,
         thorough=True,
     ),
     "max": Budget(
@@ -96,6 +98,7 @@ BUDGETS: dict[Effort, Budget] = {
         trial_rows=4096,
         most_components=48,
         patience=1,
+        sure_saving=1.0,
         thorough=True,
     ),
 }

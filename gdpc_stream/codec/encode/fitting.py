@@ -10,6 +10,7 @@ from gdpc_stream.codec.encode.bounded import BoundedCoder
 from gdpc_stream.codec.encode.components.cold_start import fitted
 from gdpc_stream.codec.encode.components.design import Design, Fit
 from gdpc_stream.codec.encode.components.sample import Criterion
+from gdpc_stream.codec.encode.effort import BUDGETS
 from gdpc_stream.codec.encode.quantize.choice import bits_saved_at_least
 from gdpc_stream.codec.encode.variance import VarianceCoder, bounds_by_variance
 from gdpc_stream.codec.encode.warm_start import NO_RANGES, FitNotes, WarmStart
@@ -22,7 +23,6 @@ from gdpc_stream.panel import AnyPanel
 
 FEWEST_ROWS = 3  # below this, a fit's parameters cost more than the values
 _REPAIRS = 3
-_SURE_SAVING = 0.06  # the share of its size that a bound must be seen to save, or else lossless coding is tried too
 
 
 @dataclass(frozen=True)
@@ -128,9 +128,10 @@ class WindowEncoder:
         return part
 
     def _lossless_may_be_smaller(self, part: Part) -> bool:
-        if self._settings.effort == "fast" or self._bounds.exact.all() or self._bounds.by_row:
+        if self._bounds.exact.all() or self._bounds.by_row:
             return False
-        return bits_saved_at_least(self._window, self._bounds) < _SURE_SAVING * 8 * part.size
+        sure_saving = BUDGETS[self._settings.effort].sure_saving
+        return bits_saved_at_least(self._window, self._bounds) < sure_saving * 8 * part.size
 
 
 def encode_cold(panel: AnyPanel, settings: Settings, origin: Origin = "cold", idempotent: bool = False) -> Part:
